@@ -1,0 +1,46 @@
+"""The bundled tables. data/README.md has their sources and gaps."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from koradmap.errors import check_choice
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+__all__ = ["boundaries", "daily", "stations"]
+
+_FOLDER = Path(__file__).parent
+
+
+def daily() -> pd.DataFrame:
+    """KMA's daily records for 95 stations, from 2001 to June 2024, as KMA published them."""
+    return pd.read_parquet(_FOLDER / "daily.parquet").astype({"time": "datetime64[s]"})
+
+
+def stations() -> "gpd.GeoDataFrame":
+    """KMA's stations: one row for each period that a station spent at one site."""
+    import geopandas as gpd
+
+    table = _station_table()
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table.lon, table.lat), crs=4326)
+
+
+def boundaries(level: str = "country") -> "gpd.GeoDataFrame":
+    """South Korea in EPSG:5179, as one `country`, by `province` or by `district`."""
+    import geopandas as gpd
+
+    check_choice("level", level, ["country", "province", "district"])
+    stored = "district" if level == "district" else "province"
+    areas = gpd.read_parquet(_FOLDER / "boundaries.parquet", filters=[("level", "==", stored)])
+    if level == "country":
+        names = {"name": ["South Korea"], "name_ko": ["대한민국"]}
+        return gpd.GeoDataFrame(names, geometry=[areas.union_all()], crs=5179)
+    unused = ["level"] if level == "district" else ["level", "province"]
+    return areas.drop(columns=unused).set_crs(5179, allow_override=True)
+
+
+def _station_table() -> pd.DataFrame:
+    return pd.read_csv(_FOLDER / "stations.csv", parse_dates=["start", "end"], encoding="utf-8")

@@ -1,0 +1,102 @@
+"""The records table: its columns, its time step and its years."""
+
+import re
+from datetime import datetime
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from koradmap.errors import InputError, warn
+
+Step = Literal["hourly", "daily", "monthly"]
+Years = int | tuple[int, int] | str | None
+Timezone = str | float
+
+STEPS: tuple[Step, ...] = ("hourly", "daily", "monthly")
+KOREA = "+09:00"
+SUNLIT = ("sunshine", "ghi")
+TEMPERATURES = ("temp_air", "temp_min", "temp_max")
+VARIABLES = (
+    *SUNLIT,
+    "cloud",
+    *TEMPERATURES,
+    "relative_humidity",
+    "wind_speed",
+    "pressure",
+    "vapor_pressure",
+    "precipitation",
+    "visibility",
+)
+MJ_PER_KWH = 3.6
+HOUR = np.timedelta64(1, "h")
+
+
+def stamps(records: pd.DataFrame) -> NDArray[np.datetime64]:
+    return records["time"].to_numpy("datetime64[s]")
+
+
+def step_of(records: pd.DataFrame) -> Step:
+    times = stamps(records)
+    if (times.view("int64") % 86400).any():
+        return "hourly"
+    if (times[:64] != times[:64].astype("datetime64[M]")).any():
+        return "daily"
+    if (times != times.astype("datetime64[M]")).any():
+        return "daily"
+    # Only firsts of months: one day's records, unless the totals are too large for a day.
+    most = records.reindex(columns=list(SUNLIT)).max()
+    large = most["sunshine"] > 24 or most["ghi"] > 50
+    return "monthly" if large or times.min() != times.max() else "daily"
+
+
+def period_starts(records: pd.DataFrame, step: Step) -> NDArray[np.datetime64]:
+    """An hourly stamp closes its hour, so midnight belongs to the day before."""
+    return stamps(records) - HOUR if step == "hourly" else stamps(records)
+
+
+def days_in(months: NDArray[np.datetime64]) -> NDArray[np.int64]:
+    first = months.astype("datetime64[M]")
+    return ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype("int64")
+
+
+def parse_years(years: int | tuple[int, int] | str) -> tuple[int, int]:
+    text = "-".join(map(str, years)) if isinstance(years, tuple | list) else str(years)
+    found = re.fullmatch(r"\s*(\d{4})\s*(?:[-–~:]\s*(\d{4})\s*)?", text)
+    if not found or found[1] > (found[2] or found[1]):
+        raise InputError(f"Cannot read the years {years!r}. Write 2021, or a span: 2014-2023.")
+    return int(found[1]), int(found[2] or found[1])
+
+
+def select_years(records: pd.DataFrame, years: Years) -> pd.DataFrame:
+    if years is None:
+        return records
+    first, last = parse_years(years)
+    starts = period_starts(records, step_of(records))
+    chosen = (starts >= np.datetime64(f"{first:04}")) & (starts < np.datetime64(f"{last + 1:04}"))
+    held = pd.DatetimeIndex([starts.min(), starts.max()])
+    covered = f"The records run from {held[0]:%Y-%m-%d} to {held[1]:%Y-%m-%d}"
+    asked = str(first) if first == last else f"{first}-{last}"
+    if not chosen.any():
+        raise InputError(f"{covered} and hold nothing in {asked}. Choose other years or input.")
+    if first < held[0].year or last > held[1].year:
+        warn(f"{covered}, so they cover only part of {asked}.")
+    return records[chosen].reset_index(drop=True)
+
+
+def utc_offset(timezone: Timezone) -> float:
+    """Hours by which a zone's standard time is ahead of UTC. Records know no summer time."""
+    text = str(timezone).strip()
+    found = re.fullmatch(r"(?:UTC|GMT)?([+-]?)(\d\d?(?:\.\d+)?)(?::?(\d\d))?", text, re.IGNORECASE)
+    if found and (hours := float(found[2]) + int(found[3] or 0) / 60) <= 14:
+        return -hours if found[1] == "-" else hours
+    try:
+        zone = ZoneInfo({"KST": "Asia/Seoul"}.get(text.upper(), text))
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"Unknown time zone {text!r}. Give an offset (+09:00) or a name (Europe/Berlin)."
+        ) from None
+    seasons = (datetime(2025, month, 15, tzinfo=zone).utcoffset() for month in (1, 7))
+    return min(offset.total_seconds() for offset in seasons if offset is not None) / 3600
