@@ -1,0 +1,102 @@
+"""Write results so that a failed or interrupted run leaves the earlier ones whole."""
+
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from koradmap.errors import OutputError
+
+PathLike = str | os.PathLike[str]
+_DRAFTS = ".koradmap-draft-"
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Give a path to write to. What is there at the end takes the place of `path`."""
+    target = Path(path).resolve()
+    with _explained(Path(path)):
+        if target.is_dir() and target.suffix != ".zarr":
+            raise IsADirectoryError(errno.EISDIR, "it is a folder")
+        if target.exists() and not (target.is_file() or target.is_dir()):
+            yield target  # a pipe or a device must be written to, not replaced
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".koradmap-file-", dir=target.parent) as drafts:
+            yield Path(drafts, target.name)
+            _publish(Path(drafts), target.parent)
+
+
+@contextmanager
+def publishing(folder: PathLike) -> Iterator[Path]:
+    """Give an empty folder to fill. At the end its files move into `folder`, all or none."""
+    from filelock import FileLock, Timeout
+
+    folder = Path(folder)
+    with _explained(folder), ExitStack() as stack:
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            stack.enter_context(FileLock(folder / ".koradmap.lock", timeout=0))
+        except Timeout:
+            raise OutputError(
+                f"Another run is writing to {folder}. Wait for it, or choose another --out."
+            ) from None
+        for abandoned in folder.glob(_DRAFTS + "*"):  # by a run that was killed
+            shutil.rmtree(abandoned, ignore_errors=True)
+        drafts = tempfile.TemporaryDirectory(prefix=_DRAFTS, dir=folder, ignore_cleanup_errors=True)
+        yield Path(stack.enter_context(drafts))
+        _publish(Path(drafts.name), folder)
+
+
+def check_space(folder: Path, needed: float) -> None:
+    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    if needed > (free := shutil.disk_usage(existing).free):
+        raise OutputError(
+            f"The result needs about {size_text(needed)}, and {folder} has {size_text(free)} free. "
+            "Choose a coarser --resolution, a --region, fewer --years or another --out."
+        )
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def _publish(drafts: Path, folder: Path) -> None:
+    moves = [(draft, folder / draft.name) for draft in sorted(drafts.iterdir())]
+    for draft, target in moves:
+        if target.is_dir() and not (draft.is_dir() and (target / "zarr.json").exists()):
+            raise OutputError(f"{target} is a folder of something else. Move it, and run again.")
+        if target.exists():
+            target.replace(target)  # fails on Windows if a GIS or Excel holds the file
+    try:
+        _move(moves)
+    except KeyboardInterrupt:
+        _move(moves)  # half of one run beside half of another is worse than a moment's wait
+        raise
+
+
+def _move(moves: list[tuple[Path, Path]]) -> None:
+    for draft, target in moves:
+        if draft.exists():
+            if target.is_dir():
+                target.rename(draft.with_name("replaced-" + draft.name))
+            draft.replace(target)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EFBIG) or "No space left" in str(error)
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        if isinstance(error, FileExistsError | NotADirectoryError):
+            cause = "a file stands where a folder is needed"
+        remedy = "Free some space" if full else "Close any program that has it open"
+        raise OutputError(
+            f"Cannot write {path}: {cause}. {remedy}, or choose another place. "
+            "Earlier results are unchanged."
+        ) from None

@@ -1,0 +1,141 @@
+"""Fit one variogram to many fields by restricted maximum likelihood (REML)."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist, pdist
+
+from koradmap.arrays import Flags, Floats, Ints, ratio
+from koradmap.kriging.variogram import SHAPES, Variogram
+
+MOST_BLOCKS = 6
+MOST_SITES = 200  # in a block: the likelihood costs their cube
+# Bounds on the logs of range / extent, and of nugget / semivariance at the sites' spacing.
+_BOUNDS = np.log([(0.02, 4.0), (1e-3, 1e4)])
+_CHANCE_GAIN = 2.5  # in log-likelihood: noise alone exceeds it about once in twenty fits
+
+Block = tuple[Ints, Floats]  # sites, and a column of ones beside their complete fields
+
+
+class Fit(NamedTuple):
+    variogram: Variogram
+    deviance: float  # -2 log-likelihood, to compare fits to the same values
+
+
+def fit(xy: Floats, values: Floats, models: Sequence[str], noise: Floats | None = None) -> Fit:
+    """The likeliest variogram for `values` (sites, fields), each field with a mean of its own.
+
+    `noise` scales the nugget site by site. Values that are no more alike nearby than far apart
+    give a pure nugget.
+    """
+    noise = np.ones(len(xy)) if noise is None else noise
+    blocks = _blocks(xy, values)
+    if not blocks:
+        return Fit(Variogram(models[0], 0.0, 1.0, 0.0), 0.0)
+    sites = np.unique(np.concatenate([block[0] for block in blocks]))
+    distance = cdist(xy[sites], xy[sites])
+    extent = float(distance.max())
+    spacing = float(np.median(np.sort(distance, axis=1)[:, 1])) or extent / 10
+    places = [np.searchsorted(sites, block[0]) for block in blocks]
+    pairs = [np.ravel_multi_index(np.ix_(at, at), distance.shape) for at in places]
+
+    def deviance(covariance: Floats) -> tuple[float, float]:
+        return _deviance([covariance.take(at) for at in pairs], [block[1] for block in blocks])
+
+    def unscaled(model: str, logs: Floats) -> tuple[float, float, Floats]:
+        reach, shape = extent * float(np.exp(logs[0])), SHAPES[model]
+        nugget = float(np.exp(logs[1]) * shape(np.array(spacing / reach)))
+        return reach, nugget, 1 - shape(distance / reach) + np.diag(nugget * noise[sites])
+
+    def search(model: str) -> tuple[float, str, Floats]:
+        start = np.log([(0.7, 1.0), (1.8, 1.0), (0.7, 3.0)])
+        found = minimize(
+            lambda logs: deviance(unscaled(model, logs)[2])[0],
+            start[0],
+            method="Nelder-Mead",
+            bounds=_BOUNDS,
+            options={"initial_simplex": start, "xatol": 0.1, "fatol": 0.5, "maxfev": 80},
+        )
+        return found.fun, model, found.x
+
+    best, model, logs = min(map(search, models), key=lambda found: found[0])
+    unrelated, variance = deviance(np.diag(noise[sites]))
+    if unrelated - best < 2 * _CHANCE_GAIN:
+        return Fit(Variogram(model, 0.0, extent, variance), unrelated)
+    reach, nugget, covariance = unscaled(model, logs)
+    scale = deviance(covariance)[1]
+    return Fit(Variogram(model, scale, reach, scale * nugget), best)
+
+
+def empirical(xy: Floats, values: Floats, bins: int = 14) -> tuple[Floats, Floats]:
+    """Mean distance and mean semivariance of the pairs in each class, to plot beside a fit."""
+    step = -(-len(xy) // 400)
+    xy, values = xy[::step], values[::step]
+    distance = pdist(xy)
+    lag = (distance / (0.7 * distance.max()) * bins).astype(int)
+    present, filled = np.isfinite(values) * 1.0, np.nan_to_num(values)
+    squares = filled**2 @ present.T
+    upper = np.triu_indices(len(xy), 1)
+    count, halves = (present @ present.T)[upper], ((squares + squares.T) / 2 - filled @ filled.T)
+    pairs = np.bincount(lag, count)
+    means = (ratio(np.bincount(lag, sums), pairs) for sums in (distance * count, halves[upper]))
+    return next(means)[:bins], next(means)[:bins]
+
+
+def _deviance(covariances: list[Floats], fields: list[Floats]) -> tuple[float, float]:
+    """-2 log-likelihood of the contrasts at the best overall scale, and that scale."""
+    squares = determinants = freedom = 0.0
+    for covariance, block in zip(covariances, fields, strict=True):
+        factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True, clean=False)
+        if failed:
+            return np.inf, np.nan
+        white = lapack.dtrtrs(factor, block, lower=True)[0]
+        ones, rest = white[:, 0], white[:, 1:]
+        squares += (rest**2).sum() - ((ones @ rest) ** 2).sum() / (ones @ ones)
+        determinants += rest.shape[1] * (2 * np.log(factor.diagonal()).sum() + np.log(ones @ ones))
+        freedom += rest.shape[1] * (len(ones) - 1)
+    scale = max(squares / freedom, 1e-300)
+    return freedom * np.log(scale) + determinants, float(scale)
+
+
+def _blocks(xy: Floats, values: Floats) -> list[Block]:
+    """Fields that share most of their sites share one factorisation, which makes pooling cheap."""
+    spans = list(_spans(np.isfinite(values)))
+    spans = sorted(spans, key=lambda span: -len(span[1]))[:MOST_BLOCKS]
+    blocks = []
+    for shared, fields in spans:
+        for sites in _patches(xy, shared, MOST_BLOCKS // len(spans)):
+            block = values[np.ix_(sites, fields)]
+            block = (block - block.mean(axis=0))[:, np.ptp(block, axis=0) > 1e-9 * abs(block).max()]
+            if block.size and np.ptp(xy[sites], axis=0).any():
+                blocks.append((sites, np.asfortranarray(np.c_[np.ones(len(sites)), block])))
+    return blocks
+
+
+def _spans(present: Flags) -> Iterator[tuple[Ints, list[int]]]:
+    shared, fields = np.zeros(len(present), bool), list[int]()
+    for field in np.flatnonzero(present.sum(axis=0) >= 3):
+        here = present[:, field]
+        if (shared & here).sum() < max(0.75 * here.sum(), 3):
+            if fields:
+                yield np.flatnonzero(shared), fields
+            shared, fields = here, []
+        shared = shared & here
+        fields.append(field)
+    if fields:
+        yield np.flatnonzero(shared), fields
+
+
+def _patches(xy: Floats, sites: Ints, count: int) -> list[Ints]:
+    """Stand in for a large network with one thinned copy of it and a few dense patches."""
+    if len(sites) <= MOST_SITES:
+        return [sites]
+    sites = sites[np.lexsort(xy[sites].T)]
+    picked = np.random.default_rng(0).permutation(len(sites))
+    tree = KDTree(xy[sites])
+    dense = [sites[tree.query(xy[sites[at]], MOST_SITES)[1]] for at in picked[: count - 1]]
+    return [sites[picked[:MOST_SITES]], *dense]

@@ -1,0 +1,115 @@
+"""Ordinary kriging for anyone's points: the checks, then an engine."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csgraph
+from scipy.spatial import KDTree
+from threadpoolctl import threadpool_limits
+
+from koradmap.arrays import Floats, Ints, ratio
+from koradmap.errors import InputError, check_choice, listed, warn
+from koradmap.kriging import fitting
+from koradmap.kriging.batched import Batched
+from koradmap.kriging.layer import Layer
+from koradmap.kriging.variogram import SHAPES, Variogram
+
+FEWEST_STATIONS = 3
+NO_STRUCTURE = "no spatial structure: near stations are no more alike than far ones"
+
+
+def ordinary_kriging(
+    xy: ArrayLike,
+    values: ArrayLike,
+    targets: ArrayLike,
+    variogram: Variogram,
+    engine: str = "batched",
+) -> tuple[Floats, Floats]:
+    """Estimate and kriging variance at `targets`.
+
+    `xy` is (stations, 2) and `targets` (targets, 2), in metres. `values` is (stations,) or
+    (stations, fields), NaN where a station lacks a field; the results are (targets,) or
+    (targets, fields). `engine` is "batched" or "pykrige".
+    """
+    points, fields = _stations(xy, values)
+    places = _coordinates("targets", targets)
+    thin = np.isfinite(fields).sum(axis=0) < FEWEST_STATIONS
+    if thin.any():
+        warn(f"Field {listed(np.flatnonzero(thin))} has under three stations and is left missing.")
+    flat = variogram.partial_sill + variogram.nugget == 0  # as fitted to equal values
+    error = np.full(len(points), float(flat))
+    predict = Layer(points, np.where(thin, np.nan, fields), variogram, error).predictor(engine)
+    estimate, variance = np.empty((2, fields.shape[1], len(places)))
+    # Only the batched engine keeps its solved system between calls.
+    size = 4096 if isinstance(predict, Batched) else max(len(places), 1)
+
+    def fill(start: int) -> None:
+        part = slice(start, start + size)
+        estimate[:, part], variance[:, part] = predict(places[part])
+
+    with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+        list(pool.map(fill, range(0, len(places), size)))
+    if flat:
+        variance *= 0
+    return (estimate[0], variance[0]) if np.ndim(values) == 1 else (estimate.T, variance.T)
+
+
+def fit_variogram(xy: ArrayLike, values: ArrayLike, model: str | None = None) -> Variogram:
+    """Fit by restricted maximum likelihood, pooled over the fields.
+
+    Arguments are those of `ordinary_kriging`. With no `model`, the likeliest of the four is taken.
+    """
+    if model is not None:
+        check_choice("The variogram's model", model, SHAPES)
+    variogram = fitting.fit(*_stations(xy, values), [model] if model else list(SHAPES)).variogram
+    if variogram.partial_sill == 0 < variogram.nugget:
+        warn(f"The values show {NO_STRUCTURE}. Check that they are in the stations' order.")
+    return variogram
+
+
+def same_spot(xy: Floats, within: float) -> Ints:
+    """One number for each group of points that stand together."""
+    pairs = KDTree(xy).query_pairs(within, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs)), pairs.T), shape=(len(xy), len(xy)))
+    return csgraph.connected_components(links, directed=False)[1]
+
+
+def _stations(xy: ArrayLike, values: ArrayLike) -> tuple[Floats, Floats]:
+    points, fields = _coordinates("xy", xy), np.asarray(values, float)
+    if fields.ndim not in (1, 2) or len(fields) != len(points):
+        raise InputError(
+            f"values has the shape {fields.shape}, but xy has {len(points)} stations. "
+            "Give (stations,) or (stations, fields)."
+        )
+    if np.isinf(fields).any():
+        raise InputError("values holds an infinity. Mark a missing value with NaN.")
+    if len(points):
+        points, fields = _merged(points, fields.reshape(len(points), -1))
+    if (most := np.isfinite(fields).sum(axis=0).max(initial=0)) < FEWEST_STATIONS:
+        raise InputError(f"Kriging needs at least three stations with a value, and has {most}.")
+    return points, fields
+
+
+def _merged(points: Floats, fields: Floats) -> tuple[Floats, Floats]:
+    extent = np.ptp(points, axis=0).max()
+    spot = same_spot(points, 2.0 if extent > 5000 else 1e-9 * extent)
+    count = np.bincount(spot)
+    if count.max() == 1:
+        return points, fields
+    twins = (" and ".join(map(str, np.flatnonzero(spot == at))) for at in np.flatnonzero(count > 1))
+    warn(f"Stations at one spot are merged into their mean: rows {listed(twins)}.")
+    member = coo_array((np.ones(len(spot)), (spot, np.arange(len(spot)))))
+    means = ratio(member @ np.nan_to_num(fields), member @ (np.isfinite(fields) * 1.0))
+    return member @ points / count[:, None], means
+
+
+def _coordinates(name: str, xy: ArrayLike) -> Floats:
+    points = np.asarray(xy, float)
+    if points.ndim != 2 or points.shape[1] != 2:
+        raise InputError(f"{name} has the shape {points.shape}. Give one row of x, y per point.")
+    if not np.isfinite(points).all():
+        row = np.flatnonzero(~np.isfinite(points).all(axis=1))[0]
+        raise InputError(f"{name} has no position in row {row}. Leave that point out.")
+    return points

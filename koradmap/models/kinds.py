@@ -1,0 +1,228 @@
+"""The three kinds of model, each with its way to fit and to predict clearness."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from koradmap.arrays import Flags, Floats, ratio
+from koradmap.models.hybrid import Terms
+from koradmap.models.inputs import COLUMNS, Rows, days_of_months, take
+from koradmap.records.schema import Step
+
+# Named values for each group of rows: "all", a zone and month, or the inputs that a row has.
+Coefficients = dict[str, dict[str, float]]
+
+ROWS_PER_COEFFICIENT = 3
+MOST_ROWS = 60_000  # for an iterative fit: more would change it by less than its noise
+_BOUNDS = {"c": (0.05, 5), "C": (0, 1), "D": (0.3, 12), "visibility": (5, 180), "scattering": (0.3, 1)}
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    name: str
+    step: Step
+    source: str
+
+    @property
+    @abstractmethod
+    def form(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def needs(self) -> list[list[str]]:
+        """Alternative lists of inputs, any one of which is enough."""
+
+    @abstractmethod
+    def fit(self, rows: Rows) -> Coefficients:
+        """Least squares on irradiation. Empty where the rows are too few."""
+
+    @abstractmethod
+    def predict(self, rows: Rows, coefficients: Coefficients) -> Floats: ...
+
+    @abstractmethod
+    def coefficient_names(self, group: str) -> list[str]: ...
+
+    def runs_on(self, rows: Rows) -> Flags:
+        return np.any([_present(rows, names) for names in self.needs], axis=0)
+
+    def columns(self) -> list[list[str]]:
+        lists = ([c for name in names for c in COLUMNS.get(name, [])] for names in self.needs)
+        return [list(dict.fromkeys(columns)) for columns in lists]
+
+    def _call(self, function: Callable[..., Any], rows: Rows, **coefficients: float) -> Any:
+        return function(*(rows[name] for name in _arguments(function)[0]), **coefficients)
+
+    def _at_own_step(self, rows: Rows) -> Rows:
+        return days_of_months(rows) if self.step == "daily" and "month" in rows else rows
+
+
+@dataclass(frozen=True)
+class Formula(Model):
+    """A function of inputs (its positional arguments) and coefficients (its keyword ones)."""
+
+    function: Callable[..., Floats]
+    start: Mapping[str, float] = field(default_factory=dict)
+    fixed: tuple[str, ...] = ()
+
+    @property
+    def form(self) -> str:
+        return (self.function.__doc__ or "").splitlines()[0]
+
+    @property
+    def needs(self) -> list[list[str]]:
+        return [_arguments(self.function)[0]]
+
+    def coefficient_names(self, group: str) -> list[str]:
+        return _arguments(self.function)[1]
+
+    def fit(self, rows: Rows) -> Coefficients:
+        start = dict.fromkeys(_arguments(self.function)[1], 0.0) | dict(self.start)
+        free = [name for name in start if name not in self.fixed]
+        usable = np.flatnonzero(self.runs_on(rows) & np.isfinite(rows["k"]))
+        if len(usable) < ROWS_PER_COEFFICIENT * len(free):
+            return {}
+        if len(usable) > MOST_ROWS:
+            usable = np.random.default_rng(0).choice(usable, MOST_ROWS, replace=False)
+        rows = self._at_own_step(take(rows, usable))
+        weight, first = rows["h0"] / rows["h0"].mean(), np.array([start[name] for name in free])
+
+        def errors(values: Floats) -> Floats:
+            tried = start | dict(zip(free, values, strict=True))
+            misses = (self._clearness(rows, tried) - rows["k"]) * weight
+            # The faint pull holds at its start a coefficient that the rows cannot tell.
+            return np.r_[misses, 1e-4 * (values - first) / np.maximum(np.abs(first), 1)]
+
+        bounds = [_BOUNDS[n] if n in _BOUNDS and n in self.start else (-np.inf, np.inf) for n in free]
+        found = least_squares(errors, first, bounds=np.transpose(bounds), x_scale="jac")
+        return {"all": start | dict(zip(free, found.x.tolist(), strict=True))}
+
+    def predict(self, rows: Rows, coefficients: Coefficients) -> Floats:
+        return self._clearness(self._at_own_step(rows), coefficients["all"])
+
+    def _clearness(self, rows: Rows, values: dict[str, float]) -> Floats:
+        result = _over_days(self._call(self.function, rows, **values))
+        return ratio(result, rows["top"]) if self.step == "hourly" else result
+
+
+@dataclass(frozen=True)
+class Zoned(Formula):
+    """A formula fitted by zone and month, then by month, then once, as the rows allow."""
+
+    def fit(self, rows: Rows) -> Coefficients:
+        fits = {group: Formula.fit(self, take(rows, inside)) for group, inside in _zones(rows)}
+        return {group: found["all"] for group, found in fits.items() if found}
+
+    def predict(self, rows: Rows, coefficients: Coefficients) -> Floats:
+        result = np.full(len(rows["h0"]), np.nan)
+        for group, inside in _zones(rows):
+            if group in coefficients:
+                result[inside] = self._clearness(take(rows, inside), coefficients[group])
+        return result
+
+
+@dataclass(frozen=True)
+class Hybrid(Model):
+    """A regression fitted once for each combination of groups that a row may have."""
+
+    groups: Mapping[str, Callable[..., Terms]]
+    cores: tuple[str, ...]  # a row needs the first group, and one of these
+
+    @property
+    def form(self) -> str:
+        return f"linear in terms of {', '.join(self.groups)}, as far as each row has them"
+
+    @property
+    def needs(self) -> list[list[str]]:
+        return [_arguments(self.groups[core])[0] for core in self.cores]
+
+    def coefficient_names(self, group: str) -> list[str]:
+        functions = [self.groups[name] for name in group.split("+")]
+        return [t for f in functions for t in f(*np.ones((len(_arguments(f)[0]), 1)))]
+
+    def fit(self, rows: Rows) -> Coefficients:
+        names, terms, pattern = self._terms(rows)
+        weighted = np.array([*terms, rows["k"]]) * rows["h0"]
+        pattern = np.where(np.isfinite(weighted[-1]), pattern, 0)
+        # Sums of products add up over patterns, so each row is visited once for all the fits.
+        parts = {bits: weighted[:, pattern == bits] for bits in np.flatnonzero(np.bincount(pattern))}
+        products = {bits: part @ part.T for bits, part in parts.items()}
+        coefficients = {}
+        for label, bits in self._combinations():
+            able = [other for other in parts if other & bits == bits]
+            used = [names.index(name) for name in self.coefficient_names(label)]
+            if sum(parts[other].shape[1] for other in able) >= 10 * len(used):
+                total = np.sum([products[other] for other in able], axis=0)
+                values = _solve(total[np.ix_(used, used)], total[used, -1])
+                coefficients[label] = {names[i]: v for i, v in zip(used, values, strict=True)}
+        return coefficients
+
+    def predict(self, rows: Rows, coefficients: Coefficients) -> Floats:
+        names, terms, pattern = self._terms(rows)
+        table = np.full((len(names), 2 ** len(self.groups)), np.nan)
+        for label, bits in self._combinations():  # the richer overwrite the poorer
+            if label in coefficients:
+                able = np.arange(table.shape[1]) & bits == bits
+                table[:, able] = [[coefficients[label].get(name, 0.0)] for name in names]
+        result = np.zeros(len(pattern))
+        for values, term in zip(table, terms, strict=True):
+            result += values.take(pattern) * term
+        return result
+
+    def _terms(self, rows: Rows) -> tuple[list[str], list[Floats], Any]:
+        """Term names, their values (0 where absent), and a bit for each group that a row has."""
+        names, terms, pattern = [], [], np.zeros(len(rows["h0"]), int)
+        spread = self._at_own_step(rows)
+        for bit, function in enumerate(self.groups.values()):
+            present = _present(rows, _arguments(function)[0])
+            pattern += present << bit
+            for name, term in self._call(function, spread).items():
+                names.append(name)
+                terms.append(np.where(present, _over_days(term), 0))
+        return names, terms, pattern
+
+    def _combinations(self) -> Iterator[tuple[str, int]]:
+        first, *others = self.groups
+        for count in range(len(others) + 1):
+            for extra in reversed(list(combinations(others, count))):
+                if set(self.cores) & {first, *extra}:
+                    bits = 1 + sum(2 << others.index(name) for name in extra)
+                    yield "+".join([first, *extra]), bits
+
+
+@cache
+def _arguments(function: Callable[..., Any]) -> tuple[list[str], list[str]]:
+    parameters = inspect.signature(function).parameters.values()
+    coefficients = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+    return [p.name for p in parameters if p.name not in coefficients], coefficients
+
+
+def _present(rows: Rows, names: list[str]) -> Flags:
+    return np.logical_and.reduce([np.isfinite(rows[name]) for name in names])
+
+
+def _over_days(values: Floats) -> Floats:
+    return values.mean(axis=0) if values.ndim == 2 else values
+
+
+def _solve(products: Floats, targets: Floats) -> list[float]:
+    size = np.sqrt(np.maximum(products.diagonal(), 1e-300))
+    scaled = np.linalg.lstsq(products / np.outer(size, size), targets / size, rcond=1e-9)[0]
+    return list(map(float, np.where(size > 1e-100, scaled / size, 0)))
+
+
+def _zones(rows: Rows) -> Iterator[tuple[str, Flags]]:
+    """From the widest group to the narrowest."""
+    yield "all", np.ones(len(rows["h0"]), bool)
+    for month in np.unique(rows["month"]):
+        yield f"month {month}", rows["month"] == month
+    for zone in np.unique(rows["zone"]):
+        inside = rows["zone"] == zone
+        for month in np.unique(rows["month"][inside]):
+            yield f"{zone}, month {month}", inside & (rows["month"] == month)

@@ -1,0 +1,74 @@
+"""The screening's verdicts as a table that a person can read."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from koradmap.arrays import Floats, nanmedian
+from koradmap.quality.screening import Fault, Verdict
+
+COLUMNS = ["station", "name", "sensor", "period", "start", "end", "fault", "evidence"]
+_WORDS = {1: "reads low", 2: "reads high", 3: "stuck", 4: "dead"}
+_DRIFT = 0.15  # log ratio between the first and last thirds of a spell
+
+
+def findings(
+    pyranometers: Verdict, recorders: Verdict, sites: pd.DataFrame, months: NDArray[np.datetime64]
+) -> pd.DataFrame:
+    rows = []
+    for sensor, other, verdict in (
+        ("pyranometer", "own sunshine", pyranometers),
+        ("sunshine recorder", "own pyranometer", recorders),
+    ):
+        for site, spell in _spells(verdict):
+            first, last = months[spell][[0, -1]]
+            rows.append(
+                [
+                    sites["station"].iloc[site],
+                    sites["name"].iloc[site],
+                    sensor,
+                    f"{first}/{last}",
+                    first.astype("datetime64[D]"),
+                    (last + 1).astype("datetime64[D]") - 1,
+                    _fault(verdict, site, spell),
+                    _evidence(verdict, site, spell, other),
+                ]
+            )
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    table = table.astype({"start": "datetime64[s]", "end": "datetime64[s]"})
+    return table.sort_values(["station", "start", "sensor"], ignore_index=True)
+
+
+def _spells(verdict: Verdict) -> Iterator[tuple[int, slice]]:
+    for site, faults in enumerate(verdict.fault.T):
+        edges = np.flatnonzero(np.diff(faults, prepend=0, append=0))
+        for start in range(len(edges) - 1):
+            if faults[edges[start]]:
+                yield site, slice(edges[start], edges[start + 1])
+
+
+def _fault(verdict: Verdict, site: int, spell: slice) -> str:
+    fault = verdict.fault[spell.start, site]
+    departure = np.abs(verdict.departure[spell, site])
+    if fault in (Fault.LOW, Fault.HIGH) and len(departure) >= 9:
+        early, middle, late = (nanmedian(third) for third in np.array_split(departure, 3))
+        if early < middle < late and late - early > _DRIFT:
+            return "drifts low" if fault == Fault.LOW else "drifts high"
+    return _WORDS[fault]
+
+
+def _evidence(verdict: Verdict, site: int, spell: slice, other: str) -> str:
+    witnesses: dict[str, Floats] = {
+        "on clear days": verdict.clear_days,
+        f"against {other}": verdict.other_sensor,
+        "against neighbours": verdict.neighbours,
+    }
+    sizes = {name: nanmedian(table[spell, site]) for name, table in witnesses.items()}
+    parts = [f"{name} {np.expm1(size):+.0%}" for name, size in sizes.items() if np.isfinite(size)]
+    fault = verdict.fault[spell.start, site]
+    if fault in (Fault.STUCK, Fault.DEAD):
+        reading = "one reading" if fault == Fault.STUCK else "zero"
+        parts.insert(0, f"{reading} for {verdict.run_days[spell, site].max():.0f} days in a row")
+    return "; ".join(parts)

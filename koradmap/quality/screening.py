@@ -1,0 +1,165 @@
+"""Find the months in which an instrument is at fault, and say which instrument.
+
+Three witnesses speak for each instrument: its clearest days, the station's other sensor, and the
+neighbours. Each gives a log ratio that is near 0 when all is well. Weather moves some of them and
+a fault in the other sensor moves one, so an instrument is blamed only where they agree.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from koradmap.arrays import Flags, Floats, Ints, nanmedian, nanquantile, ratio
+from koradmap.quality.evidence import Readings
+
+NEIGHBOURS = 7
+PYRANOMETER_TOLERANCE = 0.10
+RECORDER_TOLERANCE = 0.09
+STUCK_DAYS = 7
+DEAD_DAYS = 12
+# Round values for a healthy station. They carry a small network; a large one outvotes them.
+USUAL_CEILING_CLEARNESS = 0.70
+USUAL_CEILING_SUNSHINE = 0.90
+
+
+class Fault(IntEnum):
+    NONE = 0
+    LOW = 1
+    HIGH = 2
+    STUCK = 3
+    DEAD = 4
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Months by sites."""
+
+    fault: Ints
+    clear_days: Floats
+    other_sensor: Floats
+    neighbours: Floats
+    departure: Floats  # the part on which the witnesses agree
+    run_days: Floats  # the longest run of equal readings
+
+    @property
+    def flagged(self) -> Flags:
+        return self.fault > 0
+
+
+def screen(pyranometers: Readings, recorders: Readings, xy: Floats) -> tuple[Verdict, Verdict]:
+    near = Neighbours(xy, np.isfinite(recorders.mean).any(axis=0))
+    implied = implied_clearness(recorders.mean)
+    against_sunshine = _against_network(_log(pyranometers.mean, implied))
+    radiation = _judge_pyranometers(pyranometers, against_sunshine, near.median(implied), near)
+    # A sensor that is itself at fault is no witness.
+    witness = np.where(radiation.flagged, np.nan, against_sunshine)
+    return radiation, _judge_recorders(recorders, witness, near)
+
+
+def implied_clearness(sunshine_fraction: Floats) -> Floats:
+    """A rough Ångström-Prescott line. It is fixed, so that no faulty instrument can bend it."""
+    return 0.18 + 0.58 * sunshine_fraction
+
+
+class Neighbours:
+    """Each site's nearest other sites among those that have records."""
+
+    def __init__(self, xy: Floats, present: Flags) -> None:
+        candidates = np.flatnonzero(present)
+        ranks = list(range(1, min(3 * NEIGHBOURS, len(candidates)) + 1))
+        self.sites = np.zeros((len(xy), 0), int)
+        self.remote = np.zeros(len(xy), bool)
+        if len(candidates) > 3:
+            distance, nearest = KDTree(xy[candidates]).query(xy, ranks)
+            self.sites = candidates[nearest]
+            self.remote = distance[:, 2] > 3 * np.median(distance[present, 2])
+
+    def median(self, table: Floats) -> Floats:
+        others = self.sites != np.arange(len(self.sites))[:, None]
+        values = table[:, self.sites]
+        usable = np.isfinite(values) & others
+        usable &= np.cumsum(usable, axis=-1, dtype="int8") <= NEIGHBOURS
+        return nanmedian(np.where(usable, values, np.nan), least=3)
+
+
+def _judge_pyranometers(
+    readings: Readings, against_sunshine: Floats, implied_nearby: Floats, near: Neighbours
+) -> Verdict:
+    clear_days = _against_network(_log(readings.ceiling, USUAL_CEILING_CLEARNESS))
+    neighbours = _against_network(_log(readings.mean, implied_nearby))
+    seconded = _agreed(against_sunshine, clear_days), _agreed(against_sunshine, neighbours)
+    departure = np.where(
+        np.isfinite(against_sunshine), _stronger(*seconded), _agreed(clear_days, neighbours)
+    )
+    fault = _runs(departure, PYRANOMETER_TOLERANCE, cost=np.full(len(near.remote), 0.1))
+    fault[_stuck(readings, near)] = Fault.STUCK
+    fault[readings.zeros >= STUCK_DAYS] = Fault.DEAD
+    return Verdict(fault, clear_days, against_sunshine, neighbours, departure, readings.run_days)
+
+
+def _judge_recorders(readings: Readings, against_sunshine: Floats, near: Neighbours) -> Verdict:
+    ceiling_nearby = near.median(readings.ceiling)
+    alone = np.isnan(ceiling_nearby)
+    clear_days = _log(readings.ceiling, np.where(alone, USUAL_CEILING_SUNSHINE, ceiling_nearby))
+    neighbours = _log(readings.mean, near.median(readings.mean))
+    other_sensor = -1.5 * against_sunshine  # clearness moves by two thirds of a sunshine error
+    second = np.where(np.isfinite(neighbours), neighbours, other_sensor)
+    first = np.where(np.isfinite(clear_days), clear_days, np.where(alone, other_sensor, np.nan))
+    # A sunny place hides part of a loss from its neighbours, so half of it is support enough.
+    departure = _agreed(first, 2 * second)
+    # Far from any neighbour, a month that the pyranometer also finds dark was dark.
+    departure[near.remote & (other_sensor * departure < 0)] = 0
+    # A dull season is weather, so one month counts for little; on a remote island, for less.
+    capped = np.clip(departure, -2.2 * RECORDER_TOLERANCE, 2.2 * RECORDER_TOLERANCE)
+    fault = _runs(capped, RECORDER_TOLERANCE, cost=np.where(near.remote, 0.5, 0.3))
+    fault[_stuck(readings, near)] = Fault.STUCK
+    sunless = (readings.zeros >= DEAD_DAYS) & ~(readings.zeros < 3 * near.median(readings.zeros))
+    fault[sunless & ~(other_sensor > -0.2) & ~(neighbours > -0.3)] = Fault.DEAD
+    return Verdict(fault, clear_days, other_sensor, neighbours, departure, readings.run_days)
+
+
+def _stuck(readings: Readings, near: Neighbours) -> Flags:
+    """A settled spell repeats a reading at the neighbours too."""
+    usual = near.median(readings.repeats)
+    usual = np.where(np.isfinite(usual), usual, nanmedian(readings.repeats, least=3)[:, None])
+    return (readings.repeats >= STUCK_DAYS) & ~(readings.repeats < 3 * usual)
+
+
+def _log(top: Floats, bottom: Floats | float) -> Floats:
+    return np.log(np.maximum(ratio(top, bottom), 0.01))
+
+
+def _against_network(log_ratio: Floats) -> Floats:
+    """Take off what the month did everywhere. Most faults read low, so look above the median."""
+    with_usual = np.pad(log_ratio, [(0, 0), (0, 3)])
+    return log_ratio - nanquantile(with_usual, 0.6)[:, None]
+
+
+def _agreed(one: Floats, other: Floats) -> Floats:
+    """The smaller departure where both point one way, else 0."""
+    return np.sign(one) * np.minimum(np.abs(one), np.abs(other)) * (one * other > 0)
+
+
+def _stronger(one: Floats, other: Floats) -> Floats:
+    return np.where((np.abs(one) > np.abs(other)) | np.isnan(other), one, other)
+
+
+def _runs(departure: Floats, tolerance: float, cost: Floats) -> Ints:
+    """The spells that exceed the tolerance by more than `cost` in all, by Viterbi's algorithm."""
+    excess = np.stack([np.zeros_like(departure), -departure - tolerance, departure - tolerance], 1)
+    excess = np.nan_to_num(excess, nan=-1e-3)
+    best, came_from = np.zeros(excess.shape[1:]), np.zeros(excess.shape, int)
+    best[1:] = -np.inf
+    states = np.arange(3)[:, None]
+    entry = (states > 0) * cost
+    for month, gain in enumerate(excess):
+        switched = best.max(axis=0) - entry
+        came_from[month] = np.where(best >= switched, states, best.argmax(axis=0))
+        best = np.maximum(best, switched) + gain
+    fault, state = np.zeros(departure.shape, int), best.argmax(axis=0)
+    for month in reversed(range(len(excess))):
+        fault[month] = state
+        state = came_from[month, state, np.arange(len(state))]
+    return fault
