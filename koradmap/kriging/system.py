@@ -21,7 +21,9 @@ class System:
     def __init__(self, covariance: Floats, means: Floats) -> None:
         self.size, count = means.shape
         scale = np.abs(covariance).max() or 1.0  # keeps the two kinds of row alike in size
-        bordered = np.block([[covariance, means * scale], [means.T * scale, np.zeros((count,) * 2)]])
+        bordered = np.block(
+            [[covariance, means * scale], [means.T * scale, np.zeros((count,) * 2)]]
+        )
         factors, pivots, singular = lapack.dgetrf(bordered)
         if singular or lapack.dgecon(factors, np.abs(bordered).sum(axis=0).max())[0] < 1e-14:
             raise InputError(

@@ -21,7 +21,13 @@ Coefficients = dict[str, dict[str, float]]
 
 ROWS_PER_COEFFICIENT = 3
 MOST_ROWS = 60_000  # for an iterative fit: more would change it by less than its noise
-_BOUNDS = {"c": (0.05, 5), "C": (0, 1), "D": (0.3, 12), "visibility": (5, 180), "scattering": (0.3, 1)}
+_BOUNDS = {
+    "c": (0.05, 5),
+    "C": (0, 1),
+    "D": (0.3, 12),
+    "visibility": (5, 180),
+    "scattering": (0.3, 1),
+}
 
 
 @dataclass(frozen=True)
@@ -99,7 +105,9 @@ class Formula(Model):
             # The faint pull holds at its start a coefficient that the rows cannot tell.
             return np.r_[misses, 1e-4 * (values - first) / np.maximum(np.abs(first), 1)]
 
-        bounds = [_BOUNDS[n] if n in _BOUNDS and n in self.start else (-np.inf, np.inf) for n in free]
+        bounds = [
+            _BOUNDS[n] if n in _BOUNDS and n in self.start else (-np.inf, np.inf) for n in free
+        ]
         found = least_squares(errors, first, bounds=np.transpose(bounds), x_scale="jac")
         return {"all": start | dict(zip(free, found.x.tolist(), strict=True))}
 
@@ -151,7 +159,9 @@ class Hybrid(Model):
         weighted = np.array([*terms, rows["k"]]) * rows["h0"]
         pattern = np.where(np.isfinite(weighted[-1]), pattern, 0)
         # Sums of products add up over patterns, so each row is visited once for all the fits.
-        parts = {bits: weighted[:, pattern == bits] for bits in np.flatnonzero(np.bincount(pattern))}
+        parts = {
+            bits: weighted[:, pattern == bits] for bits in np.flatnonzero(np.bincount(pattern))
+        }
         products = {bits: part @ part.T for bits, part in parts.items()}
         coefficients = {}
         for label, bits in self._combinations():

@@ -1,6 +1,13 @@
 """Coefficients as the papers print them. A model's first set without a station is its default."""
 
-STATION_OF_SET = {"Seoul": 108, "Incheon": 112, "Daejeon": 133, "Daegu": 143, "Gwangju": 156, "Busan": 159}
+STATION_OF_SET = {
+    "Seoul": 108,
+    "Incheon": 112,
+    "Daejeon": 133,
+    "Daegu": 143,
+    "Gwangju": 156,
+    "Busan": 159,
+}
 
 
 def _numbered(*values: float) -> dict[str, float]:

@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 from koradmap import sun
 from koradmap.arrays import Flags, Floats, Ints, ratio
 from koradmap.records.geometry import column
-from koradmap.records.schema import Step, days_in, period_starts
-
-LEAST_SHARE_OF_DAYS = 0.8  # KMA's own rule
+from koradmap.records.schema import LEAST_SHARE_OF_DAYS, Step, days_in, period_starts
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ VARIABLES = (
     "precipitation",
     "visibility",
 )
+LEAST_SHARE_OF_DAYS = 0.8  # for a monthly mean: KMA's own rule
 MJ_PER_KWH = 3.6
 HOUR = np.timedelta64(1, "h")
 

@@ -1,0 +1,102 @@
+"""Hours to days and days to months, such that an incomplete period is missing and never dark."""
+
+import numpy as np
+import pandas as pd
+
+from koradmap import sun
+from koradmap.arrays import Floats
+from koradmap.errors import InputError
+from koradmap.records.geometry import column, site_rows
+from koradmap.records.schema import (
+    LEAST_SHARE_OF_DAYS,
+    STEPS,
+    SUNLIT,
+    VARIABLES,
+    Step,
+    days_in,
+    period_starts,
+    stamps,
+)
+
+MOST_MISSING_LIGHT = 0.015  # of the day's H0: a blank in the minutes after sunrise loses nothing
+NIGHT_H0 = 0.002  # MJ/m², which rounds to 0 in KMA's records
+
+
+def aggregate(
+    records: pd.DataFrame, step: Step, to: Step, stations: pd.DataFrame, utc_offset: float
+) -> pd.DataFrame:
+    if STEPS.index(to) < STEPS.index(step):
+        raise InputError(f"These records are {step} and cannot become {to}. Download {to} ones.")
+    if step == "hourly" and to != "hourly":
+        records = _days(records, stations, utc_offset)
+    return _months(records) if to == "monthly" and step != to else records
+
+
+def zero_at_night(records: pd.DataFrame, stations: pd.DataFrame, utc_offset: float) -> pd.DataFrame:
+    """KMA leaves night blank, just like an outage. A station with no such sensor stays blank."""
+    blank = {name: records[name].isna() for name in SUNLIT if name in records}
+    if not any(cells.any() for cells in blank.values()):
+        return records
+    night = _hourly_h0(records, stations, utc_offset)[0] < NIGHT_H0
+    station, day = pd.factorize(records["station"])[0], pd.Timedelta(days=1)
+    filled = {}
+    for name, cells in blank.items():
+        working = records["time"].mask(cells).groupby(station)
+        first, last = working.transform("min") - day, working.transform("max") + day
+        filled[name] = records[name].mask(cells & night & records["time"].between(first, last), 0)
+    return records.assign(**filled)
+
+
+def _hourly_h0(
+    records: pd.DataFrame, stations: pd.DataFrame, offset: float
+) -> tuple[Floats, Floats]:
+    """H0 and latitude, NaN for a station with no known position."""
+    site = site_rows(records, stations, "hourly")
+    lat, lon = (np.append(column(stations, name), np.nan)[site] for name in ("lat", "lon"))
+    return sun.hourly(stamps(records), lat, lon, offset).h0, lat
+
+
+def _days(records: pd.DataFrame, stations: pd.DataFrame, utc_offset: float) -> pd.DataFrame:
+    starts = period_starts(records, "hourly")
+    dates = starts.astype("datetime64[D]").astype("datetime64[s]")
+    h0, lat = _hourly_h0(records, stations, utc_offset)
+    present = [name for name in VARIABLES if name in records]
+    keys = [records["station"], pd.Series(dates, records.index, name="time")]
+    groups = records[present].groupby(keys)
+    day = groups.ngroup().to_numpy()
+    days = groups.mean()
+    # Cloud was long observed every third hour; the readings must still reach round the clock.
+    quarter = ((starts - dates).astype("int64") // 21600) + 4 * day
+    for name in present:
+        valid = records[name].notna().to_numpy()
+        if name in SUNLIT:
+            whole = sun.daily(dates, lat, utc_offset).h0
+            # Shares of the day's light, or of its 24 hours where the position is unknown.
+            share = np.where(whole > 0, h0 / np.where(whole > 0, whole, 1), 1 / 24)
+            complete = np.bincount(day, share * valid) > 1 - MOST_MISSING_LIGHT
+            days[name] = groups[name].sum(min_count=1).where(complete).round(6)
+        elif name == "precipitation":
+            days[name] = groups[name].sum(min_count=1).round(6)
+        else:
+            spread = np.bincount(quarter, valid, 4 * len(days)).reshape(-1, 4).all(axis=1)
+            days[name] = days[name].where(spread).round(6)
+    if "temp_air" in days:
+        hourly_readings = groups["temp_air"].count() >= 20
+        days["temp_min"] = groups["temp_air"].min().where(hourly_readings)
+        days["temp_max"] = groups["temp_air"].max().where(hourly_readings)
+    return days[[name for name in VARIABLES if name in days]].reset_index()
+
+
+def _months(records: pd.DataFrame) -> pd.DataFrame:
+    firsts = stamps(records).astype("datetime64[M]").astype("datetime64[s]")
+    keys = [records["station"], pd.Series(firsts, records.index, name="time")]
+    groups = records[[name for name in VARIABLES if name in records]].groupby(keys)
+    months = groups.mean()
+    length = days_in(months.index.get_level_values("time").to_numpy())
+    months = months.where(groups.count().ge(LEAST_SHARE_OF_DAYS * length - 1e-9, axis=0))
+    for name in months.columns.intersection(SUNLIT):
+        months[name] *= length
+    if "precipitation" in months:  # dry days are blank
+        enough = groups.size() >= LEAST_SHARE_OF_DAYS * length
+        months["precipitation"] = groups["precipitation"].sum(min_count=1).where(enough)
+    return months.round(6).reset_index()

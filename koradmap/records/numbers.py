@@ -1,0 +1,80 @@
+"""Cells to numbers. Each distinct cell is parsed once, so leniency costs no time."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from koradmap.arrays import Floats, Ints
+from koradmap.errors import InputError
+from koradmap.records.tables import Table
+from koradmap.records.text import tidy
+
+BLANKS = {"", "-", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "nat", "결측"}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}([{marks} ']\d{{3}})+({decimal}\d*)?"
+
+
+def distinct(cells: pd.Series) -> tuple[Ints, list[str]]:
+    """Each cell's place in a list of tidied texts, in which a blank is ""."""
+    try:
+        codes, uniques = pd.factorize(cells)
+    except TypeError:  # lists or objects from JSON
+        codes, uniques = pd.factorize(cells.astype(str))
+    texts = [tidy(cell).removeprefix("'") for cell in uniques.tolist()]
+    texts = ["" if text.casefold() in BLANKS else text for text in texts]
+    return np.where(codes < 0, len(texts), codes), [*texts, ""]
+
+
+def numbers(table: Table, headers: Iterable[str]) -> dict[str, Floats]:
+    """Columns are read together because one may show which mark is the decimal one."""
+    result, written = {}, {}
+    for header in headers:
+        cells = table.cells[header]
+        if cells.dtype.kind in "iuf" and not np.isinf(cells.astype(float)).any():
+            result[header] = _as_written(cells)
+        else:
+            written[header] = distinct(cells)
+    decimal = _decimal_mark([text for _, texts in written.values() for text in texts])
+    for header, (codes, texts) in written.items():
+        values = np.full(len(texts), np.nan)
+        for at, text in enumerate(texts):
+            try:
+                values[at] = _number(text, decimal)
+            except ValueError as error:
+                place = table.place(header, table.cells.index[np.argmax(codes == at)])
+                raise InputError(f"{place}: {text[:40]!r} {error}") from None
+        result[header] = values[codes]
+    return result
+
+
+def _as_written(cells: pd.Series) -> Floats:
+    values = cells.to_numpy(float, na_value=np.nan)
+    return values.round(4) if cells.dtype == "float32" else values
+
+
+def _decimal_mark(texts: list[str]) -> str | None:
+    if not any("," in text for text in texts):
+        return "."
+    sure = [text for text in texts if not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text)]
+    marks = {found[1] for text in sure if (found := re.search(r"([.,])\d+$", text))}
+    return marks.pop() if len(marks) == 1 else "mixed" if marks else None
+
+
+def _number(text: str, decimal: str | None) -> float:
+    if not text:
+        return np.nan
+    if decimal in (None, "mixed") and "," in text:
+        raise ValueError(
+            "has a comma that may mark decimals or thousands. Save the file with decimal points "
+            "and no thousands marks."
+        )
+    marks, point = (".", ",") if decimal == "," else (",", r"\.")
+    if not _NUMBER.fullmatch(text) or decimal == ",":
+        if re.fullmatch(_GROUPED.format(marks=marks, decimal=point), text):
+            text = re.sub(f"[{marks} ']", "", text)
+        text = text.replace(",", ".") if decimal == "," else text
+        if not _NUMBER.fullmatch(text):
+            raise ValueError("is not a number. Correct it, or leave the cell empty.")
+    return float(text)

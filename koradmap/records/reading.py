@@ -1,0 +1,144 @@
+"""`read`: any number of inputs to one records table."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+
+import pandas as pd
+
+from koradmap.errors import InputError, check_choice, listed, note, warn
+from koradmap.files import PathLike
+from koradmap.records import stations as station_files
+from koradmap.records.aggregate import aggregate, zero_at_night
+from koradmap.records.merge import merge
+from koradmap.records.names import Glossary
+from koradmap.records.replies import any_tables
+from koradmap.records.schema import KOREA, STEPS, SUNLIT, Step, Timezone, utc_offset
+from koradmap.records.sources import Source, sources
+from koradmap.records.stations import Stations, labels, numbered, station_table
+from koradmap.records.tables import Table, from_frame
+from koradmap.records.text import WrongKind
+from koradmap.records.translate import Translator
+
+Input = PathLike | pd.DataFrame
+TICK = (
+    "On KMA's portal (data.kma.go.kr) tick 일조 (sunshine: 합계 일조시간) and 일사 (radiation: "
+    '합계 일사량), or name the column with --column "HEADER=sunshine".'
+)
+
+
+def read(
+    *inputs: Input | Iterable[Input],
+    station: int | str | None = None,
+    stations: Stations = None,
+    columns: Mapping[str, str] | None = None,
+    step: Step | None = None,
+    timezone: Timezone = KOREA,
+) -> pd.DataFrame:
+    """Read files, folders, patterns, zips or data frames into one records table.
+
+    `station` names the station of files that lack that column, and keeps that station alone.
+    `stations` gives the positions of stations that are not KMA's. `columns` maps other headers,
+    as in {"Rad": "ghi:kWh/m2"}. `step` sums hours to days, or days to months. `timezone` is the
+    zone of the records' clock. Where inputs overlap, the later one's value is kept.
+    """
+    if step is not None:
+        check_choice("The step", step, STEPS)
+    sites, offset = station_table(stations), utc_offset(timezone)
+    translator = Translator(Glossary(columns), sites, station, offset)
+    given = [one for group in inputs for one in ([group] if _is_input(group) else group)]
+    found = _by_step(given, translator)
+    steps = sorted(found, key=STEPS.index)
+    if step is None and len(steps) > 1:
+        warn(f"The input mixes {' and '.join(steps)} records, so all are made {steps[-1]}.")
+    parts = []
+    for held in steps:
+        part = merge(found[held])
+        part = zero_at_night(part, sites, offset) if held == "hourly" else part
+        parts.append(aggregate(part, held, step or steps[-1], sites, offset))
+    records = parts.pop()
+    for finer in reversed(parts):  # sums of hours fill in; they are not held against KMA's own
+        keys = ["station", "time"]
+        filled = pd.concat([finer, records]).groupby(keys, sort=False).last().reset_index()
+        records = merge([("", filled)])
+    _check_useful(records, listed((name for held in steps for name, _ in found[held]), 3))
+    return records if station is None else _only(records, station, sites)
+
+
+def _is_input(given: object) -> bool:
+    return isinstance(given, str | os.PathLike | pd.DataFrame) or not isinstance(given, Iterable)
+
+
+def _by_step(given: list, translator: Translator) -> dict[Step, list[tuple[str, pd.DataFrame]]]:
+    found = defaultdict(list)
+    pages = defaultdict(set)
+    passed_over: list[InputError] = []
+    for table in _tables(given, translator, passed_over):
+        part, step = translator.records(table) if table.cells.size else (pd.DataFrame(), "daily")
+        if part.empty:
+            passed_over.append(InputError(f"{table.name} has no records. Download it again."))
+            continue
+        found[step].append((table.name, part))
+        if table.paging:
+            size, total = table.paging["numOfRows"], table.paging["totalCount"]
+            request = str(part["station"].iloc[0]), step, -(-total // size), total
+            pages[request].add((table.paging["pageNo"], table.name))
+    if not found:
+        raise passed_over[0] if passed_over else InputError("Give a file or folder of records.")
+    for error in passed_over:
+        warn(f"Passed over: {error}")
+    if translator.glossary.unmet:
+        unmet = listed(translator.glossary.unmet.values())
+        raise InputError(f"--column names {unmet}, which no input has. Check the spelling.")
+    for (*_, count, total), held in pages.items():
+        if len({page for page, _ in held}) < count:
+            raise InputError(
+                f"{min(held)[1]} is cut short: it is page {min(held)[0]} of {count} ({total} rows "
+                "in all). Give every page, or use `koradmap download`."
+            )
+    return found
+
+
+def _tables(given: list, translator: Translator, passed_over: list[InputError]) -> Iterator[Table]:
+    for one in given:
+        if isinstance(one, pd.DataFrame):
+            yield from_frame("The table", one, translator.layout)
+            continue
+        if not isinstance(one, str | os.PathLike):
+            raise InputError(f"Cannot read a {type(one).__name__}. Give paths or data frames.")
+        for source in sources([one]):
+            try:
+                yield from any_tables(source, translator.layout)
+            except WrongKind as error:
+                if _lists_stations(source):
+                    error = WrongKind(f"{source.name} lists stations. Give it as --stations.")
+                if source.named and len(given) == 1:
+                    raise error from None
+                passed_over.append(error)
+
+
+def _lists_stations(source: Source) -> bool:
+    try:
+        return bool(any_tables(source, station_files.LAYOUT))
+    except InputError:
+        return False
+
+
+def _check_useful(records: pd.DataFrame, files: str) -> None:
+    if records.columns.intersection([*SUNLIT, "cloud"]).empty:
+        held = listed(records.columns[2:])
+        raise InputError(f"{files} has neither sunshine nor radiation, only {held}. {TICK}")
+    for name, sensor in (("ghi", "pyranometer"), ("sunshine", "sunshine recorder")):
+        if name in records and records[name].isna().all():
+            note(f"{files}: {name} is blank throughout, so there is no sensor (no {sensor}).")
+
+
+def _only(records: pd.DataFrame, station: int | str, sites: pd.DataFrame) -> pd.DataFrame:
+    label = labels(pd.Series([station]))
+    if label.dtype == object:
+        label = numbered(label, records["time"].to_numpy("datetime64[s]")[-1:], sites, "--station")
+    chosen = records[records["station"].astype(str) == str(label[0])]
+    if chosen.empty:
+        held = listed(records["station"].unique())
+        raise InputError(f"The records have no station {station}. They have: {held}.")
+    return chosen.reset_index(drop=True)

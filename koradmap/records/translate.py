@@ -1,0 +1,207 @@
+"""One table of cells, from any layout, to records."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from koradmap import sun
+from koradmap.arrays import Flags, Floats, ratio
+from koradmap.errors import InputError, listed, note, warn
+from koradmap.records import names
+from koradmap.records.names import Glossary, Meaning
+from koradmap.records.numbers import distinct, numbers
+from koradmap.records.schema import SUNLIT, TEMPERATURES, VARIABLES, Step, days_in, step_of
+from koradmap.records.stations import labels, numbered
+from koradmap.records.tables import Layout, Table
+from koradmap.records.times import times
+
+_WRONG = 1  # KMA's quality flag
+_DIGITS = 6  # enough to undo the noise of a unit conversion
+
+
+@dataclass(frozen=True)
+class Translator:
+    glossary: Glossary
+    stations: pd.DataFrame
+    station: int | str | None
+    utc_offset: float
+
+    @property
+    def layout(self) -> Layout:
+        def is_header(headers: list[str]) -> bool:
+            meant = {m.column for m in map(self.glossary.meaning, headers) if m}
+            return "time" in meant and not meant.isdisjoint(VARIABLES)
+
+        return Layout(
+            is_header,
+            "a time and a measurement. On KMA's portal tick 일조 (sunshine) and 일사 (radiation); "
+            'name other headers with --column "HEADER=time" or "HEADER=sunshine".',
+            lambda header: self.glossary.meaning(header) is not None,
+        )
+
+    def records(self, table: Table) -> tuple[pd.DataFrame, Step]:
+        meanings, flags = self._meanings(table)
+        meanings = _drop_filler(table, meanings)
+        if table.cells.empty:
+            return pd.DataFrame(), "daily"
+        headers = {meaning.column: header for header, meaning in meanings.items()}
+        when, months = times(table, headers["time"], self.utc_offset, headers.get("hour"))
+        _require(table, headers["time"], np.isnat(when))
+        measured = [name for name in (*VARIABLES, "sunshine_percent") if name in headers]
+        parsed = numbers(table, [*(headers[name] for name in measured), *flags.values()])
+        found = pd.DataFrame({"station": self._stations(table, headers, when), "time": when})
+        units = {}
+        for name in measured:
+            values, header = parsed[headers[name]], headers[name]
+            absent = values <= -90 if name in TEMPERATURES else values < 0
+            if name in flags:
+                absent |= parsed[flags[name]] == _WRONG
+            found[name] = np.where(absent, np.nan, values)
+            if name in VARIABLES:
+                units[name] = names.conversion(meanings[header], header, table.name)
+                if units[name].per_seconds is None:
+                    found[name] = _converted(found[name].to_numpy(), units[name], 1)
+        found["time"], step = _stamps_and_step(table, headers["time"], found, months)
+        seconds = {"hourly": 3600, "daily": 86400}.get(step) or 86400 * days_in(when)
+        for name, unit in units.items():
+            if names.key(headers[name]) in names.MISLEADING.get(step, ()):
+                del found[name]
+            elif unit.per_seconds:
+                found[name] = _converted(found[name].to_numpy(), unit, seconds / unit.per_seconds)
+        if step == "monthly":
+            _mend_short_months(table.name, found)
+        return found.drop(columns="sunshine_percent", errors="ignore"), step
+
+    def _meanings(self, table: Table) -> tuple[dict[str, Meaning], dict[str, str]]:
+        chosen: dict[str, tuple[str, Meaning]] = {}
+        flags = {}
+        for header in table.cells.columns:
+            meaning = self.glossary.meaning(header)
+            if meaning is None:
+                continue
+            rival = chosen.get(meaning.column)
+            if meaning.is_flag:
+                flags[meaning.column] = header
+            elif rival and rival[1].rank == meaning.rank:
+                raise InputError(
+                    f"{table.name} has two columns for {meaning.column}: {rival[0]} and {header}. "
+                    "Remove or rename one."
+                )
+            elif not rival or meaning.rank < rival[1].rank:
+                chosen[meaning.column] = header, meaning
+        clock = next((h for h in table.cells.columns if names.key(h) == "time"), None)
+        if (
+            clock
+            and "hour" not in chosen
+            and names.key(chosen["time"][0]) in ("date", "날짜", "일자")
+        ):
+            chosen["hour"] = clock, Meaning("hour", 0)
+        return dict(chosen.values()), flags
+
+    def _stations(
+        self, table: Table, headers: dict[str, str], when: NDArray[np.datetime64]
+    ) -> NDArray[Any]:
+        header = headers.get("station") or headers.get("name")
+        if header:
+            found = labels(table.cells[header])
+            _require(table, header, pd.isna(found))
+        else:
+            in_name = re.search(r"SURFACE_ASOS_(\d+)_[^/\\]*$", table.name)
+            if self.station is None and not in_name:
+                raise InputError(
+                    f"{table.name} has no station column. Say whose records these are with "
+                    '--station 108, or name the column with --column "HEADER=station".'
+                )
+            given = in_name[1] if in_name else self.station
+            found = np.repeat(labels(pd.Series([given])), len(when))
+        return numbered(found, when, self.stations, table.name) if found.dtype == object else found
+
+
+def _drop_filler(table: Table, meanings: dict[str, Meaning]) -> dict[str, Meaning]:
+    """Remove blank rows, repeated headers and a row of units. The units then hold."""
+    header = next(header for header, meaning in meanings.items() if meaning.column == "time")
+    if table.cells[header].dtype.kind == "M":
+        dateless = table.cells[header].isna().to_numpy()
+    else:
+        codes, texts = distinct(table.cells[header])
+        dateless = np.array([not re.search(r"\d\d", text) for text in texts])[codes]
+    if not dateless.any():
+        return meanings
+    measured = {h: meaning for h, meaning in meanings.items() if meaning.column in VARIABLES}
+    filler, meanings = dateless.copy(), dict(meanings)
+    for header, meaning in measured.items():
+        codes, texts = distinct(table.cells[header][dateless])
+        filler[dateless] &= np.array([not re.fullmatch(r"[-+\d.,]+", t) for t in texts])[codes]
+        if dateless[0] and meaning.rank >= 0 and names.is_unit(meaning.column, texts[codes[0]]):
+            meanings[header] = Meaning(meaning.column, meaning.rank, texts[codes[0]])
+    table.cells = table.cells[~filler]
+    return meanings
+
+
+def _require(table: Table, header: str, blank: Flags) -> None:
+    if blank.any():
+        place = table.place(header, table.cells.index[blank.argmax()])
+        raise InputError(f"{place} is empty. Fill it in, or remove the row.")
+
+
+def _converted(values: Floats, unit: names.Conversion, periods: Floats | float) -> Floats:
+    if unit == names.Conversion():
+        return values
+    return np.round((values - unit.zero) * unit.factor * periods, _DIGITS)
+
+
+def _stamps_and_step(
+    table: Table, header: str, found: pd.DataFrame, months: bool
+) -> tuple[NDArray[np.datetime64], Step]:
+    when = found["time"].to_numpy("datetime64[s]")
+    clock = when.view("int64") % 86400
+    most = found.reindex(columns=list(SUNLIT)).max()
+    if np.ptp(clock) == 0 and (most["sunshine"] > 1.05 or most["ghi"] > 5.5):
+        when = when.astype("datetime64[D]").astype("datetime64[s]")  # days, stamped at one hour
+    elif (odd := (clock % 3600 > 0) & (clock < 86340)).any():
+        raise InputError(
+            f"{table.place(header, table.cells.index[odd.argmax()])}: {when[odd][0]} is not on the "
+            "hour. Give hourly, daily or monthly records."
+        )
+    else:
+        when = when + (-clock % 3600).astype("timedelta64[s]")  # 23:59 stands for 24:00
+    step = "monthly" if months else step_of(found.assign(time=when))
+    if step == "daily" and ((when + 86400).astype("M8[M]") > when.astype("M8[M]")).all():
+        firsts = when.astype("datetime64[M]").astype("datetime64[s]")
+        if most["sunshine"] > 24 or most["ghi"] > 50:  # pandas stamps a month on its last day
+            return firsts, "monthly"
+    return when, step
+
+
+def _mend_short_months(file: str, found: pd.DataFrame) -> None:
+    """KMA totals a month as far as it has gone. Such a total must not read as a dark month."""
+    month = found["time"].to_numpy("datetime64[M]")
+    stamp = re.search(r"OBS_ASOS_MNH_(\d{4})(\d\d)\d{8}", file)
+    saved = f"{stamp[1]}-{stamp[2]}" if stamp and "01" <= stamp[2] <= "12" else date.today()
+    unfinished = month >= np.datetime64(saved, "M")
+    covered = np.full(len(found), np.nan)
+    if "sunshine_percent" in found and "sunshine" in found:
+        possible = sun.monthly(month, 36.0).daylight * days_in(month)
+        covered = ratio(100 * found["sunshine"], found["sunshine_percent"] * possible)
+        unfinished |= covered < 0.8
+    if "temp_air" in found:  # KMA leaves the means blank until it has 80% of the days
+        blank = found["temp_air"].isna().to_numpy()
+        last = month == month.max()
+        if blank[last].all() and not blank.all():
+            unfinished |= last
+    totals = [name for name in (*SUNLIT, "precipitation") if name in found]
+    unfinished &= found[totals].notna().any(axis=1).to_numpy()
+    found.loc[unfinished, totals] = np.nan
+    if unfinished.any():
+        warn(
+            f"{file}: {unfinished.sum()} monthly totals cover only part of their month and are "
+            f"left out ({listed(np.unique(month[unfinished]))})."
+        )
+    if (short := (covered < 0.95) & ~unfinished).any():
+        found.loc[short, "sunshine"] = np.round(found["sunshine"][short] / covered[short], 1)
+        note(f"{file}: {short.sum()} sunshine totals lack a few days and are scaled to the month.")
