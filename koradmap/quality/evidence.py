@@ -1,6 +1,6 @@
 """What each site's own records say about its two instruments, month by month."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -19,24 +19,29 @@ class Readings:
     ceiling: Floats  # the month's second-best day
     repeats: Floats  # the longest run of days with one reading above zero
     zeros: Floats  # the longest run of days that read zero
+    in_use: Flags  # by site: False for an instrument that validation leaves out
 
     @property
     def run_days(self) -> Floats:
         return np.fmax(self.repeats, self.zeros)
 
     def without(self, sites: Flags) -> "Readings":
-        return Readings(*(np.where(sites, np.nan, getattr(self, f.name)) for f in fields(self)))
+        tables = self.mean, self.ceiling, self.repeats, self.zeros
+        mean, ceiling, repeats, zeros = (np.where(sites, np.nan, table) for table in tables)
+        return Readings(mean, ceiling, repeats, zeros, self.in_use & ~sites)
 
 
 def summarise(
     raw: pd.DataFrame, possible: pd.DataFrame, step: Step, tally: Tally
 ) -> tuple[Readings, Readings]:
     """The pyranometers and the sunshine recorders. Records are sorted by station and time."""
+    all_sites = np.ones(tally.shape[1], bool)
 
     def readings(name: str, share: Floats, whole: str) -> Readings:
         mean = tally.quotient(share * column(possible, whole), column(possible, whole))
         if step == "monthly":
-            return Readings(mean, *np.full((3, *tally.shape), np.nan))
+            unknown = np.full(tally.shape, np.nan)
+            return Readings(mean, unknown, unknown, unknown, all_sites)
         value = column(raw, name)
         run = _run_lengths(value, raw["site"].to_numpy())
         return Readings(
@@ -44,6 +49,7 @@ def summarise(
             np.where(np.isfinite(mean), tally.largest(share, nth=2), np.nan),
             tally.largest(np.where(value > 0, run, value * 0)),
             tally.largest(np.where(value == 0, run, value * 0)),
+            all_sites,
         )
 
     return (

@@ -27,19 +27,24 @@ class Tally:
         located: pd.DataFrame,
         step: Step,
         months: NDArray[np.datetime64],
-        sites: Ints,
+        sites: int,
         utc_offset: float,
     ) -> "Tally":
         starts = period_starts(located, step)
         month = (starts.astype("datetime64[M]") - months[0]).astype(int)
-        cell = month * len(sites) + np.searchsorted(sites, located["site"].to_numpy())
+        cell = month * sites + located["site"].to_numpy()
         if step == "hourly":
             whole_day = sun.daily(starts, column(located, "lat"), utc_offset).h0
             days = np.nan_to_num(ratio(column(located, "h0"), whole_day))
         else:
             days = days_in(starts) * 1.0 if step == "monthly" else np.ones(len(cell))
         needed = LEAST_SHARE_OF_DAYS * days_in(months)[:, None] - 0.02
-        return cls((len(months), len(sites)), cell, days, needed)
+        return cls((len(months), sites), cell, days, needed)
+
+    @property
+    def most_days(self) -> Floats:
+        """For each month, the days of records at its best-covered site."""
+        return self.total(self.days, self.days > 0).max(axis=1)
 
     def total(self, values: Floats, where: Flags) -> Floats:
         sums = np.bincount(self.cell, np.where(where, values, 0), self.shape[0] * self.shape[1])

@@ -27,16 +27,21 @@ def site_rows(records: pd.DataFrame, stations: pd.DataFrame, step: Step) -> Ints
     return rows
 
 
-def with_sun(
-    records: pd.DataFrame, stations: pd.DataFrame, step: Step, utc_offset: float
-) -> pd.DataFrame:
-    """Add `site`, its position, and `h0`, `daylight` and `sin_altitude` for each period."""
+def known_site_rows(records: pd.DataFrame, stations: pd.DataFrame, step: Step) -> Ints:
     site = site_rows(records, stations, step)
     if (site < 0).any():
         raise InputError(
             f"No position is known for station {listed(records['station'][site < 0].unique())}. "
             "Give a file with the columns station, lat, lon as --stations."
         )
+    return site
+
+
+def with_sun(
+    records: pd.DataFrame, stations: pd.DataFrame, step: Step, utc_offset: float
+) -> pd.DataFrame:
+    """Add `site`, its position, and `h0`, `daylight` and `sin_altitude` for each period."""
+    site = known_site_rows(records, stations, step)
     place = {name: stations[name].to_numpy(float)[site] for name in ("lat", "lon", "elevation")}
     times = stamps(records)
     if step == "hourly":

@@ -10,10 +10,10 @@ from koradmap.errors import InputError, check_choice, listed, note, warn
 from koradmap.files import PathLike
 from koradmap.records import stations as station_files
 from koradmap.records.aggregate import aggregate, zero_at_night
-from koradmap.records.merge import merge
+from koradmap.records.merge import KEYS, merge
 from koradmap.records.names import Glossary
 from koradmap.records.replies import any_tables
-from koradmap.records.schema import KOREA, STEPS, SUNLIT, Step, Timezone, utc_offset
+from koradmap.records.schema import KOREA, STEPS, SUNLIT, VARIABLES, Step, Timezone, stamps, utc_offset
 from koradmap.records.sources import Source, sources
 from koradmap.records.stations import Stations, labels, numbered, station_table
 from koradmap.records.tables import Table, from_frame
@@ -58,11 +58,25 @@ def read(
         parts.append(aggregate(part, held, step or steps[-1], sites, offset))
     records = parts.pop()
     for finer in reversed(parts):  # sums of hours fill in; they are not held against KMA's own
-        keys = ["station", "time"]
-        filled = pd.concat([finer, records]).groupby(keys, sort=False).last().reset_index()
+        filled = pd.concat([finer, records]).groupby(KEYS, sort=False).last().reset_index()
         records = merge([("", filled)])
     _check_useful(records, listed((name for held in steps for name, _ in found[held]), 3))
     return records if station is None else _only(records, station, sites)
+
+
+def as_records(records: Input, stations: Stations, timezone: Timezone) -> pd.DataFrame:
+    """What `read` would return, at no cost for a table that is already in that form."""
+    if isinstance(records, pd.DataFrame) and records.size and list(records.columns[:2]) == KEYS:
+        measured = records.columns[2:]
+        if (
+            records.columns.is_unique
+            and measured.isin(VARIABLES).all()
+            and (records.dtypes[measured] == "float64").all()
+            and (records.dtypes["station"], records.dtypes["time"]) == ("int64", "datetime64[s]")
+            and not (stamps(records).view("int64") % 3600).any()
+        ):
+            return merge([("The table", records)])
+    return read(records, stations=stations, timezone=timezone)
 
 
 def _is_input(given: object) -> bool:

@@ -41,6 +41,7 @@ _NAMES = {
     "zone": ("zone",),
 }
 _SAME_SITE_DEGREES = 0.3
+_TRIAL_RUN = np.timedelta64(180, "D")  # records may begin this long before a station opens
 
 
 def _headers(headers: list[str]) -> dict[str, str]:
@@ -136,6 +137,9 @@ def numbered(
             inside = rows[(when[rows] >= opened[site]) & (when[rows] <= closed[site])]
             _check_one_place(name, result[inside] - len(distinct_names), site, stations, file)
             result[inside] = len(distinct_names) + site
+        first = bearers[np.argmin(opened[bearers])]
+        trial = (when[rows] < opened[first]) & (when[rows] >= opened[first] - _TRIAL_RUN)
+        result[rows[trial]] = len(distinct_names) + first
         if len(outside := rows[result[rows] == code]):
             raise InputError(
                 f"{file}: no listed station was called {name} on {when[outside[0]].astype('M8[D]')}"

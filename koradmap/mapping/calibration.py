@@ -1,0 +1,120 @@
+"""The road from records to a surface. Maps take it once, and validation once for each fold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from koradmap.arrays import Flags, nanmedian, ratio
+from koradmap.errors import InputError, check_choice, listed, note, warn
+from koradmap.files import PathLike
+from koradmap.kriging.ordinary import FEWEST_STATIONS, NO_STRUCTURE, same_spot
+from koradmap.mapping.coast import Coast, korean_coast
+from koradmap.mapping.stations import FITTED_HERE, StationMonths, station_months
+from koradmap.mapping.surface import METHODS, Surface, fit_surface
+from koradmap.models.applying import check_inputs
+from koradmap.models.fitted import FittedModel, resolve
+from koradmap.models.inputs import Rows, model_rows
+from koradmap.models.kinds import Model
+from koradmap.models.registry import MODELS
+from koradmap.quality.network import KOREAN_CRS, Network, Periods
+from koradmap.quality.screening import implied_clearness
+from koradmap.records.reading import TICK
+
+DEFAULT_MODEL = "hybrid-daily"
+SAME_SPOT_M = 100
+
+
+@dataclass(frozen=True)
+class Calibration:
+    stations: StationMonths
+    surface: Surface
+
+
+@dataclass(frozen=True)
+class Job:
+    network: Network
+    model: Model | FittedModel
+    method: str
+    screen: bool
+    periods: Periods
+    rows: Rows
+    coast: Coast | None
+
+    @classmethod
+    def of(cls, network: Network, model: PathLike | FittedModel, method: str, screen: bool) -> "Job":
+        check_choice("The method", method, METHODS)
+        chosen = resolve(model)
+        kind = MODELS[chosen.name]
+        step = "monthly" if (kind.step, network.step) == ("daily", "monthly") else kind.step
+        if step == "hourly" != network.step:
+            raise InputError(
+                f"{kind.name} needs hourly records and these are {network.step}. "
+                f"Use --model {DEFAULT_MODEL}."
+            )
+        periods = network.at(step)
+        rows = model_rows(periods.located, step, network.sites)
+        if ["sunshine"] in kind.columns() and np.isnan(rows["s"]).all():
+            raise InputError(f"The records have no sunshine, which the maps are made from. {TICK}")
+        check_inputs(kind, rows, step)
+        korean = network.crs.to_epsg(100) == KOREAN_CRS
+        coast = korean_coast() if korean and method == "anchored" else None
+        return cls(network, chosen, method, screen, periods, rows, coast)
+
+    def calibrate(self, no_radiation: Flags | None = None, no_sunshine: Flags | None = None) -> Calibration:
+        network = self.network
+        if no_radiation is not None and no_sunshine is not None:
+            network = network.without(no_radiation, no_sunshine)
+        found = station_months(network, self.periods, self.rows, self.model, self.screen)
+        if (most := np.isfinite(found.estimated).sum(axis=1).max()) < FEWEST_STATIONS:
+            raise InputError(
+                f"Too few stations: a map needs at least {FEWEST_STATIONS} with 80% of a month's "
+                f"days, and the best month has {most}. Download whole months for all stations, or "
+                "add the bundled records with --add-bundled."
+            )
+        tables = found.estimated.T, found.measured.T
+        return Calibration(found, fit_surface(network.xy, network.months, *tables, self.method, self.coast))
+
+
+def describe(job: Job, calibration: Calibration) -> None:
+    """Tell the user what the calibration left out or assumed."""
+    found, network = calibration.stations, job.network
+    if isinstance(job.model, Model) and FITTED_HERE not in found.model.coefficients:
+        warn(
+            f"The records have no usable radiation, so {found.model.name} runs on its shipped "
+            "coefficients, which suit Korea, and the maps cannot be validated."
+        )
+    if found.outside_bands:
+        note(f"The band filter left {found.outside_bands:,} days out of the fit.")
+    readings = network.pyranometers, network.recorders
+    short = [int((np.isfinite(r.run_days) & np.isnan(r.mean)).sum()) for r in readings]
+    if any(short):
+        note(f"Under 80% of their days: {short[0]} station-months of radiation, {short[1]} of sunshine.")
+    if found.verdicts:
+        flagged = [int(verdict.flagged.sum()) for verdict in found.verdicts]
+        note(f"Screened out: {flagged[0]} station-months of radiation, {flagged[1]} of sunshine.")
+    if (thin := ~calibration.surface.mapped & (network.days.tally.most_days > 1)).any():
+        warn(f"Too few stations with 80% of the days, so no map for {listed(network.months[thin])}.")
+    variogram = calibration.surface.layers[0].variogram
+    if variogram.partial_sill == 0:
+        warn(f"The estimates show {NO_STRUCTURE}. The maps are flat; check the stations' positions.")
+    _warn_of_twins(network, found)
+    _warn_of_dark_years(network, found)
+
+
+def _warn_of_twins(network: Network, found: StationMonths) -> None:
+    spot, active = same_spot(network.xy, SAME_SPOT_M), np.isfinite(found.estimated)
+    shared = (at for at in np.flatnonzero(np.bincount(spot) > 1) if active[:, spot == at].sum(axis=1).max() > 1)
+    twins = [" and ".join(network.sites["station"][spot == at].astype(str)) for at in shared]
+    if twins:
+        warn(f"Stations at one spot are merged, as readings of one place: {listed(twins)}.")
+
+
+def _warn_of_dark_years(network: Network, found: StationMonths) -> None:
+    share = ratio(found.measured, implied_clearness(network.recorders.mean))
+    years = network.months.astype("datetime64[Y]")
+    dark = [year for year in np.unique(years) if nanmedian(share[years == year].ravel(), least=30) < 0.93]
+    if dark:
+        warn(
+            f"In {listed(dark)} the pyranometers as a whole read over 7% less than sunshine "
+            "implies. Screening compares them with each other, so the maps follow them."
+        )

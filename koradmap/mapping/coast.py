@@ -1,0 +1,63 @@
+"""Where a place lies with respect to Korea's coast, as two more coordinates for kriging.
+
+Cloud forms where sea air meets land, so two coasts that face the same way are more alike than
+their distance suggests, and an outer island is unlike the mainland beside it.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import shapely
+from rasterio.features import rasterize
+from rasterio.transform import from_origin
+from scipy import ndimage
+
+from koradmap import datasets
+from koradmap.arrays import Floats
+from koradmap.quality.network import KOREAN_CRS, project
+
+import os
+CELL_M = 2000
+SMOOTHING_M = 10_000
+FACING_DEGREES = float(os.environ.get("FACE",65))  # anticlockwise from east, along the slope of the land
+EXPOSURE_M = float(os.environ.get("EXP",180))*1000  # the distance that a straight coast facing that way counts for
+OFFSHORE_SCALE_M = 30_000
+OFFSHORE_M = float(os.environ.get("OFF",200))*1000
+_WEST, _NORTH, _CELLS = 650_000, 2_200_000, 420
+# The boundaries stop at the border, which must not look like a coast. Latitude, longitude.
+_NORTH_KOREA = [
+    (37.75, 126.60), (37.84, 126.15), (37.95, 125.65), (37.75, 125.35), (38.12, 124.80),
+    (38.70, 125.10), (39.70, 125.30), (39.70, 127.50), (39.15, 127.50), (38.60, 128.34),
+    (38.10, 128.20), (37.60, 127.00),
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Coast:
+    exposure: Floats
+    offshore: Floats
+
+    def coordinates(self, xy: Floats) -> Floats:
+        """x, y, exposure and offshore, all in metres."""
+        at = np.array([_NORTH - xy[:, 1], xy[:, 0] - _WEST]) / CELL_M - 0.5
+        extra = (
+            ndimage.map_coordinates(table, at, order=1, mode="nearest")
+            for table in (self.exposure, self.offshore)
+        )
+        return np.column_stack([xy, *extra])
+
+
+@cache
+def korean_coast() -> Coast:
+    north = shapely.Polygon(project(KOREAN_CRS, *np.transpose(_NORTH_KOREA)))
+    shapes = [*datasets.boundaries("province").geometry, north]
+    land = rasterize(shapes, (_CELLS, _CELLS), transform=from_origin(_WEST, _NORTH, CELL_M, CELL_M))
+    width = SMOOTHING_M / CELL_M
+    southward, eastward = np.gradient(ndimage.gaussian_filter(land * 1.0, width))
+    angle = np.radians(FACING_DEGREES)
+    slope = southward * np.sin(angle) + eastward * np.cos(angle)
+    pieces = ndimage.label(land)[0]
+    mainland = pieces == np.bincount(pieces[pieces > 0]).argmax()
+    away = ndimage.distance_transform_edt(~mainland) * CELL_M
+    return Coast(1.25 * width * slope * EXPOSURE_M, -np.expm1(-away / OFFSHORE_SCALE_M) * OFFSHORE_M)

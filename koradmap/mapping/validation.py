@@ -1,0 +1,144 @@
+"""Score the maps at the pyranometers, each left out of the whole road in turn."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.vq import kmeans2
+from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
+
+from koradmap.arrays import Flags, Floats, Ints, nanmean, ratio
+from koradmap.errors import InputError, check_choice, note, warn
+from koradmap.files import PathLike
+from koradmap.kriging.ordinary import same_spot
+from koradmap.mapping.calibration import DEFAULT_MODEL, SAME_SPOT_M, Job
+from koradmap.models.fitted import FittedModel
+from koradmap.quality.network import Network, prepare
+from koradmap.records.reading import Input
+from koradmap.records.schema import KOREA, Timezone, Years
+from koradmap.records.stations import Stations
+from koradmap.scores import score_table
+
+SCHEMES = ("station", "pyranometer", "block")
+BLOCKS = 10
+MOST_FOLDS = 100
+BASELINES = {"national_mean": "national mean", "inverse_distance": "inverse distance"}
+Progress = Callable[[int, int], None]
+
+
+def cross_validate(
+    records: Input,
+    years: Years = None,
+    *,
+    leave_out: str = "station",
+    method: str = "anchored",
+    model: PathLike | FittedModel = DEFAULT_MODEL,
+    screen: bool = True,
+    stations: Stations = None,
+    timezone: Timezone = KOREA,
+) -> pd.DataFrame:
+    """Predict every station-month that has a measured mean, without its own readings.
+
+    `leave_out` is the whole `station`, its `pyranometer` alone, or the `block` of stations
+    around it. The columns are station, time, measured, predicted, std (MJ/m²/day), healthy, and
+    the baselines national_mean and inverse_distance. The other arguments are `make_maps`'s.
+    """
+    check_choice("What to leave out", leave_out, SCHEMES)
+    return validate(Job.of(prepare(records, years, stations, timezone), model, method, screen), leave_out)
+
+
+def validate(job: Job, leave_out: str = "station", progress: Progress | None = None) -> pd.DataFrame:
+    network, measured = job.network, job.network.measured
+    scored = np.isfinite(measured)
+    if not scored.any():
+        raise InputError(
+            "No station has radiation for 80% of a month, so there is nothing to validate "
+            "against. On KMA's portal tick 일사 (radiation), or use --add-bundled."
+        )
+    if isinstance(job.model, FittedModel):
+        warn("The saved model is not refitted in each fold. If it has seen these stations, the scores flatter it.")
+    groups = _groups(network, scored.any(axis=0), leave_out)
+    folds = [groups == group for group in np.unique(groups[scored.any(axis=0)])]
+    found = np.full((4, *measured.shape), np.nan)
+    # Folds are alike in size, so threads gain more than the linear algebra's own would.
+    with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        results = pool.map(lambda out: _fold(job, out, leave_out != "pyranometer"), folds)
+        for done, (out, result) in enumerate(zip(folds, results, strict=True), 1):
+            found[:, :, out] = result
+            if progress:
+                progress(done, len(folds))
+    month, site = np.nonzero(scored)
+    columns = dict(zip(["predicted", "std", *BASELINES], (found * network.h0)[:, scored], strict=True))
+    table = pd.DataFrame(
+        {
+            "station": network.sites["station"].to_numpy()[site],
+            "time": network.months[month].astype("datetime64[s]"),
+            "measured": measured[scored],
+            **columns,
+        }
+    )
+    table.insert(5, "healthy", ~network.verdicts()[0].flagged[scored])
+    if lost := int(table["predicted"].isna().sum()):
+        warn(f"{lost} station-months have too few other stations to be predicted.")
+    return table.sort_values(["station", "time"], ignore_index=True)
+
+
+def scores(table: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
+    """Score a table from `cross_validate`, as a whole beside the baselines, or `by` month or station.
+
+    Bias is estimate minus measurement; percentages are of the measured mean; `within_90` is the
+    percentage of measurements inside the 90% interval.
+    """
+    if by is not None:
+        check_choice("by", by, ["month", "station"])
+        groups = table.groupby(table["time"].dt.month if by == "month" else table["station"])
+        parts = {name: (part["measured"], part["predicted"], part["std"]) for name, part in groups}
+        return score_table(parts, by)
+    parts = {}
+    for label, part in (("all instruments", table), ("healthy instruments", table[table["healthy"]])):
+        parts[label] = part["measured"], part["predicted"], part["std"]
+    for name in table.columns.intersection(list(BASELINES)):
+        parts[f"baseline: {BASELINES[name]}"] = table["measured"], table[name], np.nan
+    return score_table(parts, "scored")
+
+
+def _fold(job: Job, out: Flags, whole_station: bool) -> Floats:
+    """Clearness, its standard error and the two baselines, each (months, left-out sites)."""
+    xy = job.network.xy
+    try:
+        calibration = job.calibrate(out, out & whole_station)
+    except InputError:  # too few stations remain, which `validate` reports
+        return np.full((4, len(job.network.months), out.sum()), np.nan)
+    estimated = calibration.stations.estimated
+    weights = 1 / np.maximum(cdist(xy, xy[out]), SAME_SPOT_M) ** 2
+    nearby = ratio(np.nan_to_num(estimated) @ weights, np.isfinite(estimated) @ weights)
+    national = np.broadcast_to(nanmean(estimated, axis=1)[:, None], nearby.shape)
+    return np.array([*calibration.surface.predictor()(xy[out]), national, nearby])
+
+
+def _groups(network: Network, scored: Flags, leave_out: str) -> Ints:
+    """A number for each site. A station's sites, and stations at one spot, share theirs."""
+    groups = pd.Series(same_spot(network.xy, SAME_SPOT_M))
+    for _ in range(3):  # station to spot and back, to follow a chain of moves
+        by_station = groups.groupby(network.sites["station"]).transform("min")
+        groups = by_station.groupby(groups).transform("min")
+    places, first, member = np.unique(groups, return_index=True, return_inverse=True)
+    if leave_out == "block":
+        return _blocks(network.xy[first], min(BLOCKS, max(len(places) // 4, 2)))[member]
+    with_radiation = np.unique(member[scored])
+    if len(with_radiation) <= MOST_FOLDS:
+        return member
+    note(f"{len(with_radiation)} radiation stations are left out in {MOST_FOLDS // 2} scattered groups.")
+    fold = np.full(len(places), -1)
+    west_to_east = with_radiation[np.argsort(network.xy[first[with_radiation], 0])]
+    fold[west_to_east] = np.arange(len(west_to_east)) % (MOST_FOLDS // 2)
+    return fold[member]
+
+
+def _blocks(xy: Floats, count: int) -> Ints:
+    """Compact regions, by k-means from evenly spaced ranks of latitude."""
+    seeds = xy[np.lexsort(xy.T)][np.linspace(0, len(xy) - 1, 2 * count + 1).astype(int)[1::2]]
+    return kmeans2(xy, seeds, iter=50, minit="matrix")[1]

@@ -1,0 +1,166 @@
+"""Fit a model to records, and estimate radiation with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from koradmap.arrays import Flags
+from koradmap.errors import InputError, listed, note, warn
+from koradmap.files import PathLike
+from koradmap.models.fitted import (
+    CoefficientSet,
+    FittedModel,
+    assign_sets,
+    defaults,
+    only,
+    predict,
+    resolve,
+)
+from koradmap.models.inputs import COLUMNS, Rows, model_rows, take
+from koradmap.models.kinds import Model
+from koradmap.models.registry import MODELS, default_for, named, suits
+from koradmap.quality.bands import within_bands
+from koradmap.quality.network import Network, prepare
+from koradmap.records.geometry import column
+from koradmap.records.reading import Input
+from koradmap.records.schema import KOREA, STEPS, Step, Timezone, Years
+from koradmap.records.stations import Stations
+
+FEWEST_TO_SCREEN = 5  # radiation stations: fewer cannot outvote a faulty one
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Records as a model's inputs."""
+
+    network: Network
+    rows: Rows
+
+    @classmethod
+    def of(cls, records: Input, years: Years, stations: Stations, timezone: Timezone) -> "Sample":
+        network = prepare(records, years, stations, timezone)
+        located = network.at(network.step).located
+        return cls(network, model_rows(located, network.step, network.sites))
+
+    def trusted(self, screen: bool) -> Flags:
+        """The rows to fit on: sunlit, measured, by healthy instruments, inside the bands."""
+        network, rows = self.network, self.rows
+        usable = np.isfinite(rows["k"]) & (rows["h0"] > 0)
+        if not usable.any():
+            raise InputError(
+                "The records have no radiation (ghi) to fit or score on. On KMA's portal tick "
+                "일사 (radiation), for a station that measures it."
+            )
+        if not screen:
+            return usable
+        if network.sites["station"][np.unique(rows["site"][usable])].nunique() >= FEWEST_TO_SCREEN:
+            faulty = np.any([verdict.flagged for verdict in network.verdicts()], axis=0)
+            usable &= ~faulty.take(network.at(network.step).tally.cell)
+            note(f"Screened out: {faulty.sum()} station-months.")
+        if network.step == "daily":
+            sunny = usable & np.isfinite(rows["s"])
+            usable[sunny] = within_bands(rows["s"][sunny], rows["k"][sunny])
+        return usable
+
+
+def fit(
+    records: Input,
+    model: str | None = None,
+    years: Years = None,
+    *,
+    per_station: bool = False,
+    screen: bool = True,
+    stations: Stations = None,
+    timezone: Timezone = KOREA,
+) -> FittedModel:
+    """Fit a model's coefficients by least squares on irradiation.
+
+    The default model is the hybrid for the records' step. With `per_station`, each station gets a
+    set that follows its own instrument, faults and all. `screen` applies the band filter and,
+    given five radiation stations, leaves out the months of faulty instruments.
+    """
+    kind = named(str(model).lower()) if model else None
+    sample = Sample.of(records, years, stations, timezone)
+    step, sites = sample.network.step, sample.network.sites
+    kind = kind or default_for(step)
+    check_inputs(kind, sample.rows, step)
+    rows = take(sample.rows, sample.trusted(screen and not per_station))
+    sets = [CoefficientSet("fitted", kind.fit(rows))] if not per_station else []
+    for station, own in sites.groupby("station") if per_station else ():
+        found = kind.fit(take(rows, np.isin(rows["site"], own.index)))
+        label = station if isinstance(station, str) else int(station)
+        sets.append(CoefficientSet(str(label), found, label, *own[["lat", "lon"]].iloc[-1].tolist()))
+    if not any(one.coefficients for one in sets):
+        raise InputError(
+            f"Too few records have both radiation and the inputs of {kind.name} to fit it. "
+            "Give a longer period."
+        )
+    return FittedModel(kind.name, kind.step, tuple(one for one in sets if one.coefficients))
+
+
+def estimate(
+    records: Input,
+    model: PathLike | FittedModel | None = None,
+    years: Years = None,
+    *,
+    coefficients: str | None = None,
+    fill: bool = False,
+    stations: Stations = None,
+    timezone: Timezone = KOREA,
+) -> pd.DataFrame:
+    """The records with `ghi_estimated`, in MJ/m² per period like `ghi`.
+
+    `model` is a name, a saved model or the result of `fit`. `coefficients` picks one of its sets
+    for every station. `fill` adds `ghi_filled`, the measurement where there is a possible one and
+    else the estimate, and `filled`, which marks the estimates.
+    """
+    chosen = resolve(model) if model else None
+    sample = Sample.of(records, years, stations, timezone)
+    network, rows = sample.network, sample.rows
+    chosen = chosen or default_for(network.step)
+    fitted = defaults(chosen) if isinstance(chosen, Model) else chosen
+    fitted = only(fitted, coefficients) if coefficients else fitted
+    check_inputs(MODELS[fitted.name], rows, network.step)
+    _say_which_sets(fitted, network.sites)
+    values = np.round(predict(fitted, rows, network.sites) * rows["h0"], 4)
+    result = network.records.assign(ghi_estimated=np.minimum(values, rows["h0"]))
+    if lacking := int(np.isnan(values).sum()):
+        warn(f"{lacking:,} of {len(values):,} records lack an input of {fitted.name} and get no estimate.")
+    if fill:
+        measured = column(network.at(network.step).located, "ghi")
+        result["ghi_filled"] = np.where(np.isnan(measured), result["ghi_estimated"], measured)
+        result["filled"] = np.isnan(measured) & np.isfinite(values)
+    return result
+
+
+def able(rows: Rows, step: Step) -> list[Model]:
+    """The models that these rows allow."""
+    lit = rows["h0"] > 0
+    return [m for m in MODELS.values() if suits(m, step) and (m.runs_on(rows) & lit).any()]
+
+
+def check_inputs(model: Model, rows: Rows, step: Step) -> None:
+    if suits(model, step) and (model.runs_on(rows) & (rows["h0"] > 0)).any():
+        return
+    others = [other.name for other in able(rows, step)]
+    instead = f"These records allow: {listed(others, 4)}." if others else "No model runs without sunshine or cloud."
+    if not suits(model, step):
+        coarser = STEPS.index(model.step) > STEPS.index(step)
+        raise InputError(
+            f"{model.name} is a model for {model.step} records, and these are {step}. "
+            f"{f'Sum them with --step {model.step}. ' * coarser}{instead}"
+        )
+    lit = rows["h0"] > 0
+    absent = [n for n in model.needs[0] if n in COLUMNS and np.isnan(rows[n][lit]).all()]
+    columns = dict.fromkeys(name for needed in absent for name in COLUMNS[needed])
+    lacking = listed(columns) if columns else f"{listed(model.columns()[0])} at the same times"
+    raise InputError(f"{model.name} needs {lacking}, which the records lack. {instead}")
+
+
+def _say_which_sets(fitted: FittedModel, sites: pd.DataFrame) -> None:
+    chosen = pd.Series(assign_sets(fitted, sites))
+    for index, users in sites["station"].groupby(chosen):
+        one = fitted.sets[index]
+        how = "" if one.station is None or set(users) == {one.station} else ", their own or the nearest"
+        note(f"{fitted.name} uses the set {one.label!r} for station {listed(users.unique())}{how}.")
