@@ -20,7 +20,9 @@ def score(measured: ArrayLike, estimated: ArrayLike) -> dict[str, float]:
     sizes = {"bias": nanmean(error), "mae": nanmean(np.abs(error)), "rmse": np.sqrt(square)}
     percents = {f"{name}_percent": ratio(100 * size, mean) for name, size in sizes.items()}
     explained = {"r2": 1 - ratio(square, nanmean((measured - mean) ** 2))}
-    return {"n": len(error)} | {name: float(v) for name, v in (sizes | percents | explained).items()}
+    return {"n": len(error)} | {
+        name: float(v) for name, v in (sizes | percents | explained).items()
+    }
 
 
 def score_table(parts: Mapping[Any, tuple[Any, Any, Any]], index: str) -> pd.DataFrame:

@@ -41,7 +41,9 @@ class Job:
     coast: Coast | None
 
     @classmethod
-    def of(cls, network: Network, model: PathLike | FittedModel, method: str, screen: bool) -> "Job":
+    def of(
+        cls, network: Network, model: PathLike | FittedModel, method: str, screen: bool
+    ) -> "Job":
         check_choice("The method", method, METHODS)
         chosen = resolve(model)
         kind = MODELS[chosen.name]
@@ -60,7 +62,9 @@ class Job:
         coast = korean_coast() if korean and method == "anchored" else None
         return cls(network, chosen, method, screen, periods, rows, coast)
 
-    def calibrate(self, no_radiation: Flags | None = None, no_sunshine: Flags | None = None) -> Calibration:
+    def calibrate(
+        self, no_radiation: Flags | None = None, no_sunshine: Flags | None = None
+    ) -> Calibration:
         network = self.network
         if no_radiation is not None and no_sunshine is not None:
             network = network.without(no_radiation, no_sunshine)
@@ -72,7 +76,9 @@ class Job:
                 "add the bundled records with --add-bundled."
             )
         tables = found.estimated.T, found.measured.T
-        return Calibration(found, fit_surface(network.xy, network.months, *tables, self.method, self.coast))
+        return Calibration(
+            found, fit_surface(network.xy, network.months, *tables, self.method, self.coast)
+        )
 
 
 def describe(job: Job, calibration: Calibration) -> None:
@@ -88,22 +94,32 @@ def describe(job: Job, calibration: Calibration) -> None:
     readings = network.pyranometers, network.recorders
     short = [int((np.isfinite(r.run_days) & np.isnan(r.mean)).sum()) for r in readings]
     if any(short):
-        note(f"Under 80% of their days: {short[0]} station-months of radiation, {short[1]} of sunshine.")
+        note(
+            f"Under 80% of their days: {short[0]} station-months of radiation, {short[1]} of sunshine."
+        )
     if found.verdicts:
         flagged = [int(verdict.flagged.sum()) for verdict in found.verdicts]
         note(f"Screened out: {flagged[0]} station-months of radiation, {flagged[1]} of sunshine.")
     if (thin := ~calibration.surface.mapped & (network.days.tally.most_days > 1)).any():
-        warn(f"Too few stations with 80% of the days, so no map for {listed(network.months[thin])}.")
+        warn(
+            f"Too few stations with 80% of the days, so no map for {listed(network.months[thin])}."
+        )
     variogram = calibration.surface.layers[0].variogram
     if variogram.partial_sill == 0:
-        warn(f"The estimates show {NO_STRUCTURE}. The maps are flat; check the stations' positions.")
+        warn(
+            f"The estimates show {NO_STRUCTURE}. The maps are flat; check the stations' positions."
+        )
     _warn_of_twins(network, found)
     _warn_of_dark_years(network, found)
 
 
 def _warn_of_twins(network: Network, found: StationMonths) -> None:
     spot, active = same_spot(network.xy, SAME_SPOT_M), np.isfinite(found.estimated)
-    shared = (at for at in np.flatnonzero(np.bincount(spot) > 1) if active[:, spot == at].sum(axis=1).max() > 1)
+    shared = (
+        at
+        for at in np.flatnonzero(np.bincount(spot) > 1)
+        if active[:, spot == at].sum(axis=1).max() > 1
+    )
     twins = [" and ".join(network.sites["station"][spot == at].astype(str)) for at in shared]
     if twins:
         warn(f"Stations at one spot are merged, as readings of one place: {listed(twins)}.")
@@ -112,7 +128,11 @@ def _warn_of_twins(network: Network, found: StationMonths) -> None:
 def _warn_of_dark_years(network: Network, found: StationMonths) -> None:
     share = ratio(found.measured, implied_clearness(network.recorders.mean))
     years = network.months.astype("datetime64[Y]")
-    dark = [year for year in np.unique(years) if nanmedian(share[years == year].ravel(), least=30) < 0.93]
+    dark = [
+        year
+        for year in np.unique(years)
+        if nanmedian(share[years == year].ravel(), least=30) < 0.93
+    ]
     if dark:
         warn(
             f"In {listed(dark)} the pyranometers as a whole read over 7% less than sunshine "

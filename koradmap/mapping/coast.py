@@ -1,4 +1,4 @@
-"""Where a place lies with respect to Korea's coast, as two more coordinates for kriging.
+"""Where a place lies with respect to Korea's coast, for kriging.
 
 Cloud forms where sea air meets land, so two coasts that face the same way are more alike than
 their distance suggests, and an outer island is unlike the mainland beside it.
@@ -17,13 +17,10 @@ from koradmap import datasets
 from koradmap.arrays import Floats
 from koradmap.quality.network import KOREAN_CRS, project
 
-import os
 CELL_M = 2000
 SMOOTHING_M = 10_000
-FACING_DEGREES = float(os.environ.get("FACE",65))  # anticlockwise from east, along the slope of the land
-EXPOSURE_M = float(os.environ.get("EXP",180))*1000  # the distance that a straight coast facing that way counts for
+EXPOSURE_M = 180_000  # in kriging, between straight coasts that face north-west and south-east
 OFFSHORE_SCALE_M = 30_000
-OFFSHORE_M = float(os.environ.get("OFF",200))*1000
 _WEST, _NORTH, _CELLS = 650_000, 2_200_000, 420
 # The boundaries stop at the border, which must not look like a coast. Latitude, longitude.
 _NORTH_KOREA = [
@@ -35,17 +32,17 @@ _NORTH_KOREA = [
 
 @dataclass(frozen=True)
 class Coast:
-    exposure: Floats
-    offshore: Floats
+    exposure: Floats  # metres: positive where the sea lies to the north-west
+    offshore: Floats  # from 0 on the mainland to 1 far from it
 
-    def coordinates(self, xy: Floats) -> Floats:
-        """x, y, exposure and offshore, all in metres."""
+    def place(self, xy: Floats) -> tuple[Floats, Floats]:
+        """x, y and exposure as three coordinates, and how far offshore each place is."""
         at = np.array([_NORTH - xy[:, 1], xy[:, 0] - _WEST]) / CELL_M - 0.5
-        extra = (
+        exposure, offshore = (
             ndimage.map_coordinates(table, at, order=1, mode="nearest")
             for table in (self.exposure, self.offshore)
         )
-        return np.column_stack([xy, *extra])
+        return np.column_stack([xy, exposure]), offshore
 
 
 @cache
@@ -55,9 +52,8 @@ def korean_coast() -> Coast:
     land = rasterize(shapes, (_CELLS, _CELLS), transform=from_origin(_WEST, _NORTH, CELL_M, CELL_M))
     width = SMOOTHING_M / CELL_M
     southward, eastward = np.gradient(ndimage.gaussian_filter(land * 1.0, width))
-    angle = np.radians(FACING_DEGREES)
-    slope = southward * np.sin(angle) + eastward * np.cos(angle)
+    slope = (southward + eastward) / np.sqrt(2)
     pieces = ndimage.label(land)[0]
     mainland = pieces == np.bincount(pieces[pieces > 0]).argmax()
     away = ndimage.distance_transform_edt(~mainland) * CELL_M
-    return Coast(1.25 * width * slope * EXPOSURE_M, -np.expm1(-away / OFFSHORE_SCALE_M) * OFFSHORE_M)
+    return Coast(1.25 * width * slope * EXPOSURE_M, -np.expm1(-away / OFFSHORE_SCALE_M))

@@ -7,28 +7,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from koradmap.arrays import Flags, Floats, nanmean
+from koradmap.kriging import fitting
 from koradmap.kriging.layer import Layer
 from koradmap.kriging.ordinary import FEWEST_STATIONS
 from koradmap.mapping import uncertainty
-from koradmap.mapping.anchoring import fitted_layer, joined
+from koradmap.mapping.anchoring import joined, noisy_layer, with_own_noise
 from koradmap.mapping.coast import Coast
 from koradmap.mapping.uncertainty import Persistence
-import os
+
 METHODS = ("anchored", "ordinary")
+SHAPE = ["exponential"]  # the smoother shapes validate no better
 LEAST_SHARE_OF_NETWORK = 0.1
 MODEL_ERROR = 0.02  # of a sunshine model's monthly clearness, where no pyranometer can tell
 LIMITS = (0.01, 0.95)
-_FLAT, _EXPOSED, _OFFSHORE = [0, 1], [0, 1, 2], [0, 1, 3]
-_OFFSHORE=eval(os.environ.get("RAX","[0,1,3]"))
+
 
 @dataclass(frozen=True)
 class Surface:
-    layers: tuple[Layer, ...]  # the sunshine estimates, and the pyranometers' residuals
-    axes: tuple[list[int], ...]  # each layer's choice among the coast's coordinates
-    coast: Coast | None
+    layers: tuple[
+        Layer, ...
+    ]  # the sunshine estimates and, if anchored, the pyranometers' residuals
     floor: float  # the variance of a good pyranometer about the field
     scale: float
     persistence: Persistence
+    coast: Coast | None = None
+    drift: Floats | None = None
 
     @property
     def mapped(self) -> Flags:
@@ -36,15 +39,19 @@ class Surface:
 
     def predictor(self, engine: str = "batched") -> Callable[[Floats], tuple[Floats, Floats]]:
         """A function from places to clearness and its standard error, each (months, places)."""
-        engines = [layer.predictor(engine) for layer in self.layers]
+        first, *others = (layer.predictor(engine) for layer in self.layers)
+        axes = self.layers[0].points.shape[1]
 
         def predict(xy: Floats) -> tuple[Floats, Floats]:
-            points = self.coast.coordinates(xy) if self.coast else xy
-            estimate, variance = engines[0](points[:, self.axes[0]])
-            for other, axes in zip(engines[1:], self.axes[1:], strict=True):
-                more, more_variance = other(points[:, axes])
+            points, offshore = self.coast.place(xy) if self.coast else (xy, np.zeros(len(xy)))
+            estimate, variance = first(points[:, :axes])
+            for other in others:
+                more, more_variance = other(points[:, :axes])
                 estimate += more
                 variance += more_variance
+            if self.drift is not None:
+                at_sea = np.flatnonzero(offshore)
+                estimate[:, at_sea] += np.outer(self.drift, offshore[at_sea])
             variance += self.floor
             variance *= self.scale
             return np.clip(estimate, *LIMITS, out=estimate), np.sqrt(variance, out=variance)
@@ -65,35 +72,48 @@ def fit_surface(
     thin = count < max(FEWEST_STATIONS, LEAST_SHARE_OF_NETWORK * np.median(count[count > 0]))
     estimated, measured = (np.where(thin, np.nan, values) for values in (estimated, measured))
     anchors = np.isfinite(measured).sum(axis=0) >= FEWEST_STATIONS
-    anchored = method == "anchored" and anchors.any()
-    coast = coast if anchored else None
-    points = coast.coordinates(xy) if coast else xy
+    if method == "anchored" and anchors.any():
+        return _anchored(xy, months, estimated, np.where(anchors, measured, np.nan), coast)
+    sunshine = noisy_layer(xy, estimated, fitting.fit(xy, estimated, SHAPE).variogram)
+    residuals, errors, variance = _against(sunshine, measured)
+    floor = float(np.nan_to_num(nanmean(residuals**2), nan=MODEL_ERROR**2))
+    scale = uncertainty.scale(errors, variance + floor)
+    return Surface((sunshine,), floor, scale, uncertainty.persistence(errors, months))
 
-    def fitted(values: Floats, extended: list[int], model: str) -> tuple[Layer, list[int]]:
-        choices = [_FLAT, extended] if coast else [_FLAT]
-        layer, best = fitted_layer([points[:, axes] for axes in choices], values, model, anchored)
-        return layer, choices[best]
 
-    sunshine, axes = fitted(estimated, _EXPOSED, os.environ.get("FM","exponential"))
+def _anchored(
+    xy: Floats,
+    months: NDArray[np.datetime64],
+    estimated: Floats,
+    measured: Floats,
+    coast: Coast | None,
+) -> Surface:
+    exposed, offshore = coast.place(xy) if coast else (xy, np.zeros(len(xy)))
+    # The coast counts only where the records bear it out.
+    choices = [(fitting.fit(p, estimated, SHAPE), p) for p in ([xy, exposed] if coast else [xy])]
+    fit, points = min(choices, key=lambda choice: choice[0].deviance)
+    sunshine = with_own_noise(noisy_layer(points, estimated, fit.variogram))
+    residuals, errors, variance = _against(sunshine, measured)
+    variogram = fitting.fit(points, residuals, SHAPE).variogram
+    residual = with_own_noise(noisy_layer(points, residuals, variogram))
+    from_others, more_variance = residual.left_out()
+    errors -= from_others
+    floor = max(variogram.nugget, 1e-8)
+    scale = uncertainty.scale(errors, variance + more_variance + floor)
+    sunshine, residual, drift = joined(sunshine, residual, measured, offshore)
+    # A month without pyranometers takes each one's usual residual.
+    usual = nanmean(residual.values, axis=1)[:, None]
+    filled = np.where(np.isfinite(measured).any(axis=0), residual.values, usual)
+    layers = sunshine, replace(residual, values=filled)
+    return Surface(layers, floor, scale, uncertainty.persistence(errors, months), coast, drift)
+
+
+def _against(sunshine: Layer, measured: Floats) -> tuple[Floats, Floats, Floats]:
+    """Measurements less the field; the same without the site's own sunshine, with its variance."""
     at = np.isfinite(measured).any(axis=1)
     field, variance = np.full((2, *measured.shape), np.nan)
     field[at], variance[at] = (part.T for part in sunshine.predictor()(sunshine.points[at]))
-    others, others_variance = sunshine.left_out()
-    errors = measured - np.where(np.isnan(estimated), field, others)
-    variance = np.where(np.isnan(estimated), variance, others_variance)
-    if not anchored:
-        floor = float(np.nan_to_num(nanmean((measured - field) ** 2), nan=MODEL_ERROR**2))
-        scale = uncertainty.scale(errors, variance + floor)
-        return Surface((sunshine,), (axes,), None, floor, scale, uncertainty.persistence(errors, months))
-
-    measured = np.where(anchors, measured, np.nan)
-    residual, residual_axes = fitted(measured - field, _OFFSHORE, os.environ.get("RM","matern"))
-    others, others_variance = residual.left_out()
-    floor = float(residual.error[at].mean())
-    scale = uncertainty.scale(errors - others, variance + others_variance + floor)
-    sunshine, residual = joined(sunshine, residual, measured)
-    # A month without pyranometers takes each one's usual residual.
-    usual = nanmean(residual.values, axis=1)[:, None]
-    residual = replace(residual, values=np.where(anchors, residual.values, usual))
-    lasting = uncertainty.persistence(errors - others, months)
-    return Surface((sunshine, residual), (axes, residual_axes), coast, floor, scale, lasting)
+    from_others, their_variance = sunshine.left_out()
+    own = np.isfinite(sunshine.values)
+    errors = measured - np.where(own, from_others, field)
+    return measured - field, errors, np.where(own, their_variance, variance)

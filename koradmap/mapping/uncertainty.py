@@ -23,7 +23,9 @@ class Persistence:
         """The standard error of a weighted mean of months, over that of one month."""
         index = months.astype("datetime64[M]").astype(int)
         year, month = (np.equal.outer(part, part) for part in divmod(index, 12))
-        table = np.select([year & month, year, month], [1, self.same_year, self.same_month], self.other)
+        table = np.select(
+            [year & month, year, month], [1, self.same_year, self.same_month], self.other
+        )
         return float(np.sqrt(weights @ table @ weights) / weights.sum())
 
 
@@ -33,7 +35,9 @@ def scale(errors: Floats, variances: Floats) -> float:
     z = z[np.isfinite(z)]
     if not z.size:
         return 1.0
-    return float(((np.quantile(z, 0.9) / Z_90) ** 2 * z.size + PRIOR_COUNT) / (z.size + PRIOR_COUNT))
+    return float(
+        ((np.quantile(z, 0.9) / Z_90) ** 2 * z.size + PRIOR_COUNT) / (z.size + PRIOR_COUNT)
+    )
 
 
 def persistence(errors: Floats, months: NDArray[np.datetime64]) -> Persistence:
@@ -47,7 +51,9 @@ def persistence(errors: Floats, months: NDArray[np.datetime64]) -> Persistence:
     square = products.trace() / pairs.trace()
 
     def correlation(among: Floats, prior: float) -> float:
-        found = (products[among].sum() / square + PRIOR_COUNT * prior) / (pairs[among].sum() + PRIOR_COUNT)
+        found = (products[among].sum() / square + PRIOR_COUNT * prior) / (
+            pairs[among].sum() + PRIOR_COUNT
+        )
         return round(float(np.clip(found, 0, 1)), 3)
 
     return Persistence(

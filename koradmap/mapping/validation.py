@@ -47,10 +47,14 @@ def cross_validate(
     the baselines national_mean and inverse_distance. The other arguments are `make_maps`'s.
     """
     check_choice("What to leave out", leave_out, SCHEMES)
-    return validate(Job.of(prepare(records, years, stations, timezone), model, method, screen), leave_out)
+    return validate(
+        Job.of(prepare(records, years, stations, timezone), model, method, screen), leave_out
+    )
 
 
-def validate(job: Job, leave_out: str = "station", progress: Progress | None = None) -> pd.DataFrame:
+def validate(
+    job: Job, leave_out: str = "station", progress: Progress | None = None
+) -> pd.DataFrame:
     network, measured = job.network, job.network.measured
     scored = np.isfinite(measured)
     if not scored.any():
@@ -59,7 +63,9 @@ def validate(job: Job, leave_out: str = "station", progress: Progress | None = N
             "against. On KMA's portal tick 일사 (radiation), or use --add-bundled."
         )
     if isinstance(job.model, FittedModel):
-        warn("The saved model is not refitted in each fold. If it has seen these stations, the scores flatter it.")
+        warn(
+            "The saved model is not refitted in each fold. If it has seen these stations, the scores flatter it."
+        )
     groups = _groups(network, scored.any(axis=0), leave_out)
     folds = [groups == group for group in np.unique(groups[scored.any(axis=0)])]
     found = np.full((4, *measured.shape), np.nan)
@@ -71,7 +77,9 @@ def validate(job: Job, leave_out: str = "station", progress: Progress | None = N
             if progress:
                 progress(done, len(folds))
     month, site = np.nonzero(scored)
-    columns = dict(zip(["predicted", "std", *BASELINES], (found * network.h0)[:, scored], strict=True))
+    columns = dict(
+        zip(["predicted", "std", *BASELINES], (found * network.h0)[:, scored], strict=True)
+    )
     table = pd.DataFrame(
         {
             "station": network.sites["station"].to_numpy()[site],
@@ -98,7 +106,10 @@ def scores(table: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
         parts = {name: (part["measured"], part["predicted"], part["std"]) for name, part in groups}
         return score_table(parts, by)
     parts = {}
-    for label, part in (("all instruments", table), ("healthy instruments", table[table["healthy"]])):
+    for label, part in (
+        ("all instruments", table),
+        ("healthy instruments", table[table["healthy"]]),
+    ):
         parts[label] = part["measured"], part["predicted"], part["std"]
     for name in table.columns.intersection(list(BASELINES)):
         parts[f"baseline: {BASELINES[name]}"] = table["measured"], table[name], np.nan
@@ -131,7 +142,9 @@ def _groups(network: Network, scored: Flags, leave_out: str) -> Ints:
     with_radiation = np.unique(member[scored])
     if len(with_radiation) <= MOST_FOLDS:
         return member
-    note(f"{len(with_radiation)} radiation stations are left out in {MOST_FOLDS // 2} scattered groups.")
+    note(
+        f"{len(with_radiation)} radiation stations are left out in {MOST_FOLDS // 2} scattered groups."
+    )
     fold = np.full(len(places), -1)
     west_to_east = with_radiation[np.argsort(network.xy[first[with_radiation], 0])]
     fold[west_to_east] = np.arange(len(west_to_east)) % (MOST_FOLDS // 2)

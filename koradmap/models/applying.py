@@ -90,7 +90,9 @@ def fit(
     for station, own in sites.groupby("station") if per_station else ():
         found = kind.fit(take(rows, np.isin(rows["site"], own.index)))
         label = station if isinstance(station, str) else int(station)
-        sets.append(CoefficientSet(str(label), found, label, *own[["lat", "lon"]].iloc[-1].tolist()))
+        sets.append(
+            CoefficientSet(str(label), found, label, *own[["lat", "lon"]].iloc[-1].tolist())
+        )
     if not any(one.coefficients for one in sets):
         raise InputError(
             f"Too few records have both radiation and the inputs of {kind.name} to fit it. "
@@ -126,7 +128,9 @@ def estimate(
     values = np.round(predict(fitted, rows, network.sites) * rows["h0"], 4)
     result = network.records.assign(ghi_estimated=np.minimum(values, rows["h0"]))
     if lacking := int(np.isnan(values).sum()):
-        warn(f"{lacking:,} of {len(values):,} records lack an input of {fitted.name} and get no estimate.")
+        warn(
+            f"{lacking:,} of {len(values):,} records lack an input of {fitted.name} and get no estimate."
+        )
     if fill:
         measured = column(network.at(network.step).located, "ghi")
         result["ghi_filled"] = np.where(np.isnan(measured), result["ghi_estimated"], measured)
@@ -144,7 +148,11 @@ def check_inputs(model: Model, rows: Rows, step: Step) -> None:
     if suits(model, step) and (model.runs_on(rows) & (rows["h0"] > 0)).any():
         return
     others = [other.name for other in able(rows, step)]
-    instead = f"These records allow: {listed(others, 4)}." if others else "No model runs without sunshine or cloud."
+    instead = (
+        f"These records allow: {listed(others, 4)}."
+        if others
+        else "No model runs without sunshine or cloud."
+    )
     if not suits(model, step):
         coarser = STEPS.index(model.step) > STEPS.index(step)
         raise InputError(
@@ -162,5 +170,9 @@ def _say_which_sets(fitted: FittedModel, sites: pd.DataFrame) -> None:
     chosen = pd.Series(assign_sets(fitted, sites))
     for index, users in sites["station"].groupby(chosen):
         one = fitted.sets[index]
-        how = "" if one.station is None or set(users) == {one.station} else ", their own or the nearest"
+        how = (
+            ""
+            if one.station is None or set(users) == {one.station}
+            else ", their own or the nearest"
+        )
         note(f"{fitted.name} uses the set {one.label!r} for station {listed(users.unique())}{how}.")

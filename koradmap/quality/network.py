@@ -106,7 +106,9 @@ def prepare(records: Input, years: Years, stations: Stations, timezone: Timezone
     return Network(records, step, offset, months, sites, crs, xy, days, *evidence)
 
 
-def sites_of(records: pd.DataFrame, step: Step, stations: pd.DataFrame, offset: float) -> pd.DataFrame:
+def sites_of(
+    records: pd.DataFrame, step: Step, stations: pd.DataFrame, offset: float
+) -> pd.DataFrame:
     """The rows of `stations` at which the records were made, labelled as in the records."""
     site = known_site_rows(records, stations, step)
     used: Ints = np.flatnonzero(np.bincount(site))

@@ -13,7 +13,16 @@ from koradmap.records.aggregate import aggregate, zero_at_night
 from koradmap.records.merge import KEYS, merge
 from koradmap.records.names import Glossary
 from koradmap.records.replies import any_tables
-from koradmap.records.schema import KOREA, STEPS, SUNLIT, VARIABLES, Step, Timezone, stamps, utc_offset
+from koradmap.records.schema import (
+    KOREA,
+    STEPS,
+    SUNLIT,
+    VARIABLES,
+    Step,
+    Timezone,
+    stamps,
+    utc_offset,
+)
 from koradmap.records.sources import Source, sources
 from koradmap.records.stations import Stations, labels, numbered, station_table
 from koradmap.records.tables import Table, from_frame
