@@ -1,0 +1,1 @@
+"""Variograms, kriging engines and grids. Nothing here knows of radiation."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from koradmap import datasets
 from koradmap.arrays import Flags, nanmedian, ratio
 from koradmap.errors import InputError, check_choice, listed, note, warn
 from koradmap.files import PathLike
@@ -61,6 +62,12 @@ class Job:
         korean = network.crs.to_epsg(100) == KOREAN_CRS
         coast = korean_coast() if korean and method == "anchored" else None
         return cls(network, chosen, method, screen, periods, rows, coast)
+
+    @property
+    def is_kma(self) -> bool:
+        sites = self.network.sites.astype({"station": str}).round({"lat": 1})
+        theirs = datasets._station_table().astype({"station": str}).round({"lat": 1})
+        return not sites.merge(theirs, on=["station", "lat"]).empty
 
     def calibrate(
         self, no_radiation: Flags | None = None, no_sunshine: Flags | None = None

@@ -9,12 +9,12 @@ from functools import cache
 
 import numpy as np
 import shapely
-from rasterio.features import rasterize
 from rasterio.transform import from_origin
 from scipy import ndimage
 
 from koradmap import datasets
 from koradmap.arrays import Floats
+from koradmap.kriging.grid import burn
 from koradmap.quality.network import KOREAN_CRS, project
 
 CELL_M = 2000
@@ -49,7 +49,7 @@ class Coast:
 def korean_coast() -> Coast:
     north = shapely.Polygon(project(KOREAN_CRS, *np.transpose(_NORTH_KOREA)))
     shapes = [*datasets.boundaries("province").geometry, north]
-    land = rasterize(shapes, (_CELLS, _CELLS), transform=from_origin(_WEST, _NORTH, CELL_M, CELL_M))
+    land = burn(shapes, (_CELLS, _CELLS), from_origin(_WEST, _NORTH, CELL_M, CELL_M))
     width = SMOOTHING_M / CELL_M
     southward, eastward = np.gradient(ndimage.gaussian_filter(land * 1.0, width))
     slope = (southward + eastward) / np.sqrt(2)

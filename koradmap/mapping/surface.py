@@ -19,6 +19,7 @@ METHODS = ("anchored", "ordinary")
 SHAPE = ["exponential"]  # the smoother shapes validate no better
 LEAST_SHARE_OF_NETWORK = 0.1
 MODEL_ERROR = 0.02  # of a sunshine model's monthly clearness, where no pyranometer can tell
+AGAINST_THE_COAST = 0.1  # deviance per value by which records must refute it to be mapped without
 LIMITS = (0.01, 0.95)
 
 
@@ -27,6 +28,7 @@ class Surface:
     layers: tuple[
         Layer, ...
     ]  # the sunshine estimates and, if anchored, the pyranometers' residuals
+    fitted_to: tuple[Floats, ...]  # the values behind each layer's variogram
     floor: float  # the variance of a good pyranometer about the field
     scale: float
     persistence: Persistence
@@ -78,7 +80,7 @@ def fit_surface(
     residuals, errors, variance = _against(sunshine, measured)
     floor = float(np.nan_to_num(nanmean(residuals**2), nan=MODEL_ERROR**2))
     scale = uncertainty.scale(errors, variance + floor)
-    return Surface((sunshine,), floor, scale, uncertainty.persistence(errors, months))
+    return Surface((sunshine,), (estimated,), floor, scale, uncertainty.persistence(errors, months))
 
 
 def _anchored(
@@ -89,9 +91,11 @@ def _anchored(
     coast: Coast | None,
 ) -> Surface:
     exposed, offshore = coast.place(xy) if coast else (xy, np.zeros(len(xy)))
-    # The coast counts only where the records bear it out.
-    choices = [(fitting.fit(p, estimated, SHAPE), p) for p in ([xy, exposed] if coast else [xy])]
-    fit, points = min(choices, key=lambda choice: choice[0].deviance)
+    points, fit = exposed, fitting.fit(exposed, estimated, SHAPE)
+    if coast:
+        flat = fitting.fit(xy, estimated, SHAPE)
+        if fit.deviance - flat.deviance > AGAINST_THE_COAST * np.isfinite(estimated).sum():
+            points, fit = xy, flat
     sunshine = with_own_noise(noisy_layer(points, estimated, fit.variogram))
     residuals, errors, variance = _against(sunshine, measured)
     variogram = fitting.fit(points, residuals, SHAPE).variogram
@@ -105,7 +109,8 @@ def _anchored(
     usual = nanmean(residual.values, axis=1)[:, None]
     filled = np.where(np.isfinite(measured).any(axis=0), residual.values, usual)
     layers = sunshine, replace(residual, values=filled)
-    return Surface(layers, floor, scale, uncertainty.persistence(errors, months), coast, drift)
+    lasting = uncertainty.persistence(errors, months)
+    return Surface(layers, (estimated, residuals), floor, scale, lasting, coast, drift)
 
 
 def _against(sunshine: Layer, measured: Floats) -> tuple[Floats, Floats, Floats]:

@@ -10,18 +10,16 @@ from koradmap.arrays import Floats, nanmedian
 from koradmap.quality.screening import Fault, Verdict
 
 COLUMNS = ["station", "name", "sensor", "period", "start", "end", "fault", "evidence"]
+_SENSORS = {"pyranometer": "own sunshine", "sunshine recorder": "own pyranometer"}
 _WORDS = {1: "reads low", 2: "reads high", 3: "stuck", 4: "dead"}
 _DRIFT = 0.15  # log ratio between the first and last thirds of a spell
 
 
 def findings(
-    pyranometers: Verdict, recorders: Verdict, sites: pd.DataFrame, months: NDArray[np.datetime64]
+    verdicts: tuple[Verdict, ...], sites: pd.DataFrame, months: NDArray[np.datetime64]
 ) -> pd.DataFrame:
     rows = []
-    for sensor, other, verdict in (
-        ("pyranometer", "own sunshine", pyranometers),
-        ("sunshine recorder", "own pyranometer", recorders),
-    ):
+    for (sensor, other), verdict in zip(_SENSORS.items(), verdicts, strict=False):
         for site, spell in _spells(verdict):
             first, last = months[spell][[0, -1]]
             rows.append(
@@ -37,7 +35,8 @@ def findings(
                 ]
             )
     table = pd.DataFrame(rows, columns=COLUMNS)
-    table = table.astype({"start": "datetime64[s]", "end": "datetime64[s]"})
+    kinds = dict.fromkeys(COLUMNS[1:], "str") | dict.fromkeys(["start", "end"], "datetime64[s]")
+    table = table.astype(kinds)
     return table.sort_values(["station", "start", "sensor"], ignore_index=True)
 
 

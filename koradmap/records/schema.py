@@ -31,6 +31,7 @@ VARIABLES = (
     "visibility",
 )
 LEAST_SHARE_OF_DAYS = 0.8  # for a monthly mean: KMA's own rule
+MEAN_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 MJ_PER_KWH = 3.6
 HOUR = np.timedelta64(1, "h")
 

@@ -1,0 +1,1 @@
+"""From the maps to sites, parcels and terrain."""

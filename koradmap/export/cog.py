@@ -1,0 +1,98 @@
+"""Cloud-optimised GeoTIFFs with QGIS styles, from a stream of tiles."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+import xarray as xr
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from koradmap.arrays import Floats
+from koradmap.export import colours
+from koradmap.export.stream import Sink
+from koradmap.export.templating import render
+from koradmap.mapping import dataset
+
+CACHE_BYTES = 2**27
+_COG = {
+    "compress": "deflate",
+    "level": 1,
+    "predictor": "yes",
+    "resampling": "average",
+    "bigtiff": "if_safer",
+}
+
+
+@dataclass(frozen=True)
+class Band:
+    name: str  # of its file
+    description: str
+    unit: str
+    ramp: tuple[str, ...] = colours.RADIATION
+
+
+@contextmanager
+def cog_sink(
+    data: xr.Dataset,
+    folder: Path,
+    bands: Sequence[Band],
+    prepare: Callable[..., Floats],
+    tags: Mapping[str, str],
+) -> Iterator[Sink]:
+    """`prepare` gives a tile's (bands, y, x). A band with no value at all gets no file.
+
+    The format cannot be written piecemeal, so tiles gather in one sparse scratch file first.
+    """
+    crs, transform = dataset.georeference(data)
+    block = max(16, -(-max(data.chunks["y"][0], data.chunks["x"][0]) // 16) * 16)
+    low, high = np.full((2, len(bands)), np.nan)
+    with (
+        _as_os_error(),
+        tempfile.TemporaryDirectory(dir=folder) as scratch,
+        rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),
+    ):
+        size = {"width": data.sizes["x"], "height": data.sizes["y"]}
+        layout = {"tiled": True, "blockxsize": block, "blockysize": block, "interleave": "band"}
+        with rasterio.open(
+            Path(scratch, "all.tif"), "w", "GTiff", count=len(bands), dtype="float32", nodata=np.nan,
+            crs=crs.to_wkt(), transform=transform, sparse_ok=True, bigtiff="yes", **size, **layout,
+        ) as gathered:  # fmt: skip
+
+            def write(top: int, left: int, tile: Floats) -> None:
+                gathered.write(tile, window=Window(left, top, tile.shape[2], tile.shape[1]))
+                np.fmin(low, np.fmin.reduce(tile, axis=(1, 2)), out=low)
+                np.fmax(high, np.fmax.reduce(tile, axis=(1, 2)), out=high)
+
+            yield Sink(prepare, write)
+        place = {"wkt": crs.to_wkt(), "transform": [float(n) for n in transform.to_gdal()], **size}
+
+        def finish(at: int) -> None:
+            band, view = bands[at], Path(scratch, f"{at}.vrt")
+            view.write_text(
+                render("band.vrt", band=band, number=at + 1, tags=tags, **place), "utf-8"
+            )
+            rasterio.shutil.copy(view, folder / f"{band.name}.tif", driver="COG", **_COG)
+            stops = zip(np.linspace(low[at], high[at], len(band.ramp)), band.ramp, strict=True)
+            (folder / f"{band.name}.qml").write_text(
+                render("style.qml", stops=list(stops)), "utf-8"
+            )
+
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+            list(pool.map(finish, np.flatnonzero(np.isfinite(low)).tolist()))
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except (CPLE_BaseError, RasterioError) as error:
+        raise OSError(f"GDAL could not finish a GeoTIFF, as on a full disk ({error})") from None

@@ -1,0 +1,89 @@
+"""radiation.nc: CF-1.8, compressed on the workers and written chunk by chunk."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+
+from koradmap.arrays import Floats
+from koradmap.export.stream import Sink, stream, tiled
+from koradmap.files import PathLike, replacing
+from koradmap.mapping import dataset
+
+NAMES = ["ghi", "ghi_std"]
+
+
+def export_netcdf(maps: xr.Dataset, path: PathLike) -> None:
+    """Write the maps as `koradmap map` writes radiation.nc. Lazy maps are streamed."""
+    data = tiled(dataset.checked(maps)[NAMES])
+    with replacing(path) as draft, netcdf_sink(data, draft) as sink:
+        stream(data, [sink])
+
+
+@contextmanager
+def netcdf_sink(maps: xr.Dataset, path: Path) -> Iterator[Sink]:
+    chunk = maps.chunks["y"][0], maps.chunks["x"][0]
+    # Through a Python file, any path opens on Windows and a full disk is an ordinary OSError.
+    with path.open("w+b") as file:
+        with h5netcdf.File(file, "w") as skeleton:
+            _describe(skeleton, maps, chunk)
+        with h5py.File(file, "r+") as stored:
+            targets = [stored[name].id for name in NAMES]
+
+            def write(top: int, left: int, packed: list[list[bytes]]) -> None:
+                for target, months in zip(targets, packed, strict=True):
+                    for month, data in enumerate(months):
+                        target.write_direct_chunk((month, top, left), data)
+
+            yield Sink(partial(_packed, chunk), write)
+
+
+def _packed(chunk: tuple[int, int], *tiles: Floats) -> list[list[bytes]]:
+    """HDF5's shuffle and deflate filters, which HDF5 itself would run on one core."""
+
+    def pack(month: Floats) -> bytes:
+        whole = np.full(chunk, np.nan, "<f4")
+        whole[: month.shape[0], : month.shape[1]] = month
+        packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+        return packer.compress(whole.view("u1").reshape(-1, 4).T.tobytes()) + packer.flush()
+
+    return [list(map(pack, tile)) for tile in tiles]
+
+
+def _describe(file: h5netcdf.File, maps: xr.Dataset, chunk: tuple[int, int]) -> None:
+    def variable(
+        name: str, dims: tuple[str, ...], about: Mapping[Any, Any], **options: Any
+    ) -> None:
+        _set(file.create_variable(name, dims, **options), about)
+
+    file.dimensions = {name: maps.sizes[name] for name in ("time", "y", "x")} | {"bounds": 2}
+    months = maps["time"].to_numpy().astype("datetime64[M]")
+    spans = (months[:, None] + np.arange(2)).astype("datetime64[D]").astype(float)
+    clock = {"units": "days since 1970-01-01", "calendar": "standard", "bounds": "time_bounds"}
+    variable("time", ("time",), maps["time"].attrs | clock, data=spans[:, 0])
+    variable("time_bounds", ("time", "bounds"), {}, data=spans)
+    place = dataset.spatial_coordinates(*dataset.georeference(maps), maps["ghi"].shape[1:])
+    for name in ("y", "x"):
+        variable(name, (name,), place[name][2], data=maps[name].to_numpy())
+    variable("spatial_ref", (), place["spatial_ref"][2], data=np.int32(0))
+    packing = {"chunks": (1, *chunk), "compression": "gzip", "compression_opts": 1, "shuffle": True}
+    for name in NAMES:
+        about = maps[name].attrs | {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
+        variable(
+            name, ("time", "y", "x"), about, dtype="<f4", fillvalue=np.float32("nan"), **packing
+        )
+    _set(file, maps.attrs)
+
+
+def _set(target: Any, attributes: Mapping[Any, Any]) -> None:
+    for name, value in attributes.items():
+        plain = isinstance(value, str) and value.isascii()  # older readers know only char text
+        if name != "_FillValue":
+            target.attrs[name] = np.bytes_(value) if plain else value

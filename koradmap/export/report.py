@@ -1,0 +1,170 @@
+"""report.html: one file that opens offline."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import rasterio
+import xarray as xr
+from rasterio.transform import Affine
+
+from koradmap.arrays import Floats
+from koradmap.export import colours, pictures
+from koradmap.export.geotiff import PERIODS
+from koradmap.export.templating import render
+from koradmap.kriging.fitting import empirical
+from koradmap.kriging.grid import burn
+from koradmap.mapping import dataset
+from koradmap.mapping.calibration import Calibration
+from koradmap.mapping.validation import scores
+from koradmap.records.schema import MJ_PER_KWH
+
+MOST_PIXELS = 800
+_RAMPS = {"ghi": colours.RADIATION, "ghi_std": colours.ERROR}
+
+
+@dataclass(frozen=True)
+class Results:
+    maps: xr.Dataset
+    calibration: Calibration
+    land: gpd.GeoDataFrame  # in the maps' CRS
+    stations: gpd.GeoDataFrame
+    findings: pd.DataFrame
+    validation: pd.DataFrame | None
+
+
+def write_report(results: Results, folder: Path) -> dict[str, Any]:
+    """From the GeoTIFFs in `folder`, so that the page shows what was written. Returns the headline."""
+    maps, unit = results.maps, dataset.unit_of(results.maps)
+    periods = {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
+    rasters = {
+        f"{kind}_{key}": _overview(folder / f"{kind}_{key}.tif")
+        for kind in _RAMPS
+        for key in periods
+    }
+    height, width = next(iter(rasters.values())).shape
+    crs, transform = dataset.georeference(maps)
+    transform *= Affine.scale(maps.sizes["x"] / width, maps.sizes["y"] / height)
+    lead = list(periods)[-1]
+    headline = {
+        "period": periods[lead],
+        "mean": float(np.nanmean(rasters[f"ghi_{lead}"])),
+        "unit": unit.label,
+    }
+    stations = results.stations
+    column, row = ~transform * (stations.geometry.x.to_numpy(), stations.geometry.y.to_numpy())
+    page = render(
+        "report.html",
+        headline=headline,
+        span="{:%B %Y} to {:%B %Y}".format(*maps.indexes["time"][[0, -1]]),
+        about=maps.attrs,
+        options=json.loads(maps.attrs["options"]),
+        crs=crs.name,
+        size=(width, height),
+        periods=periods,
+        layers={
+            name: _layer(values, _RAMPS[name.rpartition("_")[0]])
+            for name, values in rasters.items()
+        },
+        palettes={
+            kind: colours.shades(ramp, pictures.LEVELS).tolist() for kind, ramp in _RAMPS.items()
+        },
+        ramps=_RAMPS,
+        months=_twelve(
+            {name: rasters[f"ghi_{key}"] for key, name in periods.items() if key != "annual"}
+        ),
+        outlines=pictures.outlines(results.land.geometry.array, transform),
+        stations=stations.assign(column=column, row=row).to_dict("records"),
+        regions=_regions(results.land, rasters, lead, transform),
+        kwh_a_year=365.25 / MJ_PER_KWH / unit.per_mj if lead == "annual" else None,
+        findings=results.findings.to_dict("records"),
+        validation=_validation(results.validation),
+        variograms=_variograms(results.calibration),
+        model=results.calibration.stations.model,
+    )
+    (folder / "report.html").write_text(page, "utf-8")
+    return headline
+
+
+def _overview(path: Path) -> Floats:
+    with rasterio.open(path) as raster:
+        shrink = max(max(raster.shape) / MOST_PIXELS, 1)
+        return raster.read(1, out_shape=[max(round(side / shrink), 1) for side in raster.shape])
+
+
+def _layer(values: Floats, ramp: tuple[str, ...]) -> dict[str, Any]:
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    return {"low": low, "high": high, "image": pictures.png(values, low, high, ramp)}
+
+
+def _twelve(months: dict[str, Floats]) -> dict[str, Any]:
+    low, high = (float(pick(list(months.values()))) for pick in (np.nanmin, np.nanmax))
+    step = 1 + (max(next(iter(months.values())).shape) > 400)
+    images = [
+        (
+            name,
+            np.nanmean(values),
+            pictures.png(values[::step, ::step], low, high, colours.RADIATION),
+        )
+        for name, values in months.items()
+    ]
+    return {"low": low, "high": high, "images": images}
+
+
+def _regions(
+    land: gpd.GeoDataFrame, rasters: dict[str, Floats], period: str, transform: Affine
+) -> list[dict[str, Any]]:
+    ghi, std = rasters[f"ghi_{period}"], rasters[f"ghi_std_{period}"]
+    number = burn(land.geometry.array, ghi.shape, transform, numbered=True)
+    inside = number > 0
+    names = (land["name"] + " " + land["name_ko"] if "name_ko" in land else land["name"]).to_numpy()
+    cells = pd.DataFrame(
+        {"name": names[number[inside] - 1], "ghi": ghi[inside], "std": std[inside]}
+    )
+    table = cells.groupby("name").agg(
+        mean=("ghi", "mean"), low=("ghi", "min"), high=("ghi", "max"), std=("std", "mean")
+    )
+    return table.sort_values("mean", ascending=False).reset_index().to_dict("records")
+
+
+def _validation(table: pd.DataFrame | None) -> dict[str, Any] | None:
+    if table is None or table["predicted"].isna().all():
+        return None
+    most = 1.05 * table[["measured", "predicted"]].max().max()
+    chart = pictures.Chart("Measured, MJ/m²/day", "Predicted without the station", most, most)
+    shown = table.sample(min(len(table), 20_000), random_state=0)
+    parts = (shown[shown["healthy"] == healthy] for healthy in (True, False))
+    healthy, faulty = (chart.dots(part["measured"], part["predicted"]) for part in parts)
+    by_month = scores(table, "month").rename(lambda month: PERIODS[f"{month:02}"])
+    return {
+        "overall": scores(table).to_dict("index"),
+        "by_month": by_month.to_dict("index"),
+        "chart": chart,
+        "healthy": healthy,
+        "faulty": faulty,
+    }
+
+
+def _variograms(calibration: Calibration) -> list[dict[str, Any]]:
+    drawn = []
+    titles = "Clearness estimated from sunshine", "Pyranometers less that field"
+    for title, layer, values in zip(
+        titles, calibration.surface.layers, calibration.surface.fitted_to, strict=False
+    ):
+        lags, semivariance = empirical(layer.points, values)
+        if not np.isfinite(semivariance).any():
+            continue
+        distance = np.linspace(1, 1.05 * np.nanmax(lags), 50)
+        fitted = layer.variogram(distance) + layer.error[np.isfinite(values).any(axis=1)].mean()
+        most = 1100 * max(np.nanmax(semivariance), fitted.max())
+        chart = pictures.Chart("Distance, km", "Semivariance × 1000", distance[-1] / 1000, most)
+        dots, line = (
+            chart.dots(lags / 1000, 1000 * semivariance),
+            chart.line(distance / 1000, 1000 * fitted),
+        )
+        drawn.append({"title": title, "chart": chart, "dots": dots, "line": line})
+    return drawn

@@ -1,0 +1,71 @@
+"""Pass rasters to their writers tile by tile, so that no whole map is ever in memory."""
+
+import os
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+from dask.delayed import delayed
+from threadpoolctl import threadpool_limits
+
+from koradmap.arrays import Floats
+from koradmap.mapping.tiles import tile_side
+
+TILES_PER_CORE = 8
+
+
+@dataclass(frozen=True)
+class Sink:
+    prepare: Callable[..., Any]  # runs on the workers, with one tile of each variable
+    write: Callable[[int, int, Any], None]  # runs here, with the tile's top row and left column
+
+
+def tiled(data: xr.Dataset) -> xr.Dataset:
+    """Variables are (layers, y, x). Square chunks that a Dataset already has are kept."""
+    first = next(iter(data.data_vars.values()))
+    side = tile_side(first.shape[0])
+    if first.chunks and (held := max(first.chunks[1][0], first.chunks[2][0])) in (
+        64,
+        128,
+        256,
+        512,
+        1024,
+    ):
+        side = held
+    chunks = {first.dims[0]: -1, "y": side, "x": side}
+    return data.chunk(chunks, token=uuid.uuid4().hex)  # a token spares hashing the values
+
+
+def stream(
+    data: xr.Dataset, sinks: Sequence[Sink], progress: Callable[[int, int], None] | None = None
+) -> None:
+    """`data` comes from `tiled`. The work runs on Dask's current scheduler, a cluster included."""
+    arrays = [variable.data for variable in data.data_vars.values()]
+    blocks = [array.to_delayed(optimize_graph=False)[0] for array in arrays]
+    tops, lefts = (np.cumsum([0, *sizes]).tolist() for sizes in arrays[0].chunks[1:])
+    preparers = delayed([sink.prepare for sink in sinks], traverse=False)
+    places, batch = list(np.ndindex(blocks[0].shape)), TILES_PER_CORE * _cores()
+    with threadpool_limits(1):
+        for start in range(0, len(places), batch):
+            now = places[start : start + batch]
+            tasks = [delayed(_prepared)(preparers, *(b[at] for b in blocks)) for at in now]
+            for (row, column), results in zip(now, dask.compute(*tasks), strict=True):
+                for sink, result in zip(sinks, results, strict=False):
+                    sink.write(tops[row], lefts[column], result)
+            if progress:
+                progress(start + len(now), len(places))
+
+
+def _prepared(preparers: list[Callable[..., Any]], *tiles: Floats) -> list[Any]:
+    if all(np.isnan(layer).all() for layer in tiles[0]):
+        return []  # open sea: every format reads an unwritten tile as missing
+    return [prepare(*tiles) for prepare in preparers]
+
+
+def _cores() -> int:
+    client = getattr(dask.base.get_scheduler(), "__self__", None)
+    return max(sum(client.nthreads().values()), 1) if client else os.cpu_count() or 1

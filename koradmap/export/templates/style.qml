@@ -1,0 +1,16 @@
+<!DOCTYPE qgis>
+<qgis version="3.28" styleCategories="Symbology">
+  <pipe>
+    <rasterrenderer type="singlebandpseudocolor" band="1" opacity="1" alphaBand="-1"
+                    classificationMin="{{ stops[0][0] }}" classificationMax="{{ stops[-1][0] }}">
+      <rastershader>
+        <colorrampshader colorRampType="INTERPOLATED" classificationMode="1" clip="0"
+                         minimumValue="{{ stops[0][0] }}" maximumValue="{{ stops[-1][0] }}">
+          {% for value, colour in stops %}
+          <item value="{{ value }}" label="{{ '%.2f' % value }}" color="{{ colour }}" alpha="255"/>
+          {% endfor %}
+        </colorrampshader>
+      </rastershader>
+    </rasterrenderer>
+  </pipe>
+</qgis>

@@ -1,0 +1,84 @@
+"""The cells of a map, north up, and which of them are land."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import CRS
+from rasterio.features import rasterize
+from rasterio.transform import Affine
+
+from koradmap.arrays import Flags, Floats, Ints
+from koradmap.errors import InputError
+
+MOST_CELLS = 10**9  # in the bounding box: South Korea at 20 m
+_METRES_PER_DEGREE = 111_320
+
+
+@dataclass(frozen=True)
+class Grid:
+    crs: CRS
+    transform: Affine
+    land: Flags
+
+    @classmethod
+    def over(cls, shapes: Any, crs: CRS, resolution: float) -> "Grid":
+        """Every cell that touches land counts, so an island smaller than a cell has one.
+
+        `resolution` is in metres; under 1, on a geographic CRS, it is in degrees.
+        """
+        if not 0 < resolution < np.inf:
+            raise InputError(f"The resolution cannot be {resolution:g}. Give metres, such as 1000.")
+        step = resolution / crs.axis_info[0].unit_conversion_factor
+        if crs.is_geographic:
+            step = resolution if resolution < 1 else resolution / _METRES_PER_DEGREE
+        bounds = shapely.total_bounds(shapes) / step
+        if not np.isfinite(bounds).all():
+            raise InputError(f"The area lies outside what {crs.name} covers. Choose another --crs.")
+        (west, south), (east, north) = np.floor(bounds[:2]), np.ceil(bounds[2:])
+        if (cells := (east - west) * (north - south)) > MOST_CELLS:
+            raise InputError(
+                f"A resolution of {resolution:g} m makes {cells:,.0f} cells, and the limit is "
+                f"{MOST_CELLS:,}. Choose a coarser --resolution (in metres) or a --region."
+            )
+        if (bounds[2:] - bounds[:2]).max() < 1:
+            raise InputError(
+                f"At a resolution of {resolution:g} m one cell is larger than the whole area. "
+                "Choose a finer --resolution."
+            )
+        # Two cells each way at least: NetCDF readers find the cell size from their spacing.
+        shape = max(int(north - south), 2), max(int(east - west), 2)
+        transform = Affine(step, 0, west * step, 0, -step, north * step)
+        return cls(crs, transform, burn(shapes, shape, transform, all_touched=True).view(bool))
+
+    @property
+    def x(self) -> Floats:
+        return self.transform.c + self.transform.a * (np.arange(self.land.shape[1]) + 0.5)
+
+    @property
+    def y(self) -> Floats:
+        return self.transform.f + self.transform.e * (np.arange(self.land.shape[0]) + 0.5)
+
+
+def burn(
+    shapes: Any,
+    shape: tuple[int, int],
+    transform: Affine,
+    all_touched: bool = False,
+    numbered: bool = False,
+) -> Ints:
+    """1 inside the polygons, or each one's number from 1. Shapely's own GeoJSON is slow to build."""
+    polygons, owner = shapely.get_parts(np.asarray(shapes), return_index=True)
+    rings, polygon = shapely.get_rings(polygons, return_index=True)
+    points = shapely.get_coordinates(rings).tolist()
+    ends = np.cumsum(shapely.get_num_coordinates(rings)).tolist()
+    outlines: dict[int, list[Any]] = {}
+    for index, start, end in zip(polygon.tolist(), [0, *ends], ends, strict=False):
+        outlines.setdefault(index, []).append(points[start:end])
+    features = [
+        ({"type": "Polygon", "coordinates": outline}, int(owner[index]) + 1 if numbered else 1)
+        for index, outline in outlines.items()
+    ]
+    kind = "int32" if numbered else "uint8"
+    return rasterize(features, shape, transform=transform, all_touched=all_touched, dtype=kind)

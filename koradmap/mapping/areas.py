@@ -1,0 +1,115 @@
+"""The land that a map covers: Korea, one of its regions, or the user's boundary."""
+
+import re
+from difflib import get_close_matches
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from koradmap import datasets
+from koradmap.errors import InputError, listed
+from koradmap.files import PathLike
+from koradmap.quality.network import KOREAN_CRS, Network
+from koradmap.records import layers
+from koradmap.records.text import tidy
+
+Boundary = PathLike | gpd.GeoDataFrame | None
+FARTHEST_M = 300_000  # from the area's bounds to the nearest station
+_SHORT = {"Chungcheong": ("Chung", "충"), "Jeolla": ("Jeon", "전"), "Gyeongsang": ("Gyeong", "경")}
+
+
+def area(boundary: Boundary, region: str | None, layer_crs: Any = None) -> gpd.GeoDataFrame:
+    """Polygons with a `name`."""
+    if boundary is None:
+        return _korean(region) if region else datasets.boundaries("province")
+    layer = layers.read_layer(boundary, layer_crs)
+    if layer.crs.is_geographic and np.abs(layer.total_bounds[[1, 3]]).max() > 90:
+        raise InputError("The boundary has latitude and longitude swapped. Export it again.")
+    layer = layer[layer.geom_type.str.contains("Polygon|Collection", na=False)]
+    layer = layer.set_geometry(layer.buffer(0) if layer.empty else _polygons(layer.geometry))
+    layer = layer[~layer.is_empty].reset_index(drop=True)
+    if layer.empty:
+        raise InputError("The boundary has no polygons. Give the outline of the land to map.")
+    texts = pd.DataFrame(layer).select_dtypes(["object", "string"]).astype(str)
+    names = texts.get("name", texts.iloc[:, 0] if texts.size else layer.index + 1)
+    found = gpd.GeoDataFrame({"name": names}, geometry=layer.geometry.array, crs=layer.crs)
+    if region:
+        found = found[(texts.map(_plain) == _plain(region)).any(axis=1)]
+        if found.empty:
+            raise InputError(f"The boundary has no region {region!r}. It has: {listed(names)}.")
+    return found
+
+
+def map_crs(crs: Any, land: gpd.GeoDataFrame, network: Network) -> CRS:
+    """The CRS asked for, else Korea's, else the area's UTM zone. Refuses land far from the stations."""
+    west, south, east, north = land.to_crs(network.crs).total_bounds
+    gaps = np.clip(network.xy, (west, south), (east, north)) - network.xy
+    if not np.hypot(*gaps.T).min() < FARTHEST_M:
+        lat, lon = network.sites[["lat", "lon"]].median()
+        raise InputError(
+            f"The stations, around latitude {lat:.2f} and longitude {lon:.2f}, are far from the "
+            "land to be mapped. Check that the two are not swapped; outside Korea, give --boundary."
+        )
+    if crs is not None:
+        return layers.parse_crs(crs)
+    return network.crs if network.crs.to_epsg(100) == KOREAN_CRS else land.estimate_utm_crs()
+
+
+def _polygons(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    valid = shapes.make_valid(method="structure", keep_collapsed=False)
+    mixed = valid.geom_type == "GeometryCollection"
+    valid[mixed] = [shape.buffer(0) for shape in valid[mixed]]
+    return valid
+
+
+def _korean(region: str) -> gpd.GeoDataFrame:
+    provinces, districts = datasets.boundaries("province"), datasets.boundaries("district")
+    wanted = _plain(region)
+    spellings = {p.name: _province_names(p.name, p.name_ko) for p in provinces.itertuples()}
+    # 광주시 and 제주시 are districts, so a district's full name comes before a province's short one.
+    for loosely in (False, True):
+        names = [_district_names(d.name, d.name_ko, loosely) for d in districts.itertuples()]
+        found = districts[
+            [
+                any(wanted.removeprefix(first) in own for first in ("", *spellings[province]))
+                for own, province in zip(names, districts["province"], strict=True)
+            ]
+        ]
+        if found["province"].nunique() > 1:
+            choices = listed(found["province"] + " " + found["name"])
+            raise InputError(f"Several districts are called {region}. Write one of: {choices}.")
+        if len(found):
+            return found
+        if len(found := provinces[[wanted in spellings[name] for name in provinces["name"]]]):
+            return found
+    known = pd.concat([provinces, districts])[["name", "name_ko"]].to_numpy().ravel()
+    close = listed(dict.fromkeys(get_close_matches(region, known)))
+    raise InputError(
+        f"There is no province or district {region!r}. "
+        + (f"Did you mean {close}?" if close else f"The provinces are: {listed(spellings, 17)}.")
+    )
+
+
+def _province_names(english: str, korean: str) -> set[str]:
+    stem, stem_ko = english.removesuffix("-do"), re.sub("(특별|광역|자치)*[시도]$", "", korean)
+    stems = {stem: stem_ko}
+    if stem[:-3] in _SHORT:
+        short, short_ko = _SHORT[stem[:-3]]
+        side = "North" if stem.endswith("buk") else "South"
+        stems |= {short + stem[-3:]: short_ko + stem_ko[-1], side + stem[:-3]: stem_ko}
+    names = [name + end for name in stems for end in ("", "do", "si", "province")]
+    names += [name + end for name in stems.values() for end in ("", "도", "시", "특별자치도")]
+    return set(map(_plain, [*names, korean]))
+
+
+def _district_names(english: str, korean: str, loosely: bool) -> set[str]:
+    """The whole name, and its city and its ward alone. Loosely: without -si, -gun or -gu."""
+    names = [english, korean, *english.split(), *korean.split()]
+    return {_plain(re.sub("-(si|gun|gu)$|[시군구]$", "", n) if loosely else n) for n in names}
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s,/_-]", "", tidy(name).casefold())

@@ -1,0 +1,172 @@
+"""The maps as an xarray Dataset: its layout (format 1), and how a stored one is opened."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from pyproj import CRS
+from rasterio.transform import Affine
+
+from koradmap.errors import InputError, check_choice, import_extra
+from koradmap.files import PathLike
+from koradmap.kriging.grid import Grid
+from koradmap.mapping.uncertainty import Persistence
+from koradmap.records.schema import MJ_PER_KWH
+
+FORMAT = 1
+Maps = PathLike | xr.Dataset
+_QUANTITY = "surface_downwelling_shortwave_flux_in_air"
+_CORRELATION = "error_correlation_"
+
+
+class Unit(NamedTuple):
+    per_mj: float
+    cf: str
+    label: str
+
+
+UNITS = {
+    "MJ": Unit(1.0, "MJ m-2 day-1", "MJ/m²/day"),
+    "kWh": Unit(1 / MJ_PER_KWH, "kWh m-2 day-1", "kWh/m²/day"),
+}
+
+
+def unit_name(units: str) -> str:
+    name = {name.lower(): name for name in UNITS}.get(str(units).lower(), units)
+    check_choice("The units", name, UNITS)
+    return name
+
+
+def assemble(
+    ghi: Any,
+    std: Any,
+    months: NDArray[np.datetime64],
+    grid: Grid,
+    units: str,
+    persistence: Persistence,
+    attributes: dict[str, Any],
+) -> xr.Dataset:
+    shared = {"units": UNITS[units].cf, "cell_methods": "time: mean"}
+    about = shared | {
+        "standard_name": _QUANTITY,
+        "long_name": "mean daily global horizontal irradiation",
+        "ancillary_variables": "ghi_std",
+    }
+    about_std = shared | {
+        "standard_name": f"{_QUANTITY} standard_error",
+        "long_name": "standard error against a good pyranometer",
+        **{_CORRELATION + name: value for name, value in asdict(persistence).items()},
+    }
+    time = "time", months.astype("datetime64[ns]"), {"standard_name": "time", "axis": "T"}
+    return xr.Dataset(
+        {"ghi": (("time", "y", "x"), ghi, about), "ghi_std": (("time", "y", "x"), std, about_std)},
+        {"time": time, **spatial_coordinates(grid.crs, grid.transform, grid.land.shape)},
+        {"Conventions": "CF-1.8", "koradmap_format": np.int32(FORMAT), **attributes},
+    )
+
+
+def spatial_coordinates(crs: CRS, transform: Affine, shape: tuple[int, ...]) -> dict[str, Any]:
+    """y, x and `spatial_ref`, as CF, GDAL and rioxarray read them."""
+    axes = {axis["axis"]: axis for axis in crs.cs_to_cf()}
+    for axis in axes.values():
+        axis["units"] = axis["units"].replace("metre", "m")
+    wkt = crs.to_wkt("WKT1_GDAL") or crs.to_wkt()
+    geotransform = " ".join(map(repr, map(float, transform.to_gdal())))
+    mapping = crs.to_cf() | {"crs_wkt": wkt, "spatial_ref": wkt, "GeoTransform": geotransform}
+    return {
+        "y": ("y", transform.f + transform.e * (np.arange(shape[0]) + 0.5), axes["Y"]),
+        "x": ("x", transform.c + transform.a * (np.arange(shape[1]) + 0.5), axes["X"]),
+        "spatial_ref": ((), np.int32(0), mapping),
+    }
+
+
+def open_maps(path: PathLike) -> xr.Dataset:
+    """Open the folder that `koradmap map` wrote, its radiation.nc, or a Zarr store.
+
+    Values are read when they are used. Close the Dataset before that folder is written again.
+    """
+    path = Path(path)
+    if path.is_dir() and not (path / "zarr.json").exists():
+        path /= "radiation.nc"
+    if not path.exists():
+        raise InputError(
+            f"There are no maps at {path}. Make them with `koradmap map --out FOLDER`."
+        )
+    if path.is_dir():
+        import_extra("zarr", "zarr")
+    how: dict[str, Any] = (
+        {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "h5netcdf"}
+    )
+    try:
+        maps = xr.open_dataset(path, decode_coords="all", **how)
+    except (OSError, ValueError, KeyError):
+        raise InputError(
+            f"{path} is damaged, or is not koradmap's radiation.nc. Make it again with `koradmap map`."
+        ) from None
+    result = checked(maps, str(path))
+    if result is not maps:
+        result.set_close(maps.close)
+    return result
+
+
+@contextmanager
+def opened(maps: Maps) -> Iterator[xr.Dataset]:
+    if isinstance(maps, xr.Dataset | xr.DataArray):
+        yield checked(maps)
+    else:
+        with open_maps(maps) as stored:
+            yield stored
+
+
+def checked(maps: xr.Dataset, name: str = "The Dataset") -> xr.Dataset:
+    """With time, and north up, whatever the user has selected or sorted."""
+    parts = {"ghi", "ghi_std", "time", "x", "y", "spatial_ref"}
+    if not isinstance(maps, xr.Dataset) or not parts <= set(maps.variables):
+        raise InputError(
+            f"{name} lacks some of {', '.join(sorted(parts))}. Give what `make_maps` returns."
+        )
+    if maps.attrs.get("koradmap_format", FORMAT) > FORMAT:
+        raise InputError(f"{name} was made by a newer koradmap. Upgrade to read it.")
+    if "time" not in maps.dims:
+        maps = maps.expand_dims("time")
+    if maps["ghi"].dims != ("time", "y", "x"):
+        maps = maps.transpose("time", "y", "x", ...)
+    if not maps["ghi"].size:
+        raise InputError(
+            f"{name} is empty. Select y from north to south, as in slice(north, south)."
+        )
+    return maps.isel(y=slice(None, None, -1)) if maps["y"][0] < maps["y"][-1] else maps
+
+
+def georeference(data: xr.Dataset | xr.DataArray) -> tuple[CRS, Affine]:
+    """From the coordinates, which stay true when a user cuts or coarsens the maps."""
+    about = data["spatial_ref"].attrs
+    stated = Affine.from_gdal(*map(float, about["GeoTransform"].split()))
+    x, y = data["x"].to_numpy(), data["y"].to_numpy()
+    steps = []
+    for centres, step in ((x, stated.a), (y, stated.e)):
+        gaps = np.diff(centres)
+        if not np.allclose(gaps, gaps[:1], rtol=1e-5, atol=0):
+            raise InputError("The maps' cells are unevenly spaced. Select a rectangle of them.")
+        steps.append(step if np.allclose(gaps, step, rtol=1e-6, atol=0) else gaps.mean())
+    width, height = steps
+    return CRS(about["crs_wkt"]), Affine(width, 0, x[0] - width / 2, 0, height, y[0] - height / 2)
+
+
+def unit_of(maps: xr.Dataset) -> Unit:
+    for unit in UNITS.values():
+        if maps["ghi"].attrs.get("units") == unit.cf:
+            return unit
+    raise InputError('The maps do not state their unit. Set ghi.attrs["units"] = "MJ m-2 day-1".')
+
+
+def persistence_of(maps: xr.Dataset) -> Persistence:
+    about = maps["ghi_std"].attrs
+    return Persistence(
+        *(float(about.get(_CORRELATION + f.name, f.default)) for f in fields(Persistence))
+    )

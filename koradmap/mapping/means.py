@@ -1,0 +1,70 @@
+"""Means over the years: each calendar month's, and the day-weighted annual one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from koradmap.arrays import Floats
+from koradmap.mapping import dataset
+from koradmap.mapping.uncertainty import Persistence
+from koradmap.records.schema import days_in
+
+ANNUAL = 12  # the place of the annual mean, after the twelve months
+
+
+@dataclass(frozen=True)
+class Averager:
+    months: NDArray[np.datetime64]
+    persistence: Persistence
+
+    @classmethod
+    def of(cls, maps: xr.Dataset) -> "Averager":
+        return cls(maps["time"].to_numpy().astype("datetime64[M]"), dataset.persistence_of(maps))
+
+    def __call__(self, ghi: Floats, std: Floats) -> Floats:
+        """(months, ...) to (2, 13, ...). The annual mean needs all twelve calendar months."""
+        mapped = np.array([not np.isnan(month).all() for month in ghi])
+        calendar = self.months.astype(int) % 12
+        means = np.full((2, 13, *ghi.shape[1:]), np.nan, "float32")
+        weights = np.zeros((13, len(mapped)))
+        for month in range(12):
+            if len(years := np.flatnonzero(mapped & (calendar == month))):
+                means[:, month] = ghi[years].mean(axis=0), std[years].mean(axis=0)
+                weights[month, years] = days_in(self.months[years]) / len(years)
+        days = weights[:ANNUAL].sum(axis=1)
+        if days.all():
+            weights[ANNUAL] = weights.sum(axis=0)
+            means[:, ANNUAL] = np.tensordot(days / days.sum(), means[:, :ANNUAL], (0, 1))
+        for period in np.flatnonzero(weights.any(axis=1)):
+            used = weights[period] > 0
+            means[1, period] *= self.persistence.shrinkage(self.months[used], weights[period, used])
+        return means
+
+
+def climatology(maps: dataset.Maps) -> xr.Dataset:
+    """`ghi` and `ghi_std` for each calendar `month`, and `ghi_annual` and `ghi_std_annual`.
+
+    These are the GeoTIFFs' values. The part of the error that belongs to a place does not average
+    away, so these standard errors are larger than those of independent months would be.
+    """
+    with dataset.opened(maps) as held:
+        averager, rows = Averager.of(held), max(2**24 // held["ghi"][:, 0].size, 1)
+        strips = (
+            held[["ghi", "ghi_std"]].isel(y=slice(top, top + rows)).compute()
+            for top in range(0, held.sizes["y"], rows)
+        )
+        ghi, std = np.concatenate(
+            [averager(s["ghi"].data, s["ghi_std"].data) for s in strips], axis=2
+        )
+        about = {
+            name: {key: held[name].attrs.get(key, "") for key in ("units", "long_name")}
+            for name in ("ghi", "ghi_std")
+        }
+        variables = {}
+        for name, values in (("ghi", ghi), ("ghi_std", std)):
+            variables[name] = ("month", "y", "x"), values[:ANNUAL], about[name]
+            variables[f"{name}_annual"] = ("y", "x"), values[ANNUAL], about[name]
+        place = {name: held[name].variable.compute() for name in ("y", "x", "spatial_ref")}
+        return xr.Dataset(variables, {"month": np.arange(1, 13), **place}, held.attrs)
