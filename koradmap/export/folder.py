@@ -16,7 +16,7 @@ from koradmap.export.stream import stream, tiled
 from koradmap.export.zarr import zarr_sink
 from koradmap.mapping import dataset
 from koradmap.mapping.calibration import Calibration, Job
-from koradmap.mapping.validation import scores
+from koradmap.mapping.validation import validation_scores
 
 _BYTES_PER_VALUE = 3.5  # compressed, on land
 
@@ -67,7 +67,7 @@ def station_layer(
     )
     if validation is not None:
         sites = sites.join(
-            scores(validation, "station")[["bias_percent", "rmse_percent"]], on="station"
+            validation_scores(validation, "station")[["bias_percent", "rmse_percent"]], on="station"
         )
     words = findings["sensor"] + " " + findings["fault"] + " " + findings["period"]
     sites["findings"] = (

@@ -20,7 +20,7 @@ from koradmap.kriging.fitting import empirical
 from koradmap.kriging.grid import burn
 from koradmap.mapping import dataset
 from koradmap.mapping.calibration import Calibration
-from koradmap.mapping.validation import scores
+from koradmap.mapping.validation import validation_scores
 from koradmap.records.schema import MJ_PER_KWH
 
 MOST_PIXELS = 800
@@ -139,9 +139,9 @@ def _validation(table: pd.DataFrame | None) -> dict[str, Any] | None:
     shown = table.sample(min(len(table), 20_000), random_state=0)
     parts = (shown[shown["healthy"] == healthy] for healthy in (True, False))
     healthy, faulty = (chart.dots(part["measured"], part["predicted"]) for part in parts)
-    by_month = scores(table, "month").rename(lambda month: PERIODS[f"{month:02}"])
+    by_month = validation_scores(table, "month").rename(lambda month: PERIODS[f"{month:02}"])
     return {
-        "overall": scores(table).to_dict("index"),
+        "overall": validation_scores(table).to_dict("index"),
         "by_month": by_month.to_dict("index"),
         "chart": chart,
         "healthy": healthy,

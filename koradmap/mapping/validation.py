@@ -94,7 +94,7 @@ def validate(
     return table.sort_values(["station", "time"], ignore_index=True)
 
 
-def scores(table: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
+def validation_scores(table: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
     """Score a table from `cross_validate`, as a whole beside the baselines, or `by` month or station.
 
     Bias is estimate minus measurement; percentages are of the measured mean; `within_90` is the

@@ -8,6 +8,7 @@ import pandas as pd
 from koradmap.arrays import Flags
 from koradmap.errors import InputError, listed, note, warn
 from koradmap.files import PathLike
+from koradmap.models.diagnostics import altitude_table, sky_conflicts
 from koradmap.models.fitted import (
     CoefficientSet,
     FittedModel,
@@ -17,6 +18,7 @@ from koradmap.models.fitted import (
     predict,
     resolve,
 )
+from koradmap.models.hourly import diffuse
 from koradmap.models.inputs import COLUMNS, Rows, model_rows, take
 from koradmap.models.kinds import Model
 from koradmap.models.registry import MODELS, default_for, named, suits
@@ -43,7 +45,7 @@ class Sample:
         located = network.at(network.step).located
         return cls(network, model_rows(located, network.step, network.sites))
 
-    def trusted(self, screen: bool) -> Flags:
+    def trusted(self, screen: bool, left_out: Flags | None = None) -> Flags:
         """The rows to fit on: sunlit, measured, by healthy instruments, inside the bands."""
         network, rows = self.network, self.rows
         usable = np.isfinite(rows["k"]) & (rows["h0"] > 0)
@@ -52,12 +54,15 @@ class Sample:
                 "The records have no radiation (ghi) to fit or score on. On KMA's portal tick "
                 "일사 (radiation), for a station that measures it."
             )
+        if left_out is not None:
+            network, usable = network.without(left_out, left_out), usable & ~left_out[rows["site"]]
         if not screen:
             return usable
         if network.sites["station"][np.unique(rows["site"][usable])].nunique() >= FEWEST_TO_SCREEN:
             faulty = np.any([verdict.flagged for verdict in network.verdicts()], axis=0)
             usable &= ~faulty.take(network.at(network.step).tally.cell)
-            note(f"Screened out: {faulty.sum()} station-months.")
+            if left_out is None:
+                note(f"Screened out: {faulty.sum()} station-months.")
         if network.step == "daily":
             sunny = usable & np.isfinite(rows["s"])
             usable[sunny] = within_bands(rows["s"][sunny], rows["k"][sunny])
@@ -115,7 +120,8 @@ def estimate(
 
     `model` is a name, a saved model or the result of `fit`. `coefficients` picks one of its sets
     for every station. `fill` adds `ghi_filled`, the measurement where there is a possible one and
-    else the estimate, and `filled`, which marks the estimates.
+    else the estimate, and `filled`, which marks the estimates. Hourly records with cloud also
+    get the diffuse part `dhi_estimated`, and `sky_conflict` where sunshine and cloud disagree.
     """
     chosen = resolve(model) if model else None
     sample = Sample.of(records, years, stations, timezone)
@@ -135,7 +141,19 @@ def estimate(
         measured = column(network.at(network.step).located, "ghi")
         result["ghi_filled"] = np.where(np.isnan(measured), result["ghi_estimated"], measured)
         result["filled"] = np.isnan(measured) & np.isfinite(values)
+    if network.step == "hourly" and np.isfinite(rows["c"]).any():
+        result["dhi_estimated"] = np.where(values == 0, 0, diffuse(values, rows["c"]).round(4))
+        result["sky_conflict"] = sky_conflicts(rows)
     return result
+
+
+def clearness_table(
+    records: Input, years: Years = None, *, stations: Stations = None, timezone: Timezone = KOREA
+) -> pd.DataFrame:
+    """Lee's table of hourly I/I0, by sunshine in the hour and the sun's altitude in degrees."""
+    sample = Sample.of(records, years, stations, timezone)
+    check_inputs(MODELS["sfrm"], sample.rows, sample.network.step)
+    return altitude_table(take(sample.rows, sample.trusted(screen=False)))
 
 
 def able(rows: Rows, step: Step) -> list[Model]:

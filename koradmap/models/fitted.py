@@ -88,14 +88,21 @@ def resolve(model: "PathLike | FittedModel") -> "Model | FittedModel":
 
 def defaults(model: Model) -> FittedModel:
     """The shipped and the published sets. Hourly models start from the published ones."""
+    shipped = _from_json(_shipped()[model.name]).sets if model.name in _shipped() else ()
+    printed = (one for choice in published(model).values() for one in choice.sets)
+    return FittedModel(model.name, model.step, (*shipped, *printed))
+
+
+def published(model: Model) -> dict[str, FittedModel]:
+    """Each way to run the model as printed. The sets for cities are one way together."""
     sites = datasets._station_table().groupby("station").last()
-    published = []
+    ways: dict[str, list[CoefficientSet]] = {}
     for label, values in PUBLISHED.get(model.name, {}).items():
         station = STATION_OF_SET.get(label)
         place = sites.loc[station, ["lat", "lon"]].tolist() if station else [None, None]
-        published.append(CoefficientSet(label, {"all": values}, station, *place))
-    shipped = _from_json(_shipped()[model.name]).sets if model.name in _shipped() else ()
-    return FittedModel(model.name, model.step, (*shipped, *published))
+        way = ways.setdefault("published" if station else f"published {label}", [])
+        way.append(CoefficientSet(label, {"all": values}, station, *place))
+    return {way: FittedModel(model.name, model.step, tuple(sets)) for way, sets in ways.items()}
 
 
 def only(fitted: FittedModel, label: str) -> FittedModel:

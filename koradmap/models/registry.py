@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from difflib import get_close_matches
 
+import pandas as pd
+
 from koradmap.arrays import Floats
 from koradmap.errors import InputError
 from koradmap.models import daily, han, hourly, hybrid, monthly
@@ -45,6 +47,21 @@ _ALL: list[Model] = [
     ),
 ]
 MODELS = {model.name: model for model in _ALL}
+
+
+def list_models() -> pd.DataFrame:
+    """Each model with its time step, the columns it needs, its form and its source."""
+    return pd.DataFrame(
+        {
+            "model": model.name,
+            "step": model.step,
+            "inputs": " or ".join(" ".join(columns) for columns in model.columns()),
+            "form": model.form,
+            "published_sets": " ".join(PUBLISHED.get(model.name, ())),
+            "source": model.source,
+        }
+        for model in _ALL
+    )
 
 
 def named(name: str) -> Model:

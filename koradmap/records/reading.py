@@ -24,7 +24,7 @@ from koradmap.records.schema import (
     utc_offset,
 )
 from koradmap.records.sources import Source, sources
-from koradmap.records.stations import Stations, labels, numbered, station_table
+from koradmap.records.stations import Stations, label_of, station_table
 from koradmap.records.tables import Table, from_frame
 from koradmap.records.text import WrongKind
 from koradmap.records.translate import Translator
@@ -157,10 +157,8 @@ def _check_useful(records: pd.DataFrame, files: str) -> None:
 
 
 def _only(records: pd.DataFrame, station: int | str, sites: pd.DataFrame) -> pd.DataFrame:
-    label = labels(pd.Series([station]))
-    if label.dtype == object:
-        label = numbered(label, records["time"].to_numpy("datetime64[s]")[-1:], sites, "--station")
-    chosen = records[records["station"].astype(str) == str(label[0])]
+    label = label_of(station, stamps(records).max(), sites)
+    chosen = records[records["station"].astype(str) == str(label)]
     if chosen.empty:
         held = listed(records["station"].unique())
         raise InputError(f"The records have no station {station}. They have: {held}.")

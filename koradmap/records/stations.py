@@ -109,6 +109,14 @@ def labels(cells: pd.Series) -> NDArray[Any]:
     return uniform(np.array(found, object), codes)
 
 
+def label_of(station: int | str, day: Any, stations: pd.DataFrame) -> int | str:
+    """The station that an option means, by number or by name."""
+    label = labels(pd.Series([station]))
+    if label.dtype == object:
+        label = numbered(label, np.array([day], "datetime64[s]"), stations, "--station")
+    return label.tolist()[0]
+
+
 def uniform(found: NDArray[Any], codes: NDArray[Any]) -> NDArray[Any]:
     used = np.bincount(codes, minlength=len(found)) > 0
     if all(isinstance(label, int | np.integer) for label in found[used]):
