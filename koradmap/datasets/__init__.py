@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = ["boundaries", "daily", "stations"]
 
+_YEARS = (2014, 2023)  # the last ten whole years, which commands map by default
 _FOLDER = Path(__file__).parent
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.transform import Affine
 
+from koradmap.arrays import Floats
 from koradmap.errors import InputError, check_choice, import_extra
 from koradmap.files import PathLike
 from koradmap.kriging.grid import Grid
@@ -141,6 +142,14 @@ def checked(maps: xr.Dataset, name: str = "The Dataset") -> xr.Dataset:
             f"{name} is empty. Select y from north to south, as in slice(north, south)."
         )
     return maps.isel(y=slice(None, None, -1)) if maps["y"][0] < maps["y"][-1] else maps
+
+
+def strips(maps: xr.Dataset) -> Iterator[tuple[Floats, Floats]]:
+    """`ghi` and `ghi_std` from north to south, in pieces that fit in memory."""
+    rows = max(2**24 // maps["ghi"][:, 0].size // 64 * 64, 8)
+    for top in range(0, maps.sizes["y"], rows):
+        strip = maps[["ghi", "ghi_std"]].isel(y=slice(top, top + rows)).compute()
+        yield strip["ghi"].to_numpy(), strip["ghi_std"].to_numpy()
 
 
 def georeference(data: xr.Dataset | xr.DataArray) -> tuple[CRS, Affine]:

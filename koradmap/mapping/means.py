@@ -50,14 +50,8 @@ def climatology(maps: dataset.Maps) -> xr.Dataset:
     away, so these standard errors are larger than those of independent months would be.
     """
     with dataset.opened(maps) as held:
-        averager, rows = Averager.of(held), max(2**24 // held["ghi"][:, 0].size, 1)
-        strips = (
-            held[["ghi", "ghi_std"]].isel(y=slice(top, top + rows)).compute()
-            for top in range(0, held.sizes["y"], rows)
-        )
-        ghi, std = np.concatenate(
-            [averager(s["ghi"].data, s["ghi_std"].data) for s in strips], axis=2
-        )
+        averager = Averager.of(held)
+        ghi, std = np.concatenate([averager(*strip) for strip in dataset.strips(held)], axis=2)
         about = {
             name: {key: held[name].attrs.get(key, "") for key in ("units", "long_name")}
             for name in ("ghi", "ghi_std")

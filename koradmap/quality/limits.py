@@ -5,8 +5,9 @@ import pandas as pd
 
 from koradmap.arrays import Flags, Floats
 from koradmap.errors import InputError, listed, warn
-from koradmap.records.geometry import clearness, column
-from koradmap.records.schema import Step
+from koradmap.records.geometry import clearness, column, site_rows, with_sun
+from koradmap.records.schema import Step, Timezone, step_of, utc_offset
+from koradmap.records.stations import Stations, station_table
 
 MOST_CLEARNESS = 0.95
 MOST_SUNSHINE = 1.05  # of the day's length, which refraction stretches a little
@@ -38,6 +39,20 @@ def drop_impossible(located: pd.DataFrame, step: Step) -> tuple[pd.DataFrame, di
     if "ghi" in wrong:
         _warn_of_spikes(located[wrong["ghi"] & (located["ghi"] > 2 * located["h0"] + 0.5)])
     return cleaned, {name: int(bad.sum()) for name, bad in wrong.items() if bad.any()}
+
+
+def review(records: pd.DataFrame, stations: Stations, timezone: Timezone) -> None:
+    """Refuse a wrong unit and count the impossible values, where the stations are known."""
+    step, sites = step_of(records), station_table(stations)
+    placed = records[site_rows(records, sites, step) >= 0]
+    if len(placed) and (
+        wrong := drop_impossible(with_sun(placed, sites, step, utc_offset(timezone)), step)[1]
+    ):
+        warn(f"Impossible values, kept here and left out of maps and fits: {counted(wrong)}.")
+
+
+def counted(dropped: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} of {name}" for name, count in dropped.items())
 
 
 def _sunlit_limits(located: pd.DataFrame, step: Step) -> dict[str, tuple[Floats | float, ...]]:
@@ -81,4 +96,4 @@ def _warn_of_spikes(spikes: pd.DataFrame) -> None:
     if len(spikes):
         found = zip(spikes["station"], spikes["time"], spikes["ghi"], strict=True)
         places = (f"station {s} on {time:%Y-%m-%d} ({ghi:g} MJ/m²)" for s, time, ghi in found)
-        warn(f"Radiation outliers far above the possible are left out: {listed(places, 3)}.")
+        warn(f"Radiation has outliers far above the possible: {listed(places, 3)}.")

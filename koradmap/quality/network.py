@@ -10,9 +10,9 @@ from pyproj import CRS, Transformer
 
 from koradmap import sun
 from koradmap.arrays import Flags, Floats, Ints
-from koradmap.errors import InputError, note
+from koradmap.errors import InputError, listed, note
 from koradmap.quality.evidence import Readings, summarise
-from koradmap.quality.limits import drop_impossible
+from koradmap.quality.limits import counted, drop_impossible
 from koradmap.quality.monthly import Tally
 from koradmap.quality.screening import Verdict, screen
 from koradmap.records import layers
@@ -28,7 +28,7 @@ from koradmap.records.schema import (
     step_of,
     utc_offset,
 )
-from koradmap.records.stations import Stations, station_table
+from koradmap.records.stations import Stations, label_of, station_table
 
 KOREAN_CRS = 5179
 
@@ -76,6 +76,14 @@ class Network:
             self._other_steps[step] = _periods(self.records, self.step, step, *place)[1]
         return self._other_steps[step]
 
+    def sites_of(self, station: int | str) -> Flags:
+        label = label_of(station, self.months[-1], self.sites.assign(end=pd.NaT))
+        own = (self.sites["station"].astype(str) == str(label)).to_numpy()
+        if not own.any():
+            held = listed(self.sites["station"].unique())
+            raise InputError(f"The records have no station {station}. They have: {held}.")
+        return own
+
     def without(self, radiation: Flags, sunshine: Flags) -> "Network":
         return replace(
             self,
@@ -91,22 +99,21 @@ class Network:
 def prepare(records: Input, years: Years, stations: Stations, timezone: Timezone) -> Network:
     records = select_years(as_records(records, stations, timezone), years)
     step, offset = step_of(records), utc_offset(timezone)
-    sites = sites_of(records, step, station_table(stations), offset)
+    sites = _sites(records, step, station_table(stations), offset)
     starts = period_starts(records, step)
     first, last = (stamp.astype("datetime64[M]") for stamp in (starts.min(), starts.max()))
     months = np.arange(first, last + 1)
     coarse: Step = "monthly" if step == "monthly" else "daily"
     raw, days = _periods(records, step, coarse, sites, months, offset)
     if days.dropped:
-        counts = ", ".join(f"{count:,} of {name}" for name, count in days.dropped.items())
-        note(f"Impossible values left out: {counts}.")
+        note(f"Impossible values left out: {counted(days.dropped)}.")
     crs = metric_crs(column(sites, "lat"), column(sites, "lon"))
     xy = project(crs, column(sites, "lat"), column(sites, "lon"))
     evidence = summarise(raw, days.located, coarse, days.tally)
     return Network(records, step, offset, months, sites, crs, xy, days, *evidence)
 
 
-def sites_of(
+def _sites(
     records: pd.DataFrame, step: Step, stations: pd.DataFrame, offset: float
 ) -> pd.DataFrame:
     """The rows of `stations` at which the records were made, labelled as in the records."""

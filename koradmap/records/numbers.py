@@ -27,7 +27,7 @@ def distinct(cells: pd.Series) -> tuple[Ints, list[str]]:
     return np.where(codes < 0, len(texts), codes), [*texts, ""]
 
 
-def numbers(table: Table, headers: Iterable[str]) -> dict[str, Floats]:
+def numbers(table: Table, headers: Iterable[str], strict: bool = True) -> dict[str, Floats]:
     """Columns are read together because one may show which mark is the decimal one."""
     result, written = {}, {}
     for header in headers:
@@ -43,6 +43,8 @@ def numbers(table: Table, headers: Iterable[str]) -> dict[str, Floats]:
             try:
                 values[at] = _number(text, decimal)
             except ValueError as error:
+                if not strict:
+                    continue
                 place = table.place(header, table.cells.index[np.argmax(codes == at)])
                 raise InputError(f"{place}: {text[:40]!r} {error}") from None
         result[header] = values[codes]

@@ -132,7 +132,7 @@ def _tables(given: list, translator: Translator, passed_over: list[InputError]) 
         for source in sources([one]):
             try:
                 yield from any_tables(source, translator.layout)
-            except WrongKind as error:
+            except WrongKind:
                 if _lists_stations(source):
                     error = WrongKind(f"{source.name} lists stations. Give it as --stations.")
                 if source.named and len(given) == 1:

@@ -1,0 +1,5 @@
+"""python -m koradmap"""
+
+from koradmap.cli import main
+
+main()

@@ -1,0 +1,188 @@
+"""`models`, `fit`, `estimate`, `compare` and `forecast`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from koradmap.cli import options as o
+from koradmap.cli.console import say
+from koradmap.cli.inputs import load
+
+
+def show(out: o.Out = None) -> None:
+    """List the models with their time step, inputs and source.
+
+    Examples:
+      koradmap models
+    """
+    from koradmap.export.tables import check_suffix, write_table
+    from koradmap.models.registry import list_models
+
+    check_suffix(out)
+    write_table(list_models(), out)
+
+
+def fit(
+    inputs: o.Inputs = None,
+    model: Annotated[
+        str | None, Option(metavar="NAME", help="Default: the hybrid for the records' step.")
+    ] = None,
+    years: o.Years = None,
+    out: Annotated[Path, Option(help="The .json file to save the model in.")] = Path("model.json"),
+    per_station: Annotated[
+        bool, Option("--per-station", help="One set of coefficients for each station.")
+    ] = False,
+    no_screen: o.NoScreen = False,
+    step: o.Step = None,
+    station: o.Station = None,
+    add_bundled: o.AddBundled = False,
+    stations: o.Stations = None,
+    columns: o.Columns = None,
+    timezone: o.Timezone = "+09:00",
+) -> None:
+    """Fit a model's coefficients and save them.
+
+    Examples:
+      koradmap fit --model cubic --years 2019-2023 --out cubic.json
+      koradmap fit my-hourly-records --model sfrm --per-station
+    """
+    from koradmap.export.tables import check_suffix
+    from koradmap.models import applying
+
+    check_suffix(out, [".json"])
+    records = load(inputs, add_bundled, stations, columns, timezone, station, step)
+    fitted = applying.fit(
+        records,
+        model,
+        years,
+        per_station=per_station,
+        screen=not no_screen,
+        stations=stations,
+        timezone=timezone,
+    )
+    fitted.save(out)
+    if len(fitted.sets) == 1:
+        groups = fitted.sets[0].coefficients
+        say(
+            ", ".join(
+                f"{name} = {value:.4g}"
+                for name, value in groups.get("all", [*groups.values()][-1]).items()
+            )
+        )
+    say(f"Saved {fitted.name} in {out}.")
+
+
+def estimate(
+    inputs: o.Inputs = None,
+    model: Annotated[
+        str | None, Option(metavar="NAME|FILE", help="Default: the hybrid for the records' step.")
+    ] = None,
+    coefficients: Annotated[
+        str | None, Option(metavar="SET", help="Use this set everywhere, such as Busan.")
+    ] = None,
+    fill: Annotated[
+        bool, Option("--fill", help="Add ghi_filled: measured where possible, else estimated.")
+    ] = False,
+    years: o.Years = None,
+    out: Annotated[
+        Path | None, Option(help="A .csv, .parquet or .epw file. Default: CSV on standard output.")
+    ] = None,
+    step: o.Step = None,
+    station: o.Station = None,
+    add_bundled: o.AddBundled = False,
+    stations: o.Stations = None,
+    columns: o.Columns = None,
+    timezone: o.Timezone = "+09:00",
+) -> None:
+    """Add ghi_estimated to the records, or write an EnergyPlus weather file.
+
+    Examples:
+      koradmap estimate --station Seoul --years 2023 --fill
+      koradmap estimate my-hourly-records --model kkp --years 2022 --out year.epw
+    """
+    from koradmap.export import epw, tables
+    from koradmap.models import applying
+
+    tables.check_suffix(out, [*tables.TABLES, ".epw"])
+    records = load(inputs, add_bundled, stations, columns, timezone, station, step)
+    found = applying.estimate(
+        records,
+        model,
+        years,
+        coefficients=coefficients,
+        fill=fill,
+        stations=stations,
+        timezone=timezone,
+    )
+    if out and out.suffix.lower() == ".epw":
+        epw.export_epw(found, out, stations=stations, timezone=timezone)
+    else:
+        tables.write_table(found, out)
+
+
+def compare(
+    inputs: o.Inputs = None,
+    train: Annotated[
+        str | None, Option(metavar="YEARS", help="Default: the years before the test.")
+    ] = None,
+    test: Annotated[str | None, Option(metavar="YEARS", help="Default: the last year.")] = None,
+    no_screen: o.NoScreen = False,
+    plot: o.Plot = None,
+    out: o.Out = None,
+    step: o.Step = None,
+    station: o.Station = None,
+    add_bundled: o.AddBundled = False,
+    stations: o.Stations = None,
+    columns: o.Columns = None,
+    timezone: o.Timezone = "+09:00",
+) -> None:
+    """Rank the models on years and stations that they were not fitted on.
+
+    Examples:
+      koradmap compare --train 2021-2022 --test 2023 --plot models.png
+    """
+    from koradmap.export.tables import check_suffix, write_table
+    from koradmap.models import comparing
+
+    check_suffix(out)
+    check_suffix(plot, o.PICTURES)
+    records = load(inputs, add_bundled, stations, columns, timezone, station, step)
+    table = comparing.compare(
+        records, train, test, screen=not no_screen, stations=stations, timezone=timezone
+    )
+    write_table(table.round(4), out)
+    if plot:
+        from koradmap.export import charts, figures
+
+        figures.save(lambda ax: charts.comparison(table, ax=ax), plot, (8, 1 + 0.25 * len(table)))
+
+
+def forecast(
+    file: Annotated[
+        Path | None, Argument(help="A saved reply or a table. Default: ask data.go.kr.")
+    ] = None,
+    lat: Annotated[float | None, Option(help="Degrees north.")] = None,
+    lon: Annotated[float | None, Option(help="Degrees east.")] = None,
+    plot: o.Plot = None,
+    out: o.Out = None,
+    url: o.Url = None,
+) -> None:
+    """Turn KMA's short-term forecast into hourly radiation, with an 80% band.
+
+    With no FILE, the key comes from the environment variable KMA_SERVICE_KEY.
+
+    Examples:
+      koradmap forecast my-forecast.csv --lat 37.57 --lon 126.97 --plot tomorrow.png
+    """
+    from koradmap.export.tables import check_suffix, write_table
+    from koradmap.models import forecasting
+
+    check_suffix(out)
+    check_suffix(plot, o.PICTURES)
+    table = forecasting.forecast(file, lat=lat, lon=lon, url=url)
+    write_table(table, out)
+    if plot:
+        from koradmap.export import charts, figures
+
+        figures.save(lambda ax: charts.forecast(table, ax=ax), plot, (9, 4))

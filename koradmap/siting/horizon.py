@@ -1,0 +1,127 @@
+"""Slope, horizon, sky view and shadow. The loops run along rows, so that they vectorise.
+
+The kernels release the interpreter's lock, and Dask's threads run them on several tiles at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from koradmap.arrays import Floats, Ints
+
+AZIMUTHS = np.arange(48) * 7.5
+REACH_M, MOST_REACH_CELLS = 20_000, 1500
+EVERY_CELL_UP_TO, STEP_GROWTH = 64, 1.025
+EARTH_RADIUS_M = 6_371_000
+NO_GROUND = -1e5
+_compiled = njit(nogil=True, cache=True, fastmath=True)
+
+
+class Rays(NamedTuple):
+    """For each azimuth and step: the two cells that the ray passes between, and how."""
+
+    cells: Ints  # row and column offsets of the one, then of the other
+    terms: Floats  # the other's weight, 1 / distance, and the fall of the earth's curve
+
+
+def reach(steps: Floats, shape: tuple[int, int]) -> int:
+    """In cells."""
+    cell = np.hypot(*steps).min()
+    return int(max(min(REACH_M / cell, MOST_REACH_CELLS, max(shape)), 2))
+
+
+def rays(steps: Floats, cells: int) -> Rays:
+    far = EVERY_CELL_UP_TO * STEP_GROWTH ** np.arange(1, 200)
+    counts = np.unique(np.minimum(np.r_[1 : EVERY_CELL_UP_TO + 1, far.round()], cells))
+    angle = np.radians(AZIMUTHS)
+    per_metre = np.linalg.solve(steps, [np.sin(angle), np.cos(angle)]).T
+    metres = counts / np.abs(per_metre).max(axis=1, keepdims=True)
+    place = (per_metre[:, None] * metres[..., None]).round(6)
+    one, other = np.floor(place), np.ceil(place)
+    terms = [(place - one).max(axis=-1), 1 / metres, metres**2 / (2 * EARTH_RADIUS_M)]
+    return Rays(np.dstack([one, other]).astype("int64"), np.dstack(terms).astype("float32"))
+
+
+def gradient(heights: Floats, steps: Floats) -> Floats:
+    """The rise per metre east and north of the inner cells, by Horn's weights, around gaps too."""
+
+    def per_row(z: Floats) -> Floats:
+        back, ahead = z[1:-1] - z[:-2], z[2:] - z[1:-1]
+        rise = np.where(np.isnan(back), ahead, np.where(np.isnan(ahead), back, (back + ahead) / 2))
+        sums = [
+            v[:, :-2] + 2 * v[:, 1:-1] + v[:, 2:]
+            for v in (np.nan_to_num(rise), np.isfinite(rise) * 1.0)
+        ]
+        return sums[0] / np.maximum(sums[1], 1)
+
+    per_cell = np.array([per_row(heights), per_row(heights.T).T])
+    return np.tensordot(np.linalg.inv(steps.T), per_cell, 1).astype("float32")
+
+
+@_compiled
+def scan(ground: Floats, row: int, left: int, cells: Ints, terms: Floats, tangents: Floats) -> None:
+    """Fill `tangents` (azimuths, columns) with the horizon of one row of cells, at least level."""
+    width = tangents.shape[1]
+    here = ground[row, left : left + width]
+    for azimuth in range(len(cells)):
+        best = tangents[azimuth]
+        best[:] = 0
+        for step in range(cells.shape[1]):
+            row_1, column_1, row_2, column_2 = cells[azimuth, step]
+            weight, inverse, fall = terms[azimuth, step]
+            one, other = (
+                ground[row + row_1, left + column_1 :],
+                ground[row + row_2, left + column_2 :],
+            )
+            for x in range(width):
+                height = one[x] + weight * (other[x] - one[x]) - fall
+                best[x] = max(best[x], (height - here[x]) * inverse)
+
+
+@_compiled
+def sky_view(tangents: Floats, east: Floats, north: Floats) -> Floats:
+    """The share of an even sky's light that reaches a plane of this gradient (Dozier and Frew)."""
+    total = np.zeros(len(east), np.float32)
+    for azimuth in range(len(tangents)):
+        angle = 2 * np.pi * azimuth / len(tangents)
+        sine, cosine = np.float32(np.sin(angle)), np.float32(np.cos(angle))
+        for x in range(len(east)):
+            rise = east[x] * sine + north[x] * cosine
+            tangent = max(tangents[azimuth, x], rise)  # the plane hides what lies behind it
+            open_part = 1 / (1 + tangent * tangent)
+            total[x] += open_part - rise * (np.pi / 2 - np.arctan(tangent) - tangent * open_part)
+    return total / (len(tangents) * np.sqrt(1 + east * east + north * north))
+
+
+@_compiled
+def beam(
+    tangents: Floats, east: Floats, north: Floats, suns: Floats, sloped: Floats, level: Floats
+) -> None:
+    """Each month's beam on the slope, and on a level plane in the same shade, over that in the open.
+
+    `suns` is (months, instants, 3): azimuth and altitude in radians, and the share of the day's
+    beam on open, level ground.
+    """
+    count, width = tangents.shape
+    upward = 1 / np.sqrt(1 + east * east + north * north)
+    for month in range(len(suns)):
+        on_slope, on_level = np.zeros(width, np.float32), np.zeros(width, np.float32)
+        for azimuth, altitude, share in suns[month]:
+            place = azimuth / (2 * np.pi) * count
+            one, other = tangents[int(place) % count], tangents[(int(place) + 1) % count]
+            weight, tangent = (
+                np.float32(place - int(place)),
+                np.float32(max(np.tan(altitude), 1e-4)),
+            )
+            by_east, by_north = (
+                np.float32(np.sin(azimuth) / tangent),
+                np.float32(np.cos(azimuth) / tangent),
+            )
+            for x in range(width):
+                lit = share if one[x] + weight * (other[x] - one[x]) < tangent else np.float32(0)
+                on_level[x] += lit
+                on_slope[x] += lit * max(
+                    np.float32(1) - east[x] * by_east - north[x] * by_north, np.float32(0)
+                )
+        sloped[month], level[month] = on_slope * upward, on_level

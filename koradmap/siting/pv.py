@@ -1,0 +1,114 @@
+"""Radiation on a plane and PV yield, through pvlib."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pvlib import iam, irradiance, pvsystem, temperature
+from scipy.interpolate import RegularGridInterpolator
+
+from koradmap.arrays import Floats, ratio
+from koradmap.errors import check_range
+from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
+from koradmap.siting.sky import Sky, mean_h0, typical_sky
+
+# Daytime air in each month less its annual mean, °C: the bundled stations, 2014-2023.
+SEASONS = np.array([-13.6, -11.4, -5.5, 0.0, 5.5, 9.0, 11.9, 12.5, 7.8, 1.8, -4.7, -12.3])
+WIND = 2.0  # m/s
+Z_P90 = 1.2816
+
+
+@dataclass(frozen=True)
+class PVSystem:
+    """Fixed modules. With no `tilt` the best is found; with no `azimuth` they face the equator.
+
+    Angles are degrees, `azimuth` clockwise from north. `losses` (soiling, wiring, mismatch,
+    downtime) and `inverter_efficiency` are percent, `temperature_coefficient` is percent per °C,
+    and `air_temperature` is the annual mean by day, around which the seasons swing as in Korea.
+    """
+
+    tilt: float | None = None
+    azimuth: float | None = None
+    losses: float = 14.0
+    inverter_efficiency: float = 96.0
+    temperature_coefficient: float = -0.37
+    air_temperature: float = 16.0
+    albedo: float = 0.2
+
+    def __post_init__(self) -> None:
+        limits = {
+            "tilt": (0, 90),
+            "azimuth": (0, 360),
+            "losses": (0, 99),
+            "inverter_efficiency": (50, 100),
+            "temperature_coefficient": (-1, 0),
+            "air_temperature": (-30, 50),
+            "albedo": (0, 1),
+        }
+        for name, (low, high) in limits.items():
+            if getattr(self, name) is not None:
+                check_range(f"The {name.replace('_', ' ')}", getattr(self, name), low, high)
+
+    def facing(self, lat: float) -> float:
+        return self.azimuth if self.azimuth is not None else 180.0 if lat >= 0 else 0.0
+
+    def tilts(self, step: float) -> Floats:
+        return np.arange(0, 70.1, step) if self.tilt is None else np.array([self.tilt], float)
+
+
+def on_plane(
+    sky: Sky,
+    lat: float,
+    tilt: float,
+    system: PVSystem,
+    sunlit: ArrayLike = 1.0,
+    open_sky: float = 1.0,
+) -> tuple[Floats, Floats]:
+    """Irradiation in MJ/m²/day and yield in kWh/kWp a month, each (places, 12).
+
+    `sunlit` is 0 where the horizon hides the sun; `open_sky` is the part of the plane's sky that
+    the horizon leaves.
+    """
+    plane, sun_at = (tilt, system.facing(lat)), (90 - sky.altitude, sky.azimuth)
+    parts = irradiance.haydavies(
+        *plane, sky.dhi, sky.dni, sky.normal, *sun_at, return_components=True
+    )
+    scattered = {name.removeprefix("poa_"): part for name, part in parts.items()}  # renamed in 0.14
+    beam = (irradiance.beam_component(*plane, *sun_at, sky.dni) + scattered["circumsolar"]) * sunlit
+    hidden = (1 + np.cos(np.radians(tilt))) / 2 * (1 - open_sky)  # hills reflect in the sky's place
+    reflected = (
+        irradiance.get_ground_diffuse(tilt, sky.ghi, system.albedo)
+        + hidden * system.albedo * sky.ghi
+    )
+    diffuse = scattered["isotropic"] * open_sky + reflected
+    air = system.air_temperature + np.roll(SEASONS, 6 * (lat < 0))[:, None, None]
+    cell = temperature.faiman(beam + diffuse, air, WIND)
+    absorbed = beam * iam.physical(irradiance.aoi(*plane, *sun_at)) + diffuse
+    watts = pvsystem.pvwatts_dc(absorbed, cell, 1000, system.temperature_coefficient / 100)
+    kept = (1 - system.losses / 100) * system.inverter_efficiency / 100
+    return sky.daily(beam + diffuse), kept * sky.daily(watts) * MEAN_DAYS / MJ_PER_KWH
+
+
+def annual_yields(lat: Floats, ghi: Floats, system: PVSystem) -> Floats:
+    """For many places, `ghi` (places, 12), from a table over latitude, clearness and tilt."""
+    clearness = np.nan_to_num(ratio(ghi, mean_h0(lat)))
+    lats, levels = (
+        step * np.arange(np.floor(values.min() / step), np.floor(values.max() / step) + 2)
+        for values, step in ((lat, 1.0), (clearness, 0.04))
+    )
+    table = []  # by latitude, tilt, clearness and month
+    for node in lats:
+        sky = typical_sky(node, levels[:, None] * mean_h0(node))
+        table.append([on_plane(sky, node, tilt, system)[1] for tilt in system.tilts(4)])
+    by_tilt = sum(
+        RegularGridInterpolator((lats, levels), month, bounds_error=False, fill_value=None)(
+            (lat, clearness[:, at])
+        )
+        for at, month in enumerate(np.transpose(table, (3, 0, 2, 1)))
+    )
+    return np.max(by_tilt, axis=1)
+
+
+def p90(p50: ArrayLike, map_error: ArrayLike, weather: ArrayLike) -> Floats:
+    """The yield that nine years in ten exceed. The two spreads are relative, and independent."""
+    return np.multiply(p50, 1 - Z_P90 * np.hypot(map_error, weather))

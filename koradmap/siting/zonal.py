@@ -1,0 +1,70 @@
+"""How much of each raster cell lies in each shape."""
+
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from exactextract import exact_extract
+from exactextract.raster import NumPyRasterSource
+from rasterio.transform import Affine
+
+from koradmap.arrays import Floats, Ints, ratio
+
+
+class Cover(NamedTuple):
+    """One entry for each shape and cell that meet."""
+
+    shape: Ints
+    rows: Ints
+    columns: Ints
+    share: Floats  # of the shape
+    count: int
+
+    def total(self, values: Floats) -> Floats:
+        """For each shape, the sum of its cells' values weighted by their shares."""
+        return np.bincount(self.shape, self.share * values, self.count)
+
+    def mean(self, values: Floats) -> Floats:
+        """Over the cells that have a value."""
+        return ratio(self.total(np.nan_to_num(values)), self.total(np.isfinite(values) * 1.0))
+
+
+def cover(shapes: gpd.GeoSeries, transform: Affine, size: tuple[int, ...]) -> Cover:
+    """Exact for polygons of any size. A point or a line takes one cell."""
+    in_cells = shapely.transform(shapes.to_numpy(), lambda xy: np.column_stack(~transform * xy.T))
+    bounds = np.floor(shapely.bounds(in_cells))
+    placed = np.isfinite(bounds).all(axis=1)
+    spread = placed & (shapely.area(in_cells) > 0) & (bounds[:, :2] != bounds[:, 2:]).any(axis=1)
+    single = np.flatnonzero(placed & ~spread)
+    columns, rows = np.floor(shapely.get_coordinates(shapely.point_on_surface(in_cells[single])).T)
+    inside = (rows >= 0) & (rows < size[0]) & (columns >= 0) & (columns < size[1])
+    parts = [
+        (
+            single[inside],
+            rows[inside].astype(int),
+            columns[inside].astype(int),
+            np.ones(inside.sum()),
+        )
+    ]
+    if spread.any():
+        parts.append(_polygons(in_cells, np.flatnonzero(spread), size))
+    shape, rows, columns, share = map(np.concatenate, zip(*parts, strict=True))
+    return Cover(shape, rows, columns, share, len(shapes))
+
+
+def _polygons(
+    in_cells: Floats, which: Ints, size: tuple[int, ...]
+) -> tuple[Ints, Ints, Ints, Floats]:
+    polygons = in_cells[which]
+    mixed = shapely.get_type_id(polygons) == shapely.GeometryType.GEOMETRYCOLLECTION
+    polygons[mixed] = shapely.buffer(polygons[mixed], 0)
+    blank = NumPyRasterSource(np.broadcast_to(np.int8(0), size), 0, 0, size[1], size[0])
+    found: pd.DataFrame = exact_extract(
+        blank, gpd.GeoDataFrame(geometry=polygons), ["cell_id", "coverage"], output="pandas"
+    )
+    counts = found["cell_id"].map(len).to_numpy()
+    rows, columns = divmod(np.concatenate(found["cell_id"].tolist()).astype(int), size[1])
+    share = np.concatenate(found["coverage"].tolist()) / np.repeat(shapely.area(polygons), counts)
+    return np.repeat(which, counts), size[0] - 1 - rows, columns, share  # its y runs upwards
