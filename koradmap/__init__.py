@@ -32,13 +32,14 @@ _MODULES = {
     "export.zarr": "export_zarr",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
-__all__ = [*_HOMES, "datasets", "plot"]
+_SUBMODULES = ("datasets", "plot")
+__all__ = [*_HOMES, *_SUBMODULES]
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"koradmap.{_HOMES[name]}"), name)
-    if name in __all__:
+    if name in _SUBMODULES:
         return import_module(f"koradmap.{name}")
     raise AttributeError(f"module 'koradmap' has no attribute {name!r}")
 

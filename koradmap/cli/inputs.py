@@ -65,6 +65,7 @@ def cluster(address: str | None) -> Iterator[None]:
             distributed.client.FutureCancelledError,
         ) as error:
             raise KoradmapError(
-                f"The cluster at {address} has no workers or lost the job ({type(error).__name__}). "
+                f"The cluster at {address} has no workers or lost the job "
+                f"({type(error).__name__}). "
                 "Start workers that have this version of koradmap, and run again."
             ) from None

@@ -82,7 +82,8 @@ def make(
     check_space(out, needed)
     if needed > LARGE_BYTES:
         say(
-            f"{cells:,} land cells over {len(network.months)} months need about {size_text(needed)} of disk."
+            f"{cells:,} land cells over {len(network.months)} months need about "
+            f"{size_text(needed)} of disk."
         )
     found = job.calibrate()
     calibration.describe(job, found)

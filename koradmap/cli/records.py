@@ -83,7 +83,8 @@ def check(
             figures.save(lambda ax: charts.history(network, station, ax), plot)
     write_table(found, out)
     say(
-        f"{len(found)} findings at {found['station'].nunique()} of {network.sites['station'].nunique()} stations."
+        f"{len(found)} findings at {found['station'].nunique()} of "
+        f"{network.sites['station'].nunique()} stations."
     )
 
 

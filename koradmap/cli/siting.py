@@ -150,7 +150,7 @@ def terrain(
     with publishing(out) as drafts, cluster(scheduler), progress("Shading") as advance:
         write_terrain(ground, drafts, advance)
         count = len(list(drafts.glob("*.tif")))
-    say(f"Wrote {count} GeoTIFFs of {ground.sizes['x']:,} by {ground.sizes['y']:,} cells to {out}.")
+    say(f"Wrote {count} GeoTIFFs of {ground['slope'].size:,} cells to {out}.")
 
 
 def _in_words(site: dict[str, Any]) -> str:

@@ -62,10 +62,10 @@ def cog_sink(
     ):
         size = {"width": data.sizes["x"], "height": data.sizes["y"]}
         layout = {"tiled": True, "blockxsize": block, "blockysize": block, "interleave": "band"}
+        layout |= {"count": len(bands), "dtype": "float32", "nodata": np.nan, "sparse_ok": True}
         with rasterio.open(
-            Path(scratch, "all.tif"), "w", "GTiff", count=len(bands), dtype="float32", nodata=np.nan,
-            crs=crs.to_wkt(), transform=transform, sparse_ok=True, bigtiff="yes", **size, **layout,
-        ) as gathered:  # fmt: skip
+            Path(scratch, "all.tif"), "w", transform=transform, bigtiff="yes", **size, **layout
+        ) as gathered:
 
             def write(top: int, left: int, tile: Floats) -> None:
                 gathered.write(tile, window=Window(left, top, tile.shape[2], tile.shape[1]))

@@ -94,7 +94,8 @@ def _whole(hours: pd.DataFrame, light: sun.Sunlight) -> pd.DataFrame:
             if name in ("clearness", *_NEEDED):
                 raise InputError(
                     f"The records lack {'radiation' if name == 'clearness' else name} for "
-                    f"{gap.max() / 24:.0f} days from {gap.idxmax():%Y-%m-%d}. A weather file needs a "
+                    f"{gap.max() / 24:.0f} days from {gap.idxmax():%Y-%m-%d}. A weather file needs "
+                    "a "
                     f"whole year, with no gap over {LONGEST_GAP_DAYS} days."
                 )
             continue

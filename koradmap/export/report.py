@@ -38,7 +38,7 @@ class Results:
 
 
 def write_report(results: Results, folder: Path) -> dict[str, Any]:
-    """From the GeoTIFFs in `folder`, so that the page shows what was written. Returns the headline."""
+    """Drawn from the GeoTIFFs in `folder`, to show what was written. Returns the headline."""
     maps, unit = results.maps, dataset.unit_of(results.maps)
     periods = {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
     rasters = {
@@ -93,7 +93,9 @@ def write_report(results: Results, folder: Path) -> dict[str, Any]:
 def _overview(path: Path) -> Floats:
     with rasterio.open(path) as raster:
         shrink = max(max(raster.shape) / MOST_PIXELS, 1)
-        return raster.read(1, out_shape=[max(round(side / shrink), 1) for side in raster.shape])
+        return raster.read(
+            1, out_shape=tuple(max(round(side / shrink), 1) for side in raster.shape)
+        )
 
 
 def _layer(values: Floats, ramp: tuple[str, ...]) -> dict[str, Any]:

@@ -68,7 +68,7 @@ def burn(
     all_touched: bool = False,
     numbered: bool = False,
 ) -> Ints:
-    """1 inside the polygons, or each one's number from 1. Shapely's own GeoJSON is slow to build."""
+    """1 inside the polygons, or each one's number from 1. Shapely's GeoJSON is slow to build."""
     polygons, owner = shapely.get_parts(np.asarray(shapes), return_index=True)
     rings, polygon = shapely.get_rings(polygons, return_index=True)
     points = shapely.get_coordinates(rings).tolist()

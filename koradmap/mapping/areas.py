@@ -44,7 +44,7 @@ def area(boundary: Boundary, region: str | None, layer_crs: Any = None) -> gpd.G
 
 
 def map_crs(crs: Any, land: gpd.GeoDataFrame, network: Network) -> CRS:
-    """The CRS asked for, else Korea's, else the area's UTM zone. Refuses land far from the stations."""
+    """The CRS asked for, else Korea's, else the UTM zone. Refuses land far from the stations."""
     west, south, east, north = land.to_crs(network.crs).total_bounds
     gaps = np.clip(network.xy, (west, south), (east, north)) - network.xy
     if not np.hypot(*gaps.T).min() < FARTHEST_M:
@@ -69,7 +69,7 @@ def _korean(region: str) -> gpd.GeoDataFrame:
     provinces, districts = datasets.boundaries("province"), datasets.boundaries("district")
     wanted = _plain(region)
     spellings = {p.name: _province_names(p.name, p.name_ko) for p in provinces.itertuples()}
-    # 광주시 and 제주시 are districts, so a district's full name comes before a province's short one.
+    # 광주시 and 제주시 are districts, so a district's full name beats a province's short one.
     for loosely in (False, True):
         names = [_district_names(d.name, d.name_ko, loosely) for d in districts.itertuples()]
         found = districts[

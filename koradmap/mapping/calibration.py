@@ -102,7 +102,8 @@ def describe(job: Job, calibration: Calibration) -> None:
     short = [int((np.isfinite(r.run_days) & np.isnan(r.mean)).sum()) for r in readings]
     if any(short):
         note(
-            f"Under 80% of their days: {short[0]} station-months of radiation, {short[1]} of sunshine."
+            f"Under 80% of their days: {short[0]} station-months of radiation, {short[1]} of "
+            "sunshine."
         )
     if found.verdicts:
         flagged = [int(verdict.flagged.sum()) for verdict in found.verdicts]

@@ -79,6 +79,7 @@ def spatial_coordinates(crs: CRS, transform: Affine, shape: tuple[int, ...]) -> 
     wkt = crs.to_wkt("WKT1_GDAL") or crs.to_wkt()
     geotransform = " ".join(map(repr, map(float, transform.to_gdal())))
     mapping = crs.to_cf() | {"crs_wkt": wkt, "spatial_ref": wkt, "GeoTransform": geotransform}
+    mapping["long_name"] = "coordinate reference system"
     return {
         "y": ("y", transform.f + transform.e * (np.arange(shape[0]) + 0.5), axes["Y"]),
         "x": ("x", transform.c + transform.a * (np.arange(shape[1]) + 0.5), axes["X"]),
@@ -107,7 +108,8 @@ def open_maps(path: PathLike) -> xr.Dataset:
         maps = xr.open_dataset(path, decode_coords="all", **how)
     except (OSError, ValueError, KeyError):
         raise InputError(
-            f"{path} is damaged, or is not koradmap's radiation.nc. Make it again with `koradmap map`."
+            f"{path} is damaged, or is not koradmap's radiation.nc. Make it again with `koradmap "
+            "map`."
         ) from None
     result = checked(maps, str(path))
     if result is not maps:

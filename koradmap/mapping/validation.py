@@ -64,7 +64,8 @@ def validate(
         )
     if isinstance(job.model, FittedModel):
         warn(
-            "The saved model is not refitted in each fold. If it has seen these stations, the scores flatter it."
+            "The saved model is not refitted in each fold. If it has seen these stations, the "
+            "scores flatter it."
         )
     groups = _groups(network, scored.any(axis=0), leave_out)
     folds = [groups == group for group in np.unique(groups[scored.any(axis=0)])]
@@ -95,7 +96,7 @@ def validate(
 
 
 def validation_scores(table: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
-    """Score a table from `cross_validate`, as a whole beside the baselines, or `by` month or station.
+    """Score a table from `cross_validate`: beside the baselines, or `by` month or station.
 
     Bias is estimate minus measurement; percentages are of the measured mean; `within_90` is the
     percentage of measurements inside the 90% interval.
@@ -143,7 +144,8 @@ def _groups(network: Network, scored: Flags, leave_out: str) -> Ints:
     if len(with_radiation) <= MOST_FOLDS:
         return member
     note(
-        f"{len(with_radiation)} radiation stations are left out in {MOST_FOLDS // 2} scattered groups."
+        f"{len(with_radiation)} radiation stations are left out in {MOST_FOLDS // 2} scattered "
+        "groups."
     )
     fold = np.full(len(places), -1)
     west_to_east = with_radiation[np.argsort(network.xy[first[with_radiation], 0])]

@@ -135,7 +135,8 @@ def estimate(
     result = network.records.assign(ghi_estimated=np.minimum(values, rows["h0"]))
     if lacking := int(np.isnan(values).sum()):
         warn(
-            f"{lacking:,} of {len(values):,} records lack an input of {fitted.name} and get no estimate."
+            f"{lacking:,} of {len(values):,} records lack an input of {fitted.name} and get no "
+            "estimate."
         )
     if fill:
         measured = column(network.at(network.step).located, "ghi")

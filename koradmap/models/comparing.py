@@ -54,7 +54,8 @@ def compare(
     sparse = [pair for pair, values in estimates.items() if np.isfinite(values).mean() < 0.5]
     if sparse:
         note(
-            f"Not ranked, for lack of inputs in most records: {listed(dict.fromkeys(n for n, _ in sparse))}."
+            "Not ranked, for lack of inputs in most records: "
+            f"{listed(dict.fromkeys(n for n, _ in sparse))}."
         )
     estimates = {pair: values for pair, values in estimates.items() if pair not in sparse}
     shared = np.isfinite(list(estimates.values())).all(axis=0)
@@ -101,9 +102,8 @@ def _refitted(
         if len(teachers) > 1
         else []
     )
-    note(
-        f"Held out: {'the years' * (not overlap)}{' and ' * (bool(folds) and not overlap)}{'the stations' * bool(folds)}."
-    )
+    held_out = ["years"] * (not overlap) + ["stations"] * (bool(folds) or overlap)
+    note(f"Scored on held-out {' and '.join(held_out)}.")
     estimates = {(model.name, "fitted"): np.full(len(lit), np.nan) for model in models}
     strangers = ~np.isin(pupils, teachers) if folds else np.ones(len(lit), bool)
     for fold, rows in [

@@ -29,7 +29,7 @@ def forecast(
     lon: float | None = None,
     url: str | None = None,
 ) -> pd.DataFrame:
-    """`ghi` for each hour ending at `time`, in MJ/m², with `ghi_low` to `ghi_high` as an 80% band.
+    """`ghi` in MJ/m² for each hour ending at `time`, with an 80% band `ghi_low` to `ghi_high`.
 
     `source` is a saved reply, the portal's sky archive, or a table with time and sky (or cloud).
     With none, the newest forecast is fetched with the key in KMA_SERVICE_KEY. A reply names its
@@ -44,7 +44,8 @@ def forecast(
     here = forecasts.grid_cell(lat, lon)
     if len(cell) and np.abs(cell[0] - here).max() > 3:
         warn(
-            f"The forecast is for KMA's cell {tuple(cell[0].tolist())}, but the place lies in {here}."
+            f"The forecast is for KMA's cell {tuple(cell[0].tolist())}, but the place lies in "
+            f"{here}."
         )
     weather = forecasts.fetch_forecast(lat, lon, url) if weather is None else weather
     return radiation(weather, lat, lon, _calibration())

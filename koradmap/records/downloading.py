@@ -109,7 +109,7 @@ def _default_cache() -> Path:
 def _requests(
     first: date, last: date, numbers: list[int], sites: pd.DataFrame
 ) -> Iterator[Request]:
-    """One for each station and calendar year, so that a longer run finds the earlier years cached."""
+    """One for each station and calendar year, so that a longer run finds past years cached."""
     for year in range(first.year, last.year + 1):
         start, end = max(first, date(year, 1, 1)), min(last, date(year, 12, 31))
         shut = (sites["start"] > pd.Timestamp(end)) | (sites["end"] < pd.Timestamp(start))

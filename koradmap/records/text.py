@@ -35,7 +35,9 @@ def as_utf8(source: Source) -> bytes:
             break
         data = data if encoding == "utf-8" else text.encode()
         return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\x1a")
-    if failure is None or (b"\0" in data[:4096] and not data.startswith((b"\xff\xfe", b"\xfe\xff"))):
+    if failure is None or (
+        b"\0" in data[:4096] and not data.startswith((b"\xff\xfe", b"\xfe\xff"))
+    ):
         raise WrongKind(f"{source.name} is not a table. Give CSV, .xlsx, Parquet, JSON or XML.")
     line = data.count(b"\n", 0, failure.start) + 1
     raise InputError(

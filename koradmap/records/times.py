@@ -13,7 +13,8 @@ from koradmap.records.tables import Table
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _CLOCK = (
-    r"(?:[ T_]+(?P<half>오전|오후)? ?(?P<H>\d\d?)(?:[:시]? ?(?P<M>\d\d)?분?(?::(?P<S>\d\d)(?:\.0+)?)?)"
+    r"(?:[ T_]+(?P<half>오전|오후)? ?(?P<H>\d\d?)(?:[:시]? ?(?P<M>\d\d)?분?"
+    r"(?::(?P<S>\d\d)(?:\.0+)?)?)"
     r" ?(?P<late>[AP]M)? ?(?P<zone>Z|UTC|KST|[+-]\d\d(?::?\d\d)?)?)?"
 )
 _NAME = r"(?P<name>[a-z]{3})[a-z]*\.?"

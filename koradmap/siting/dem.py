@@ -47,7 +47,7 @@ class Dem:
             if not raster.crs and crs is None:
                 raise InputError(f"{path} does not name its CRS. Give it with --layer-crs.")
             sample = raster.read(
-                1, masked=True, out_shape=[min(side, 1000) for side in raster.shape]
+                1, masked=True, out_shape=tuple(min(side, 1000) for side in raster.shape)
             )
             heights = sample.compressed() * raster.scales[0] + raster.offsets[0]
             marks = heights[(heights < LOWEST) | (heights > HIGHEST)]

@@ -98,7 +98,7 @@ def sky_view(tangents: Floats, east: Floats, north: Floats) -> Floats:
 def beam(
     tangents: Floats, east: Floats, north: Floats, suns: Floats, sloped: Floats, level: Floats
 ) -> None:
-    """Each month's beam on the slope, and on a level plane in the same shade, over that in the open.
+    """Each month's beam on the slope, and on the level in the same shade, over that in the open.
 
     `suns` is (months, instants, 3): azimuth and altitude in radians, and the share of the day's
     beam on open, level ground.

@@ -94,7 +94,8 @@ def _sample(maps: xr.Dataset, lat: float, lon: float) -> tuple[Floats, tuple[int
         if inside and np.isfinite(values := found.layers[:, row, column]).all():
             if not found.mapped[row, column]:
                 warn(
-                    "The site is just off the maps' land, so it takes the nearest land cell's values."
+                    "The site is just off the maps' land, so it takes the nearest land cell's "
+                    "values."
                 )
             return values.astype(float), found.years
     raise InputError(
