@@ -12,6 +12,8 @@ from rasterio.transform import Affine
 
 from koradmap.arrays import Floats, Ints, ratio
 
+_ANY_PLANE = 3857  # the shapes are in cells, but exactextract wants a CRS
+
 
 class Cover(NamedTuple):
     """One entry for each shape and cell that meet."""
@@ -62,7 +64,10 @@ def _polygons(
     polygons[mixed] = shapely.buffer(polygons[mixed], 0)
     blank = NumPyRasterSource(np.broadcast_to(np.int8(0), size), 0, 0, size[1], size[0])
     found: pd.DataFrame = exact_extract(
-        blank, gpd.GeoDataFrame(geometry=polygons), ["cell_id", "coverage"], output="pandas"
+        blank,
+        gpd.GeoDataFrame(geometry=polygons, crs=_ANY_PLANE),
+        ["cell_id", "coverage"],
+        output="pandas",
     )
     counts = found["cell_id"].map(len).to_numpy()
     rows, columns = divmod(np.concatenate(found["cell_id"].tolist()).astype(int), size[1])

@@ -1,0 +1,19 @@
+"""python -m benchmarks [NAME ...]: each peer beside koradmap, on the same work, in one run."""
+
+import os
+import platform
+import sys
+from importlib import import_module
+
+NAMES = ["kriging", "job", "scale", "reading", "siting", "accuracy", "papers"]
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"There is no benchmark {unknown.pop()}. Choose among: {' '.join(NAMES)}")
+    print(
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}"
+    )
+    for name in sys.argv[1:] or NAMES:
+        print(f"\n# {name}", flush=True)
+        import_module(f"benchmarks.{name}").main()

@@ -1,0 +1,91 @@
+"""The figures of docs/accuracy.md, from the bundled records."""
+
+import warnings
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+import koradmap as km
+from benchmarks.common import show
+from koradmap.mapping import calibration, stations
+
+SHOWN = ["n", "bias", "mae_percent", "rmse_percent", "r2", "within_90"]
+PERIODS = ["2020-2023", "2014-2019"]
+
+
+def steps(records: pd.DataFrame, years: str) -> dict[str, pd.DataFrame]:
+    def run(**options):
+        return km.cross_validate(records, years, **options)
+
+    tables = {
+        "cubic, band filter, ordinary kriging": run(method="ordinary", model="cubic", screen=False)
+    }
+    with patch.object(stations, "sunshine_factors", lambda ceiling, *_: np.ones_like(ceiling)):
+        tables["+ screening"] = run(method="ordinary", model="cubic")
+    tables["+ corrected sunshine"] = run(method="ordinary", model="cubic")
+    tables["+ weather terms"] = run(method="ordinary")
+    with patch.object(calibration, "korean_coast", lambda: None):
+        tables["+ anchoring"] = run()
+    return tables | {"+ the coast (the default)": run()}
+
+
+def planted_faults(records: pd.DataFrame) -> None:
+    year = records[records["time"].dt.year == 2022]
+    late = year["time"] >= "2022-07-01"
+
+    def annual(table):
+        return km.climatology(km.make_maps(table, resolution=2000))["ghi_annual"]
+
+    sound, random, rows = annual(year), np.random.default_rng(0), {}
+    radiation, sunshine = (
+        year.dropna(subset=name)["station"].unique() for name in ("ghi", "sunshine")
+    )
+    trials = {
+        "four pyranometers 20% low": (
+            "ghi",
+            0.8,
+            [random.choice(radiation, 4, replace=False) for _ in range(40)],
+        ),
+        "one recorder 30% low": ("sunshine", 0.7, sunshine[:, None]),
+    }
+    for label, (name, factor, choices) in trials.items():
+        moves = []
+        for chosen in choices:
+            faulty = year[name].mask(late & year["station"].isin(chosen), year[name] * factor)
+            moves.append(100 * float(abs(annual(year.assign(**{name: faulty})) / sound - 1).max()))
+        rows[label] = {"trials": len(moves), "median": np.median(moves), "worst": max(moves)}
+        rows[label]["worst at"] = str(choices[np.argmax(moves)])
+    show(
+        "Faults planted from July 2022: the largest change in any cell's annual mean, %",
+        rows,
+        ".2f",
+    )
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", km.KoradmapWarning)
+    records = km.datasets.daily()
+    for years in PERIODS:
+        tables = steps(records, years)
+        scores = {label: km.validation_scores(table) for label, table in tables.items()}
+        gains = {
+            label: s.iloc[:2][["rmse_percent", "mae_percent"]].stack()
+            for label, s in scores.items()
+        }
+        show(f"{years}: each step", pd.DataFrame(gains).T, ".2f")
+        default = tables["+ the coast (the default)"]
+        others = {
+            s: km.cross_validate(records, years, leave_out=s) for s in ("pyranometer", "block")
+        }
+        for scheme, table in ({"station": default} | others).items():
+            show(f"{years}: {scheme} left out", km.validation_scores(table)[SHOWN], ".2f")
+        healthy = default[default["healthy"]]
+        show("Healthy instruments by month", km.validation_scores(healthy, "month")[SHOWN], ".2f")
+        worst = km.validation_scores(healthy, "station").nlargest(6, "rmse_percent")
+        show(
+            "The worst stations, healthy months",
+            worst[["n", "bias_percent", "rmse_percent"]],
+            ".2f",
+        )
+    planted_faults(records)

@@ -1,0 +1,58 @@
+"""Timing, peak memory and tables."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import psutil
+
+DATA = Path(os.environ.get("KORADMAP_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+KORADMAP = [sys.executable, "-m", "koradmap"]
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The best time, and the result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return min(seconds), result
+
+
+def process(*command: object, repeats: int = 1) -> dict[str, float]:
+    """A command's best time, and its peak resident memory, sampled every 5 ms."""
+
+    def run() -> float:
+        child = psutil.Popen(
+            list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
+        peak = 0
+        while child.poll() is None:
+            peak = max(peak, child.memory_info().rss)
+            time.sleep(0.005)
+        if child.returncode:
+            raise RuntimeError(child.stderr.read().decode())
+        return peak / 1e6
+
+    seconds, peak = timed(run, repeats)
+    return {"seconds": seconds, "peak MB": round(peak)}
+
+
+def show(title: str, rows: dict[Any, dict[str, Any]] | pd.DataFrame, digits: str = ".3g") -> None:
+    table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame.from_dict(rows, orient="index")
+    print(
+        f"\n{title}\n{table.to_string(float_format=lambda n: format(n, digits), na_rep='')}",
+        flush=True,
+    )
+
+
+def have_data() -> bool:
+    if not DATA.is_dir():
+        print("Skipped: set KORADMAP_TEST_DATA to the folder of reference records.")
+    return DATA.is_dir()

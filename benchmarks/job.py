@@ -1,0 +1,50 @@
+"""The whole default job, files included, and the command's start-up."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import rasterio
+
+from benchmarks.common import KORADMAP, process, show, timed
+
+
+def annual(folder: Path) -> np.ndarray:
+    with rasterio.open(folder / "ghi_annual.tif") as raster:
+        return raster.read(1)
+
+
+def write_bytes(source: Path, target: Path) -> float:
+    data = b"".join(path.read_bytes() for path in source.iterdir())
+    with target.open("wb") as file:
+        return timed(lambda: (file.write(data), os.fsync(file.fileno())))[0]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        ours, plain = Path(scratch, "ours"), Path(scratch, "plain")
+        rows = {
+            "map --no-validate": process(
+                *KORADMAP, "map", "--no-validate", "--out", ours, repeats=3
+            ),
+            "map": process(*KORADMAP, "map", "--out", ours, repeats=2),
+            "plain script": process(
+                sys.executable, Path(__file__).with_name("plain_script.py"), plain
+            ),
+            "writing the bytes": {"seconds": write_bytes(ours, Path(scratch, "bytes"))},
+        }
+        # The methods differ on purpose, so the maps share their cells and agree only roughly.
+        assert (np.isnan(annual(ours)) == np.isnan(annual(plain))).all()
+        apart = np.nanmean(np.abs(annual(plain) / annual(ours) - 1))
+        assert apart < 0.1
+    for row in rows.values():
+        row["ratio"] = row["seconds"] / rows["map --no-validate"]["seconds"]
+    show(f"2014-2023 at 1 km (the annual maps differ by {apart:.1%})", rows)
+    helping = process(*KORADMAP, "--help", repeats=9)["seconds"]
+    importing = process(sys.executable, "-c", "import xarray, geopandas", repeats=9)["seconds"]
+    show(
+        "Start-up",
+        {"seconds": {"--help": helping, "import": importing, "ratio": helping / importing}},
+    )

@@ -1,0 +1,91 @@
+"""Terrain beside GRASS r.sun, and how ranking grows with the parcels."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import rasterio
+
+import koradmap as km
+from benchmarks.common import DATA, KORADMAP, have_data, process, show, timed
+from koradmap.siting.sky import MEAN_DAY
+
+# One process a core uses the cores better than r.sun's own threads.
+R_SUN = """set -e
+r.in.gdal "$1" output=dem --quiet; g.region raster=dem; r.slope.aspect dem slope=s aspect=a --quiet
+start=$(date +%s.%N)
+echo {days} | xargs -n1 -P{cores} sh -c 'r.sun dem slope=s aspect=a day=$0 beam_rad=b$0 --quiet'
+echo $start $(date +%s.%N) > "$2/seconds"
+r.mapcalc "flat = dem" --quiet
+for day in {days}; do
+  r.sun -p flat slope_value=0 day=$day beam_rad=f$day --quiet
+  r.mapcalc "r$day = float(b$day / f$day)" --quiet
+  r.out.gdal -c r$day output="$2/$day.tif" --quiet
+done
+"""
+
+
+def raster(path: Path) -> np.ndarray:
+    with rasterio.open(path) as source:
+        return source.read(1, masked=True).filled(np.nan)
+
+
+def against_grass(folder: Path, maps: Path) -> None:
+    dem, script = DATA / "terrain" / "byeonsan-30m.tif", folder / "r_sun.sh"
+    script.write_text(
+        R_SUN.format(days=" ".join(map(str, MEAN_DAY)), cores=os.cpu_count()), "utf-8"
+    )
+    grass = ["grass", "--tmp-location", dem, "--exec", "bash", script, dem, folder]
+    subprocess.run(grass, check=True, capture_output=True)
+    theirs = np.diff(np.loadtxt(folder / "seconds"))[0]
+    with (
+        rasterio.open(dem) as source,
+        rasterio.open(folder / "flat.tif", "w", **source.profile) as flat,
+    ):
+        flat.write(np.zeros_like(source.read()))
+    command = process(
+        *KORADMAP, "terrain", dem, "--maps", maps, "--out", folder / "ours", repeats=2
+    )
+    ours, direct = timed(lambda: km.terrain(dem, maps)["direct"].to_numpy(), 2)
+    ratios = direct / km.terrain(folder / "flat.tif", maps)["direct"].to_numpy()
+    rows = {}
+    for month, (day, ratio) in enumerate(zip(MEAN_DAY, ratios, strict=True), 1):
+        other = np.where(np.isfinite(ratio), raster(folder / f"{day}.tif"), np.nan)
+        error = 100 * (ratio - other) / np.nanmean(other)
+        rows[month] = {"bias %": np.nanmean(error), "mean absolute %": np.nanmean(np.abs(error))}
+    show("Direct radiation on the terrain over that on flat ground, against r.sun", rows)
+    seconds = {"km.terrain": ours, "koradmap terrain": command["seconds"], "r.sun": theirs}
+    show(
+        "Twelve months",
+        {name: {"seconds": s, "r.sun over this": theirs / s} for name, s in seconds.items()},
+    )
+
+
+def parcels(count: int) -> gpd.GeoDataFrame:
+    x, y = (
+        np.random.default_rng(0).uniform((960_000, 1_720_000), (1_120_000, 1_950_000), (count, 2)).T
+    )
+    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y, crs=5179).buffer(80, 2))
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        maps = Path(scratch, "maps")
+        process(*KORADMAP, "map", "--no-validate", "--out", maps)
+        layers = [parcels(10_000), parcels(100_000)]
+        seconds = [timed(lambda layer=layer: km.rank(layer, maps), 2)[0] for layer in layers]
+        show(
+            "rank",
+            {
+                len(p): {"seconds": s, "ratio": s / seconds[0]}
+                for p, s in zip(layers, seconds, strict=True)
+            },
+        )
+        if not shutil.which("grass"):
+            print("Skipped r.sun: GRASS is not installed.")
+        elif have_data():
+            against_grass(Path(scratch), maps)
