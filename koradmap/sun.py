@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from koradmap.arrays import Floats
@@ -102,7 +103,7 @@ def position_at(
 def _orbit_at(times: ArrayLike, shift_hours: float) -> Orbit:
     """Records repeat each stamp at every station, so the series is summed once per stamp."""
     stamps = np.asarray(times, "datetime64[s]")
-    unique, where = np.unique(stamps.view("int64"), return_inverse=True)
+    where, unique = pd.factorize(stamps.view("int64").ravel())
     found = orbit((unique + round(shift_hours * 3600)).view("datetime64[s]"))
     return Orbit(*(part[where].reshape(stamps.shape) for part in found))
 

@@ -1,9 +1,11 @@
 """The `koradmap` command. Each command imports what it needs, so that --help answers at once."""
 
+import gc
 import inspect
 import os
 import signal
 import sys
+from collections.abc import Container
 from typing import Annotated
 
 import typer
@@ -12,13 +14,6 @@ from koradmap import __version__
 from koradmap.cli import console, maps, models, records, siting
 from koradmap.errors import KoradmapError
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
 _COMMANDS = {
     "map": maps.make, "validate": maps.validate,
     "read": records.read, "check": records.check, "download": records.download,
@@ -26,10 +21,24 @@ _COMMANDS = {
     "compare": models.compare, "forecast": models.forecast,
     "site": siting.site, "rank": siting.rank, "terrain": siting.terrain,
 }  # fmt: skip
-for _name, _command in _COMMANDS.items():
-    # \b keeps the examples' lines from being wrapped into one.
-    _help = (inspect.getdoc(_command) or "").replace("Examples:", "\b\nExamples:")
-    app.command(_name, help=_help)(_command)
+
+
+def application(wanted: Container[str] = _COMMANDS) -> typer.Typer:
+    """Building a command's options is slow, so those not `wanted` are only listed."""
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for name, command in _COMMANDS.items():
+        # \b keeps the examples' lines from being wrapped into one.
+        text = (inspect.getdoc(command) or "").replace("Examples:", "\b\nExamples:")
+        register = app.command(name, help=text, short_help=text.splitlines()[0])
+        register(command if name in wanted else lambda: None)
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -38,7 +47,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
@@ -51,6 +59,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows pipe would take the local code page
             stream.reconfigure(encoding="utf-8", errors="replace")
+    gc.set_threshold(200_000)  # the default spends a tenth of a short run in collecting nothing
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     sys.exit(run(sys.argv[1:]))
 
@@ -59,7 +68,7 @@ def run(arguments: list[str]) -> int:
     """Run one command, and return its exit status."""
     try:
         with console.messages():
-            app(arguments, prog_name="koradmap", windows_expand_args=False)
+            application(arguments)(arguments, prog_name="koradmap", windows_expand_args=False)
     except SystemExit as done:
         return int(done.code or 0)
     except KoradmapError as error:

@@ -170,7 +170,7 @@ Global radiation   {ghi_annual_kwh:,.0f} kWh/m² a year
   map error        ± {ghi_annual_std_kwh:.0f}
   year to year     ± {year_to_year_std_kwh:.0f}
 Best tilt          {optimal_tilt:.0f}°
-On the plane       {plane_annual_kwh:,.0f} kWh/m² a year (tilt {tilt:g}°, azimuth {azimuth:g}°)
+On the plane       {plane_annual_kwh:,.0f} kWh/m² a year at tilt {tilt:g}°, azimuth {azimuth:g}°
 PV yield           P50 {pv_yield_p50:,.0f}, P90 {pv_yield_p90:,.0f} kWh/kWp a year
 Assumed            losses {losses:g}%, inverter {inverter_efficiency:g}%, albedo {albedo:g},
                    {temperature_coefficient:g}% per °C, daytime air {air_temperature:g} °C on average"""

@@ -1,12 +1,14 @@
 """Pass rasters to their writers tile by tile, so that no whole map is ever in memory."""
 
 import os
+import sys
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import dask
+import dask.threaded
 import numpy as np
 import xarray as xr
 from dask.delayed import delayed
@@ -47,13 +49,16 @@ def stream(
     arrays = [variable.data for variable in data.data_vars.values()]
     blocks = [array.to_delayed(optimize_graph=False)[0] for array in arrays]
     tops, lefts = (np.cumsum([0, *sizes]).tolist() for sizes in arrays[0].chunks[1:])
+    scheduler, cores = _scheduler()
     preparers = delayed([sink.prepare for sink in sinks], traverse=False)
-    places, batch = list(np.ndindex(blocks[0].shape)), TILES_PER_CORE * _cores()
+    places, batch = list(np.ndindex(blocks[0].shape)), TILES_PER_CORE * cores
     with threadpool_limits(1):
         for start in range(0, len(places), batch):
             now = places[start : start + batch]
             tasks = [delayed(_prepared)(preparers, *(b[at] for b in blocks)) for at in now]
-            for (row, column), results in zip(now, dask.compute(*tasks), strict=True):
+            for (row, column), results in zip(
+                now, dask.compute(*tasks, scheduler=scheduler), strict=True
+            ):
                 for sink, result in zip(sinks, results, strict=False):
                     sink.write(tops[row], lefts[column], result)
             if progress:
@@ -66,6 +71,9 @@ def _prepared(preparers: list[Callable[..., Any]], *tiles: Floats) -> list[Any]:
     return [prepare(*tiles) for prepare in preparers]
 
 
-def _cores() -> int:
+def _scheduler() -> tuple[Any, int]:
+    """Dask's current scheduler and its cores. Dask's own look-up would import `distributed`."""
+    if "distributed" not in sys.modules:
+        return dask.threaded.get, os.cpu_count() or 1
     client = getattr(dask.base.get_scheduler(), "__self__", None)
-    return max(sum(client.nthreads().values()), 1) if client else os.cpu_count() or 1
+    return None, max(sum(client.nthreads().values()), 1) if client else os.cpu_count() or 1

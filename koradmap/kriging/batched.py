@@ -7,7 +7,7 @@ from koradmap.arrays import Floats
 from koradmap.kriging.system import System
 from koradmap.kriging.variogram import Variogram
 
-BLOCK = 2048
+BLOCK = 4096
 
 
 class Batched:

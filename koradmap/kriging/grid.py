@@ -70,6 +70,10 @@ def burn(
 ) -> Ints:
     """1 inside the polygons, or each one's number from 1. Shapely's GeoJSON is slow to build."""
     polygons, owner = shapely.get_parts(np.asarray(shapes), return_index=True)
+    if not all_touched:  # detail far below a cell costs time and changes next to nothing
+        polygons = shapely.simplify(polygons, transform.a / 10, preserve_topology=False)
+        polygons, part_of = shapely.get_parts(polygons, return_index=True)
+        owner = owner[part_of]
     rings, polygon = shapely.get_rings(polygons, return_index=True)
     points = shapely.get_coordinates(rings).tolist()
     ends = np.cumsum(shapely.get_num_coordinates(rings)).tolist()
@@ -81,4 +85,6 @@ def burn(
         for index, outline in outlines.items()
     ]
     kind = "int32" if numbered else "uint8"
+    if not features:
+        return np.zeros(shape, kind)
     return rasterize(features, shape, transform=transform, all_touched=all_touched, dtype=kind)

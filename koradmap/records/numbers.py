@@ -18,10 +18,13 @@ _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{marks} ']\d{{3}})+({decimal}\d*)?"
 
 def distinct(cells: pd.Series) -> tuple[Ints, list[str]]:
     """Each cell's place in a list of tidied texts, in which a blank is ""."""
-    try:
-        codes, uniques = pd.factorize(cells)
-    except TypeError:  # lists or objects from JSON
-        codes, uniques = pd.factorize(cells.astype(str))
+    if isinstance(cells.dtype, pd.CategoricalDtype) and _all_used(cells):
+        codes, uniques = cells.cat.codes.to_numpy("intp"), cells.cat.categories
+    else:
+        try:
+            codes, uniques = pd.factorize(cells)
+        except TypeError:  # lists or objects from JSON
+            codes, uniques = pd.factorize(cells.astype(str))
     texts = [tidy(cell).removeprefix("'") for cell in uniques.tolist()]
     texts = ["" if text.casefold() in BLANKS else text for text in texts]
     return np.where(codes < 0, len(texts), codes), [*texts, ""]
@@ -49,6 +52,13 @@ def numbers(table: Table, headers: Iterable[str], strict: bool = True) -> dict[s
                 raise InputError(f"{place}: {text[:40]!r} {error}") from None
         result[header] = values[codes]
     return result
+
+
+def _all_used(cells: pd.Series) -> bool:
+    counts = np.bincount(
+        cells.cat.codes.to_numpy("intp") + 1, minlength=len(cells.cat.categories) + 1
+    )
+    return bool(counts[1:].all())
 
 
 def _as_written(cells: pd.Series) -> Floats:

@@ -1,6 +1,7 @@
 """Decode a text file however it was saved."""
 
 import codecs
+import re
 import unicodedata
 
 from koradmap.errors import InputError
@@ -20,7 +21,7 @@ class WrongKind(InputError):
 
 
 def as_utf8(source: Source) -> bytes:
-    """UTF-8 with no byte-order mark and with \\n line ends."""
+    """UTF-8 with no byte-order mark and with \\n or \\r\\n line ends."""
     data = source.data
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source.name} is an old or locked workbook. Save it as .xlsx or CSV.")
@@ -34,7 +35,7 @@ def as_utf8(source: Source) -> bytes:
         if "\0" in text[:4096]:
             break
         data = data if encoding == "utf-8" else text.encode()
-        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\x1a")
+        return re.sub(rb"\r(?!\n)", b"\n", data).rstrip(b"\x1a")
     if failure is None or (
         b"\0" in data[:4096] and not data.startswith((b"\xff\xfe", b"\xfe\xff"))
     ):
