@@ -69,7 +69,7 @@ def das(records: pd.DataFrame) -> None:
     taught, rows = records[records["station"].isin(DAS_FIT)], {}
     for function in daily.LINEAR + daily.NON_LINEAR:
         name = function.__name__.replace("_", "-")
-        found = km.estimate(taught, km.fit(taught, name, "2001-2012"), 2013)
+        found = km.estimate(taught, km.fit(taught, name, "2001-2012", screen=False), 2013)
         rows[name] = {
             "linear": function in daily.LINEAR,
             "rmse": score(found["ghi"], found["ghi_estimated"])["rmse"],
@@ -84,7 +84,7 @@ def das(records: pd.DataFrame) -> None:
         records[records["station"].isin(DAS_CHECK) & (records["time"].dt.year == 2013)],
         step="monthly",
     )
-    model = km.fit(taught, table.index[0], "2001-2012")
+    model = km.fit(taught, table.index[0], "2001-2012", screen=False)
     maps = km.make_maps(
         records[~records["station"].isin(DAS_CHECK)],
         2013,

@@ -173,6 +173,6 @@ Best tilt          {optimal_tilt:.0f}°
 On the plane       {plane_annual_kwh:,.0f} kWh/m² a year at tilt {tilt:g}°, azimuth {azimuth:g}°
 PV yield           P50 {pv_yield_p50:,.0f}, P90 {pv_yield_p90:,.0f} kWh/kWp a year
 Assumed            losses {losses:g}%, inverter {inverter_efficiency:g}%, albedo {albedo:g},
-                   {temperature_coefficient:g}% per °C, daytime air {air_temperature:g} °C on average"""
+                   {temperature_coefficient:g}% per °C, daytime air {air_temperature:g} °C"""
     heading = "Latitude {lat}, longitude {lon}, {years[0]}-{years[1]}, ".format(**site) + shade
     return "\n".join([heading, "", *rows, summary.format(**site, **site["system"])])

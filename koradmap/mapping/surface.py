@@ -30,7 +30,7 @@ class Surface:
     ]  # the sunshine estimates and, if anchored, the pyranometers' residuals
     fitted_to: tuple[Floats, ...]  # the values behind each layer's variogram
     floor: float  # the variance of a good pyranometer about the field
-    scale: float
+    scale: Floats  # on each month's variance
     persistence: Persistence
     coast: Coast | None = None
     drift: Floats | None = None
@@ -55,7 +55,7 @@ class Surface:
                 at_sea = np.flatnonzero(offshore)
                 estimate[:, at_sea] += np.outer(self.drift, offshore[at_sea])
             variance += self.floor
-            variance *= self.scale
+            variance *= self.scale[:, None]
             return np.clip(estimate, *LIMITS, out=estimate), np.sqrt(variance, out=variance)
 
         return predict
@@ -79,7 +79,7 @@ def fit_surface(
     sunshine = noisy_layer(xy, estimated, fitting.fit(xy, estimated, SHAPE).variogram)
     residuals, errors, variance = _against(sunshine, measured)
     floor = float(np.nan_to_num(nanmean(residuals**2), nan=MODEL_ERROR**2))
-    scale = uncertainty.scale(errors, variance + floor)
+    scale = uncertainty.scale(errors, variance + floor, months)
     return Surface((sunshine,), (estimated,), floor, scale, uncertainty.persistence(errors, months))
 
 
@@ -103,7 +103,7 @@ def _anchored(
     from_others, more_variance = residual.left_out()
     errors -= from_others
     floor = max(variogram.nugget, 1e-8)
-    scale = uncertainty.scale(errors, variance + more_variance + floor)
+    scale = uncertainty.scale(errors, variance + more_variance + floor, months)
     sunshine, residual, drift = joined(sunshine, residual, measured, offshore)
     # A month without pyranometers takes each one's usual residual.
     usual = nanmean(residual.values, axis=1)[:, None]

@@ -29,15 +29,21 @@ class Persistence:
         return float(np.sqrt(weights @ table @ weights) / weights.sum())
 
 
-def scale(errors: Floats, variances: Floats) -> float:
-    """The factor on the variance that puts 90% of these errors inside the 90% interval."""
-    z = np.abs(ratio(errors, np.sqrt(variances)))
-    z = z[np.isfinite(z)]
-    if not z.size:
-        return 1.0
-    return float(
-        ((np.quantile(z, 0.9) / Z_90) ** 2 * z.size + PRIOR_COUNT) / (z.size + PRIOR_COUNT)
-    )
+def scale(errors: Floats, variances: Floats, months: NDArray[np.datetime64]) -> Floats:
+    """Each month's factor on the variance that puts 90% of its season's errors in the 90% interval.
+
+    Tables are (sites, months). Clearness errs most in winter, when the sun is low.
+    """
+    z, calendar = np.abs(ratio(errors, np.sqrt(variances))), months.astype(int) % 12
+
+    def factor(values: Floats, prior: float) -> float:
+        values = values[np.isfinite(values)]
+        found = (np.quantile(values, 0.9) / Z_90) ** 2 if values.size else 0
+        return (found * values.size + prior * PRIOR_COUNT) / (values.size + PRIOR_COUNT)
+
+    overall = factor(z, 1)
+    seasons = ((calendar - month + 1) % 12 <= 2 for month in range(12))
+    return np.array([factor(z[:, season], overall) for season in seasons])[calendar]
 
 
 def persistence(errors: Floats, months: NDArray[np.datetime64]) -> Persistence:

@@ -45,20 +45,22 @@ class Sample:
         located = network.at(network.step).located
         return cls(network, model_rows(located, network.step, network.sites))
 
-    def trusted(self, screen: bool, left_out: Flags | None = None) -> Flags:
-        """The rows to fit on: sunlit, measured, by healthy instruments, inside the bands."""
-        network, rows = self.network, self.rows
-        usable = np.isfinite(rows["k"]) & (rows["h0"] > 0)
-        if not usable.any():
+    def measured(self) -> Flags:
+        found = np.isfinite(self.rows["k"]) & (self.rows["h0"] > 0)
+        if not found.any():
             raise InputError(
                 "The records have no radiation (ghi) to fit or score on. On KMA's portal tick "
                 "일사 (radiation), for a station that measures it."
             )
+        return found
+
+    def trusted(self, screen: bool, left_out: Flags | None = None) -> Flags:
+        """The rows to fit on: measured, by healthy instruments, and inside the bands."""
+        network, rows, usable = self.network, self.rows, self.measured()
         if left_out is not None:
             network, usable = network.without(left_out, left_out), usable & ~left_out[rows["site"]]
-        if not screen:
-            return usable
-        if network.sites["station"][np.unique(rows["site"][usable])].nunique() >= FEWEST_TO_SCREEN:
+        stations = network.sites["station"][np.unique(rows["site"][usable])].nunique()
+        if screen and stations >= FEWEST_TO_SCREEN:
             faulty = np.any([verdict.flagged for verdict in network.verdicts()], axis=0)
             usable &= ~faulty.take(network.at(network.step).tally.cell)
             if left_out is None:
@@ -82,15 +84,15 @@ def fit(
     """Fit a model's coefficients by least squares on irradiation.
 
     The default model is the hybrid for the records' step. With `per_station`, each station gets a
-    set that follows its own instrument, faults and all. `screen` applies the band filter and,
-    given five radiation stations, leaves out the months of faulty instruments.
+    set that follows its own instrument, faults and all. Given five radiation stations, `screen`
+    leaves out the months of faulty instruments. A shared daily fit always has the band filter.
     """
     kind = named(str(model).lower()) if model else None
     sample = Sample.of(records, years, stations, timezone)
     step, sites = sample.network.step, sample.network.sites
     kind = kind or default_for(step)
     check_inputs(kind, sample.rows, step)
-    rows = take(sample.rows, sample.trusted(screen and not per_station))
+    rows = take(sample.rows, sample.measured() if per_station else sample.trusted(screen))
     sets = [CoefficientSet("fitted", kind.fit(rows))] if not per_station else []
     for station, own in sites.groupby("station") if per_station else ():
         found = kind.fit(take(rows, np.isin(rows["site"], own.index)))
@@ -154,7 +156,7 @@ def clearness_table(
     """Lee's table of hourly I/I0, by sunshine in the hour and the sun's altitude in degrees."""
     sample = Sample.of(records, years, stations, timezone)
     check_inputs(MODELS["sfrm"], sample.rows, sample.network.step)
-    return altitude_table(take(sample.rows, sample.trusted(screen=False)))
+    return altitude_table(take(sample.rows, sample.measured()))
 
 
 def able(rows: Rows, step: Step) -> list[Model]:

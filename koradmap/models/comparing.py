@@ -42,7 +42,7 @@ def compare(
     models = able(tested.rows, step)
     if not models:
         check_inputs(default_for(step), tested.rows, step)
-    lit = np.flatnonzero(tested.trusted(screen=False) & (tested.rows["k"] > 0))
+    lit = np.flatnonzero(tested.measured() & (tested.rows["k"] > 0))
     estimates = _refitted(
         models, taught, tested, lit, screen, overlap=train[1] >= test[0] and test[1] >= train[0]
     )
@@ -90,7 +90,7 @@ def _refitted(
     models: list[Model], taught: Sample, tested: Sample, lit: Ints, screen: bool, overlap: bool
 ) -> dict[tuple[str, str], Floats]:
     names = [sample.network.sites["station"].astype(str) for sample in (taught, tested)]
-    teachers = np.unique(names[0][np.unique(taught.rows["site"][taught.trusted(screen=False)])])
+    teachers = np.unique(names[0][np.unique(taught.rows["site"][taught.measured()])])
     pupils = names[1].to_numpy()[tested.rows["site"][lit]]
     if len(teachers) == 1 and overlap and teachers[0] in pupils:
         raise InputError(

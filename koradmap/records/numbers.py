@@ -13,6 +13,7 @@ from koradmap.records.text import tidy
 
 BLANKS = {"", "-", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "nat", "결측"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{marks} ']\d{{3}})+({decimal}\d*)?"
 
 
@@ -69,19 +70,21 @@ def _as_written(cells: pd.Series) -> Floats:
 def _decimal_mark(texts: list[str]) -> str | None:
     if not any("," in text for text in texts):
         return "."
-    sure = [text for text in texts if not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text)]
+    sure = [text for text in texts if not _EITHER_WAY.fullmatch(text)]
     marks = {found[1] for text in sure if (found := re.search(r"([.,])\d+$", text))}
-    return marks.pop() if len(marks) == 1 else "mixed" if marks else None
+    return marks.pop() if len(marks) == 1 else None
 
 
 def _number(text: str, decimal: str | None) -> float:
     if not text:
         return np.nan
-    if decimal in (None, "mixed") and "," in text:
-        raise ValueError(
-            "has a comma that may mark decimals or thousands. Save the file with decimal points "
-            "and no thousands marks."
-        )
+    if decimal is None:
+        if _EITHER_WAY.fullmatch(text):
+            raise ValueError(
+                "has a mark that may be for decimals or for thousands. Save the file with decimal "
+                "points and no thousands marks."
+            )
+        decimal = "," if text.rfind(",") > text.rfind(".") else "."
     marks, point = (".", ",") if decimal == "," else (",", r"\.")
     if not _NUMBER.fullmatch(text) or decimal == ",":
         if re.fullmatch(_GROUPED.format(marks=marks, decimal=point), text):

@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 
 import pandas as pd
 
@@ -132,19 +133,18 @@ def _tables(given: list, translator: Translator, passed_over: list[InputError]) 
         for source in sources([one]):
             try:
                 yield from any_tables(source, translator.layout)
-            except WrongKind:
-                if _lists_stations(source):
-                    error = WrongKind(f"{source.name} lists stations. Give it as --stations.")
+            except WrongKind as wrong:
+                error = _what_it_is(source) or wrong
                 if source.named and len(given) == 1:
                     raise error from None
                 passed_over.append(error)
 
 
-def _lists_stations(source: Source) -> bool:
-    try:
-        return bool(any_tables(source, station_files.LAYOUT))
-    except InputError:
-        return False
+def _what_it_is(source: Source) -> WrongKind | None:
+    with suppress(InputError):
+        any_tables(source, station_files.LAYOUT)
+        return WrongKind(f"{source.name} lists stations. Give it as --stations.")
+    return None
 
 
 def _check_useful(records: pd.DataFrame, files: str) -> None:

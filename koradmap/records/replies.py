@@ -53,6 +53,8 @@ def any_tables(source: Source, layout: Layout) -> list[Table]:
     if source.data.startswith((b"PAR1", b"PK\x03\x04")):
         return list(tables(source, layout))
     text = as_utf8(source)
+    if layout.refuses and re.search(layout.refuses[0].encode(), text[:1000]):
+        raise WrongKind(f"{source.name} {layout.refuses[1]}")
     return [reply_table(source.name, text, layout) or delimited(source.name, text, layout)]
 
 
@@ -115,7 +117,7 @@ def _items(name: str, tree: Any) -> tuple[list[dict[str, Any]], dict[str, int]]:
         return items, paging if all(paging.values()) else {}
     except Refusal:
         raise
-    except (KeyError, TypeError, ValueError, AttributeError):
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
         raise WrongKind(
             f"{name} is not a reply of KMA's services, nor a list of records."
         ) from None

@@ -38,6 +38,7 @@ class Layout:
     is_header: Callable[[list[str]], bool]
     expected: str  # completes "... has no header with"
     wants: Callable[[str], bool] = bool
+    refuses: tuple[str, str] | None = None  # a pattern in the first lines, and what it shows
 
     def missing_from(self, name: str, rows: Iterable[Row]) -> WrongKind:
         filled = ([tidy(cell)[:30] for cell in row if not _blank(cell)] for row in rows)

@@ -1,6 +1,7 @@
 """One table of cells, from any layout, to records."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -20,6 +21,9 @@ from koradmap.records.stations import labels, numbered
 from koradmap.records.tables import Layout, Table
 from koradmap.records.times import times
 
+_FORECAST = "fcstValue|format: day,hour,forecast|하늘상태|" + unicodedata.normalize(
+    "NFD", "하늘상태"
+)
 _WRONG = 1  # KMA's quality flag
 _DIGITS = 6  # enough to undo the noise of a unit conversion
 
@@ -42,6 +46,7 @@ class Translator:
             "a time and a measurement. On KMA's portal tick 일조 (sunshine) and 일사 (radiation); "
             'name other headers with --column "HEADER=time" or "HEADER=sunshine".',
             lambda header: self.glossary.meaning(header) is not None,
+            (_FORECAST, "is a forecast, not observations. Give it to `koradmap forecast`."),
         )
 
     def records(self, table: Table) -> tuple[pd.DataFrame, Step]:

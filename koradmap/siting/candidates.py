@@ -1,5 +1,6 @@
 """Candidate sites from a layer or a table, mended where that is safe and noted where it is not."""
 
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -102,6 +103,9 @@ _LAYOUT = Layout(
 def _points(table: Table, crs: Any) -> gpd.GeoDataFrame:
     """The user's own columns stay as they were written, leading zeros and all."""
     cells = table.cells.astype(dict.fromkeys(table.cells.select_dtypes("category"), object))
+    cells = cells.map(
+        lambda cell: unicodedata.normalize("NFC", cell.strip()) if isinstance(cell, str) else cell
+    )
     cells = cells[(cells.notna() & (cells != "")).any(axis=1)]
     if cells.empty or not cells.columns.is_unique:
         raise InputError(f"{table.name} has no rows, or two columns of one name. Mend it.")

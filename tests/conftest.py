@@ -1,0 +1,94 @@
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import koradmap as km
+from koradmap import cli
+from koradmap.records import client
+from tests import synthetic
+from tests.fake_kma import KEY, FakeKma
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    max_examples=30,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture(autouse=True)
+def _isolated(tmp_path, monkeypatch):
+    """No test writes into the project or the user's cache, or can see a real key."""
+    monkeypatch.chdir(tmp_path)
+    for name in ("LOCALAPPDATA", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "cache"))
+    for name in ("KMA_SERVICE_KEY", "KMA_HUB_KEY"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture
+def run(capsys):
+    def command(*arguments, status=0):
+        ran = Ran(cli.run(list(map(str, arguments))), *capsys.readouterr())
+        assert ran.status == status, ran.err
+        return ran
+
+    return command
+
+
+DATA = Path(
+    os.environ.get("KORADMAP_TEST_DATA", Path(__file__).parents[2] / "shared/data")
+).resolve()
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the reference records are absent: set KORADMAP_TEST_DATA")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def bundled():
+    return km.datasets.daily()
+
+
+@pytest.fixture(scope="session")
+def year(bundled):
+    return bundled[bundled["time"].dt.year == 2022].reset_index(drop=True)
+
+
+@pytest.fixture(scope="session")
+def maps(bundled):
+    return km.make_maps(bundled, (2020, 2023), resolution=4000)
+
+
+@pytest.fixture(scope="session")
+def country():
+    return synthetic.Country.make()
+
+
+@pytest.fixture
+def kma(monkeypatch):
+    server = FakeKma()
+    for service, (_, parameter, variable) in client.SERVICES.items():
+        monkeypatch.setitem(client.SERVICES, service, (server.url, parameter, variable))
+        monkeypatch.setenv(variable, KEY)
+    monkeypatch.setattr(client, "PAUSES", (0, 0))
+    monkeypatch.setattr(client, "LEAST_INTERVAL", 0)
+    yield server
+    server.shutdown()
+    server.server_close()
