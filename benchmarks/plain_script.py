@@ -31,7 +31,7 @@ project = Transformer.from_crs(4326, 5179, always_xy=True)
 sites = pd.read_csv(bundle / "stations.csv").groupby("station").last()
 sites["x"], sites["y"] = project.transform(sites.lon, sites.lat)
 days = pd.read_parquet(bundle / "daily.parquet").query("'2014' <= time < '2024'")
-h0, daylight = sun(days.time.dt.dayofyear, days.station.map(sites.lat))
+h0, daylight = sun(days.time.dt.day_of_year, days.station.map(sites.lat))
 days = days.assign(s=days.sunshine / daylight, k=days.ghi / h0)
 days["estimate"] = np.polyval(np.polyfit(*days[["s", "k"]].dropna().to_numpy().T, 3), days.s)
 by_month = days.groupby([days.time.dt.to_period("M"), "station"]).estimate
@@ -51,7 +51,7 @@ for at, (month, values) in enumerate(monthly.iterrows()):
     parameters = {"psill": 0.002, "range": 900_000, "nugget": 0.0002}
     kriging = OrdinaryKriging(here.x, here.y, values.dropna(), "exponential", parameters)
     clearness, variance = kriging.execute("points", x, y, backend="C")
-    top = sun(month.start_time.dayofyear + 14.5, lat)[0]
+    top = sun(month.start_time.day_of_year + 14.5, lat)[0]
     maps[:, at, mask] = clearness * top, np.sqrt(variance) * top
 
 out.mkdir(exist_ok=True)

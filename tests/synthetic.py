@@ -84,7 +84,7 @@ def hourly_year(year=2022, seed=0):
             "sunshine": sunshine.round(1),
             "ghi": (light.h0 * (0.2 + 0.5 * sunshine.round(1))).round(2),
             "cloud": cloud * 1.0,
-            "temp_air": (12 - 13 * np.cos(ends.dayofyear / 58) + 6 * light.sin_altitude).round(1),
+            "temp_air": (12 - 13 * np.cos(ends.day_of_year / 58) + 6 * light.sin_altitude).round(1),
             "relative_humidity": (50.0 + 3 * cloud + random.integers(0, 10, len(ends))),
             "wind_speed": random.uniform(0, 5, len(ends)).round(1),
         }

@@ -116,7 +116,7 @@ def _fields(weather: pd.DataFrame, light: sun.Sunlight, height: float) -> pd.Dat
     # Split the sunlit part of the hour, then spread it over the whole hour again.
     sunlit = np.maximum(light.daylight, 1e-9)
     zenith = np.degrees(np.arccos(np.clip(light.sin_altitude / sunlit, 0, 1)))
-    split = erbs(ghi / sunlit, zenith, starts.dayofyear.to_numpy())
+    split = erbs(ghi / sunlit, zenith, starts.day_of_year.to_numpy())
     normal = np.nan_to_num(ratio(top, light.sin_altitude)) * light.daylight
 
     def whole(values: object, missing: float = 9999) -> object:

@@ -14,9 +14,10 @@ from koradmap import sun
 from koradmap.arrays import Flags, Floats, ratio
 from koradmap.errors import InputError, listed, note, warn
 from koradmap.records import names
+from koradmap.records.geometry import column
 from koradmap.records.names import Glossary, Meaning
 from koradmap.records.numbers import distinct, numbers
-from koradmap.records.schema import SUNLIT, TEMPERATURES, VARIABLES, Step, days_in, step_of
+from koradmap.records.schema import LEAST_SHARE_OF_DAYS, SUNLIT, TEMPERATURES, VARIABLES, Step, days_in, step_of
 from koradmap.records.stations import labels, numbered
 from koradmap.records.tables import Layout, Table
 from koradmap.records.times import times
@@ -25,6 +26,7 @@ _FORECAST = "fcstValue|format: day,hour,forecast|하늘상태|" + unicodedata.no
     "NFD", "하늘상태"
 )
 _WRONG = 1  # KMA's quality flag
+_NEARLY_WHOLE = 0.95  # day length differs by a few percent across the country
 _DIGITS = 6  # enough to undo the noise of a unit conversion
 
 
@@ -71,7 +73,8 @@ class Translator:
                 units[name] = names.conversion(meanings[header], header, table.name)
                 if units[name].per_seconds is None:
                     found[name] = _converted(found[name].to_numpy(), units[name], 1)
-        found["time"], step = _stamps_and_step(table, headers["time"], found, months)
+        rates = [name for name, unit in units.items() if unit.per_seconds]  # their size tells nothing
+        found["time"], step = _stamps_and_step(table, headers["time"], found.drop(columns=rates), months)
         seconds = {"hourly": 3600, "daily": 86400}.get(step) or 86400 * days_in(when)
         for name, unit in units.items():
             if names.key(headers[name]) in names.MISLEADING.get(step, ()):
@@ -189,24 +192,25 @@ def _mend_short_months(file: str, found: pd.DataFrame) -> None:
     stamp = re.search(r"OBS_ASOS_MNH_(\d{4})(\d\d)\d{8}", file)
     saved = f"{stamp[1]}-{stamp[2]}" if stamp and "01" <= stamp[2] <= "12" else date.today()
     unfinished = month >= np.datetime64(saved, "M")
-    covered = np.full(len(found), np.nan)
-    if "sunshine_percent" in found and "sunshine" in found:
-        possible = sun.monthly(month, 36.0).daylight * days_in(month)
-        covered = ratio(100 * found["sunshine"], found["sunshine_percent"] * possible)
-        unfinished |= covered < 0.8
     if "temp_air" in found:  # KMA leaves the means blank until it has 80% of the days
-        blank = found["temp_air"].isna().to_numpy()
-        last = month == month.max()
-        if blank[last].all() and not blank.all():
-            unfinished |= last
-    totals = [name for name in (*SUNLIT, "precipitation") if name in found]
-    unfinished &= found[totals].notna().any(axis=1).to_numpy()
-    found.loc[unfinished, totals] = np.nan
-    if unfinished.any():
+        blank, last = found["temp_air"].isna().to_numpy(), month == month.max()
+        unfinished |= last & blank[last].all() & ~blank.all()
+    # The percentage of possible sunshine tells how many days a total covers.
+    possible = sun.monthly(month, 36.0).daylight * days_in(month)
+    own = ratio(100 * column(found, "sunshine"), column(found, "sunshine_percent") * possible)
+    everywhere = pd.Series(own).groupby(month.astype(int)).transform("median").to_numpy()
+    dropped, scaled = np.zeros((2, len(found)), bool)
+    for name in found.columns.intersection([*SUNLIT, "precipitation"]):
+        covered = np.where(np.isfinite(own), own, everywhere) if name == "sunshine" else everywhere
+        present = found[name].notna().to_numpy()
+        lost = present & (unfinished | (covered < LEAST_SHARE_OF_DAYS))
+        short = present & ~lost & (covered < _NEARLY_WHOLE)
+        found[name] = found[name].mask(short, (found[name] / covered).round(2)).mask(lost)
+        dropped, scaled = dropped | lost, scaled | short
+    if dropped.any():
         warn(
-            f"{file}: {unfinished.sum()} monthly totals cover only part of their month and are "
-            f"left out ({listed(np.unique(month[unfinished]))})."
+            f"{file}: in {dropped.sum()} rows, totals cover only part of their month and are left "
+            f"out ({listed(np.unique(month[dropped]))})."
         )
-    if (short := (covered < 0.95) & ~unfinished).any():
-        found.loc[short, "sunshine"] = np.round(found["sunshine"][short] / covered[short], 1)
-        note(f"{file}: {short.sum()} sunshine totals lack a few days and are scaled to the month.")
+    if scaled.any():
+        warn(f"{file}: in {scaled.sum()} rows, totals lack a few days and are scaled to the month.")
