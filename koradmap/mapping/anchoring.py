@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from koradmap.arrays import Floats, Ints, nanmean
+from koradmap.arrays import Flags, Floats, Ints, nanmean, windows
 from koradmap.kriging.layer import Layer
 from koradmap.kriging.local import MOST_GLOBAL, neighbourhoods
 from koradmap.kriging.system import System
@@ -18,6 +18,7 @@ from koradmap.kriging.variogram import Variogram
 
 LEAST_NOISE = 1e-8  # keeps a system of equal values, or of twin sites, solvable
 SHARED_NOISE = 0.3  # the part of a site's noise that is the network's, whatever its own record
+OFFSET_MONTHS = 19
 OFFSHORE_SPREAD = 0.03  # how far, a priori, a month's clearness at sea is from the mainland's
 
 
@@ -33,6 +34,24 @@ def with_own_noise(layer: Layer) -> Layer:
     squares = nanmean(np.where(np.isnan(layer.values), np.nan, departures**2), axis=1)
     relative = np.nan_to_num(squares / max(nanmean(squares), 1e-300), nan=1)
     return replace(layer, error=layer.error * (SHARED_NOISE + (1 - SHARED_NOISE) * relative))
+
+
+def bridged(layer: Layer, gaps: Flags) -> Layer:
+    """Stand in for screened-out months with the other sites' prediction plus the site's own offset.
+
+    The offset comes from its sound months nearby. Without it, what an island's one instrument
+    knows about the island would vanish from the map whenever that instrument fails.
+    """
+    at = np.flatnonzero(gaps.any(axis=1) & np.isfinite(layer.values).any(axis=1))
+    if not len(at):
+        return layer
+    offsets = windows((layer.values - layer.left_out()[0])[at].T, OFFSET_MONTHS)
+    count = np.isfinite(offsets).sum(axis=-1)
+    offset = np.where(count >= 3, np.nansum(offsets, axis=-1) / (count + 1), np.nan)
+    stand_in = (layer.predictor()(layer.points[at])[0] + offset).T
+    values = layer.values.copy()
+    values[at] = np.where(gaps[at], stand_in, values[at])
+    return replace(layer, values=values)
 
 
 def joined(

@@ -82,7 +82,12 @@ class Job:
                 f"days, and the best month has {most}. Download whole months for all stations, or "
                 "add the bundled records with --add-bundled."
             )
-        tables = found.estimated.T, found.measured.T
+        radiation, sunshine = (
+            (verdict.flagged.T for verdict in found.verdicts)
+            if found.verdicts
+            else np.zeros((2, *found.estimated.T.shape), bool)
+        )
+        tables = found.estimated.T, found.measured.T, (sunshine, radiation)
         return Calibration(
             found, fit_surface(network.xy, network.months, *tables, self.method, self.coast)
         )

@@ -11,7 +11,7 @@ from koradmap.kriging import fitting
 from koradmap.kriging.layer import Layer
 from koradmap.kriging.ordinary import FEWEST_STATIONS
 from koradmap.mapping import uncertainty
-from koradmap.mapping.anchoring import joined, noisy_layer, with_own_noise
+from koradmap.mapping.anchoring import bridged, joined, noisy_layer, with_own_noise
 from koradmap.mapping.coast import Coast
 from koradmap.mapping.uncertainty import Persistence
 
@@ -66,19 +66,25 @@ def fit_surface(
     months: NDArray[np.datetime64],
     estimated: Floats,
     measured: Floats,
+    screened: tuple[Flags, Flags],
     method: str,
     coast: Coast | None,
 ) -> Surface:
-    """`estimated` and `measured` are (sites, months). A month with too few estimates stays NaN."""
+    """Tables are (sites, months). `screened` marks the estimates and measurements taken out.
+
+    A month with too few estimates stays NaN.
+    """
     count = np.isfinite(estimated).sum(axis=0)
     thin = count < max(FEWEST_STATIONS, LEAST_SHARE_OF_NETWORK * np.median(count[count > 0]))
     estimated, measured = (np.where(thin, np.nan, values) for values in (estimated, measured))
     anchors = np.isfinite(measured).sum(axis=0) >= FEWEST_STATIONS
     if method == "anchored" and anchors.any():
-        return _anchored(xy, months, estimated, np.where(anchors, measured, np.nan), coast)
+        return _anchored(
+            xy, months, estimated, np.where(anchors, measured, np.nan), screened, coast
+        )
     sunshine = noisy_layer(xy, estimated, fitting.fit(xy, estimated, SHAPE).variogram)
-    residuals, errors, variance = _against(sunshine, measured)
-    floor = float(np.nan_to_num(nanmean(residuals**2), nan=MODEL_ERROR**2))
+    field, errors, variance = _against(sunshine, measured)
+    floor = float(np.nan_to_num(nanmean((measured - field) ** 2), nan=MODEL_ERROR**2))
     scale = uncertainty.scale(errors, variance + floor, months)
     return Surface((sunshine,), (estimated,), floor, scale, uncertainty.persistence(errors, months))
 
@@ -88,6 +94,7 @@ def _anchored(
     months: NDArray[np.datetime64],
     estimated: Floats,
     measured: Floats,
+    screened: tuple[Flags, Flags],
     coast: Coast | None,
 ) -> Surface:
     exposed, offshore = coast.place(xy) if coast else (xy, np.zeros(len(xy)))
@@ -97,14 +104,17 @@ def _anchored(
         if fit.deviance - flat.deviance > AGAINST_THE_COAST * np.isfinite(estimated).sum():
             points, fit = xy, flat
     sunshine = with_own_noise(noisy_layer(points, estimated, fit.variogram))
-    residuals, errors, variance = _against(sunshine, measured)
+    sunshine = bridged(sunshine, screened[0])
+    field, errors, variance = _against(sunshine, measured)
+    residuals = measured - field
     variogram = fitting.fit(points, residuals, SHAPE).variogram
     residual = with_own_noise(noisy_layer(points, residuals, variogram))
     from_others, more_variance = residual.left_out()
     errors -= from_others
     floor = max(variogram.nugget, 1e-8)
     scale = uncertainty.scale(errors, variance + more_variance + floor, months)
-    sunshine, residual, drift = joined(sunshine, residual, measured, offshore)
+    residual = bridged(residual, screened[1])
+    sunshine, residual, drift = joined(sunshine, residual, field + residual.values, offshore)
     # A month without pyranometers takes each one's usual residual.
     usual = nanmean(residual.values, axis=1)[:, None]
     filled = np.where(np.isfinite(measured).any(axis=0), residual.values, usual)
@@ -114,11 +124,11 @@ def _anchored(
 
 
 def _against(sunshine: Layer, measured: Floats) -> tuple[Floats, Floats, Floats]:
-    """Measurements less the field; the same without the site's own sunshine, with its variance."""
+    """The field at the pyranometers; their errors without own sunshine; those errors' variance."""
     at = np.isfinite(measured).any(axis=1)
     field, variance = np.full((2, *measured.shape), np.nan)
     field[at], variance[at] = (part.T for part in sunshine.predictor()(sunshine.points[at]))
     from_others, their_variance = sunshine.left_out()
     own = np.isfinite(sunshine.values)
     errors = measured - np.where(own, from_others, field)
-    return measured - field, errors, np.where(own, their_variance, variance)
+    return field, errors, np.where(own, their_variance, variance)

@@ -5,7 +5,7 @@ neighbours. Each gives a log ratio that is near 0 when all is well. Weather move
 a fault in the other sensor moves one, so an instrument is blamed only where they agree.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -52,10 +52,15 @@ def screen(pyranometers: Readings, recorders: Readings, xy: Floats) -> tuple[Ver
     near = Neighbours(xy, np.isfinite(recorders.mean).any(axis=0))
     implied = implied_clearness(recorders.mean)
     against_sunshine = _against_network(_log(pyranometers.mean, implied))
-    radiation = _judge_pyranometers(pyranometers, against_sunshine, near.median(implied), near)
+    implied_nearby = near.median(implied)
+    radiation = _judge_pyranometers(pyranometers, against_sunshine, implied_nearby, near)
     # A sensor that is itself at fault is no witness.
     witness = np.where(radiation.flagged, np.nan, against_sunshine)
-    return radiation, _judge_recorders(recorders, witness, near)
+    sunshine = _judge_recorders(recorders, witness, near)
+    # Two sensors that both read low vouch for each other, so such a pyranometer is heard again.
+    witness = np.where(sunshine.flagged, np.nan, against_sunshine)
+    again = _judge_pyranometers(pyranometers, witness, implied_nearby, near)
+    return replace(again, other_sensor=against_sunshine), sunshine
 
 
 def implied_clearness(sunshine_fraction: Floats) -> Floats:

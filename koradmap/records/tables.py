@@ -128,7 +128,11 @@ def _split(name: str, text: str, separator: str, above: int = 0) -> Iterator[tup
     start = above + 1
     try:
         for row in reader:
-            swallowed = [cell for cell in row if "\n" in cell and cell.count(separator) >= max(len(row) - 1, 2)]
+            swallowed = [
+                cell
+                for cell in row
+                if "\n" in cell and cell.count(separator) >= max(len(row) - 1, 2)
+            ]
             if swallowed:
                 raise csv.Error
             yield start, row

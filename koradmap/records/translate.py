@@ -12,12 +12,20 @@ from numpy.typing import NDArray
 
 from koradmap import sun
 from koradmap.arrays import Flags, Floats, ratio
-from koradmap.errors import InputError, listed, note, warn
+from koradmap.errors import InputError, listed, warn
 from koradmap.records import names
 from koradmap.records.geometry import column
 from koradmap.records.names import Glossary, Meaning
 from koradmap.records.numbers import distinct, numbers
-from koradmap.records.schema import LEAST_SHARE_OF_DAYS, SUNLIT, TEMPERATURES, VARIABLES, Step, days_in, step_of
+from koradmap.records.schema import (
+    LEAST_SHARE_OF_DAYS,
+    SUNLIT,
+    TEMPERATURES,
+    VARIABLES,
+    Step,
+    days_in,
+    step_of,
+)
 from koradmap.records.stations import labels, numbered
 from koradmap.records.tables import Layout, Table
 from koradmap.records.times import times
@@ -73,8 +81,12 @@ class Translator:
                 units[name] = names.conversion(meanings[header], header, table.name)
                 if units[name].per_seconds is None:
                     found[name] = _converted(found[name].to_numpy(), units[name], 1)
-        rates = [name for name, unit in units.items() if unit.per_seconds]  # their size tells nothing
-        found["time"], step = _stamps_and_step(table, headers["time"], found.drop(columns=rates), months)
+        rates = [
+            name for name, unit in units.items() if unit.per_seconds
+        ]  # their size tells nothing
+        found["time"], step = _stamps_and_step(
+            table, headers["time"], found.drop(columns=rates), months
+        )
         seconds = {"hourly": 3600, "daily": 86400}.get(step) or 86400 * days_in(when)
         for name, unit in units.items():
             if names.key(headers[name]) in names.MISLEADING.get(step, ()):
