@@ -1,5 +1,6 @@
 """Against the loopback server in fake_kma, never the live services."""
 
+import json
 import logging
 import subprocess
 import sys
@@ -53,7 +54,13 @@ def test_passing_failures_are_retried(kma):
         (
             (
                 403,
-                '{"OpenAPI_ServiceResponse": {"cmmMsgHeader": {"errMsg": "ECHO", "returnReasonCode": "30"}}}',
+                json.dumps(
+                    {
+                        "OpenAPI_ServiceResponse": {
+                            "cmmMsgHeader": {"errMsg": "ECHO", "returnReasonCode": "30"}
+                        }
+                    }
+                ),
             ),
             "not registered",
             1,

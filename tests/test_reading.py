@@ -186,10 +186,10 @@ def test_refusals_name_the_file_and_the_cause(text, message):
 
 
 def test_xml_as_in_the_service_guide():
-    item = "<item><stnId>108</stnId><tm>2022-01-01 1:00</tm><ta>-9.0</ta><icsr>0</icsr><vs>2000</vs></item>"
-    found = read(
-        f"<response><header><resultCode>0</resultCode></header><body><items>{item}</items></body></response>"
-    )
+    item = "<item><stnId>108</stnId><tm>2022-01-01 1:00</tm><ta>-9.0</ta><icsr>0</icsr>"
+    item += "<vs>2000</vs></item>"
+    header = "<header><resultCode>0</resultCode></header>"
+    found = read(f"<response>{header}<body><items>{item}</items></body></response>")
     assert found.iloc[0].tolist() == [108, pd.Timestamp("2022-01-01 01:00"), 0, -9, 20]
 
 

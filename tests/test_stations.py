@@ -14,7 +14,9 @@ OWN = pd.DataFrame({"station": ["roof", "field"], "lat": [37.5, 35.1], "lon": [1
 
 
 def test_kmas_list_with_a_move():
-    rows = "\n지점,시작일,종료일,지점명,위도,경도,노장해발고도(m)\n143,2017-08-25,,대구,35.878,128.653,54\n143,1907-01-31,2017-08-25,대구,35.8282,128.6522,53\n"
+    rows = "\n지점,시작일,종료일,지점명,위도,경도,노장해발고도(m)\n"
+    rows += "143,2017-08-25,,대구,35.878,128.653,54\n"
+    rows += "143,1907-01-31,2017-08-25,대구,35.8282,128.6522,53\n"
     Path("list.csv").write_text(rows, "cp949")
     sites = read_stations("list.csv")
     records = pd.DataFrame({"station": 143, "time": pd.to_datetime(["2017-08-01", "2017-09-01"])})

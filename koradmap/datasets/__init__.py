@@ -38,7 +38,8 @@ def boundaries(level: str = "country") -> "gpd.GeoDataFrame":
     areas = gpd.read_parquet(_FOLDER / "boundaries.parquet", filters=[("level", "==", stored)])
     if level == "country":
         names = {"name": ["South Korea"], "name_ko": ["대한민국"]}
-        return gpd.GeoDataFrame(names, geometry=[areas.union_all()], crs=5179)
+        whole = areas.explode().union_all(method="disjoint_subset")
+        return gpd.GeoDataFrame(names, geometry=[whole], crs=5179)
     unused = ["level"] if level == "district" else ["level", "province"]
     return areas.drop(columns=unused).set_crs(5179, allow_override=True)
 

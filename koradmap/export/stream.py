@@ -59,8 +59,7 @@ def stream(
             for (row, column), results in zip(
                 now, dask.compute(*tasks, scheduler=scheduler), strict=True
             ):
-                for sink, result in zip(sinks, results, strict=False):
-                    sink.write(tops[row], lefts[column], result)
+                _write(sinks, tops[row], lefts[column], results)
             if progress:
                 progress(start + len(now), len(places))
 
@@ -69,6 +68,11 @@ def _prepared(preparers: list[Callable[..., Any]], *tiles: Floats) -> list[Any]:
     if all(np.isnan(layer).all() for layer in tiles[0]):
         return []  # open sea: every format reads an unwritten tile as missing
     return [prepare(*tiles) for prepare in preparers]
+
+
+def _write(sinks: Sequence[Sink], top: int, left: int, prepared: list[Any]) -> None:
+    for sink, result in zip(sinks, prepared, strict=False):
+        sink.write(top, left, result)
 
 
 def _scheduler() -> tuple[Any, int]:

@@ -14,8 +14,8 @@ from koradmap.kriging.variogram import SHAPES, Variogram
 
 MOST_BLOCKS = 6
 MOST_SITES = 200  # in a block: the likelihood costs their cube
-# Bounds on the logs of range / extent, and of nugget / semivariance at the sites' spacing.
-_BOUNDS = np.log([(0.02, 4.0), (1e-3, 1e4)])
+# Bounds on the logs of nugget / semivariance at the sites' spacing, and of range / extent.
+_BOUNDS = np.log([(1e-3, 1e4), (0.02, 4.0)])
 _CHANCE_GAIN = 2.5  # in log-likelihood: noise alone exceeds it about once in twenty fits
 
 Block = tuple[Ints, Floats]  # sites, and a column of ones beside their complete fields
@@ -26,13 +26,12 @@ class Fit(NamedTuple):
     deviance: float  # -2 log-likelihood, to compare fits to the same values
 
 
-def fit(xy: Floats, values: Floats, models: Sequence[str], noise: Floats | None = None) -> Fit:
+def fit(xy: Floats, values: Floats, models: Sequence[str], reach: float | None = None) -> Fit:
     """The likeliest variogram for `values` (sites, fields), each field with a mean of its own.
 
-    `noise` scales the nugget site by site. Values that are no more alike nearby than far apart
+    `reach` fixes the range, as a share of the sites' extent. Values that are no more alike nearby than far apart
     give a pure nugget.
     """
-    noise = np.ones(len(xy)) if noise is None else noise
     blocks = _blocks(xy, values)
     if not blocks:
         return Fit(Variogram(models[0], 0.0, 1.0, 0.0), 0.0)
@@ -47,28 +46,29 @@ def fit(xy: Floats, values: Floats, models: Sequence[str], noise: Floats | None 
         return _deviance([covariance.take(at) for at in pairs], [block[1] for block in blocks])
 
     def unscaled(model: str, logs: Floats) -> tuple[float, float, Floats]:
-        reach, shape = extent * float(np.exp(logs[0])), SHAPES[model]
-        nugget = float(np.exp(logs[1]) * shape(np.array(spacing / reach)))
-        return reach, nugget, 1 - shape(distance / reach) + np.diag(nugget * noise[sites])
+        far, shape = extent * (reach or float(np.exp(logs[1]))), SHAPES[model]
+        nugget = float(np.exp(logs[0]) * shape(np.array(spacing / far)))
+        return far, nugget, 1 - shape(distance / far) + nugget * np.eye(len(sites))
 
     def search(model: str) -> tuple[float, str, Floats]:
-        start = np.log([(0.7, 1.0), (1.8, 1.0), (0.7, 3.0)])
+        free = 1 if reach else 2
+        start = np.log([(1.0, 0.7), (3.0, 0.7), (1.0, 1.8)])[: free + 1, :free]
         found = minimize(
             lambda logs: deviance(unscaled(model, logs)[2])[0],
             start[0],
             method="Nelder-Mead",
-            bounds=_BOUNDS,
+            bounds=_BOUNDS[:free],
             options={"initial_simplex": start, "xatol": 0.1, "fatol": 0.5, "maxfev": 80},
         )
         return found.fun, model, found.x
 
     best, model, logs = min(map(search, models), key=lambda found: found[0])
-    unrelated, variance = deviance(np.diag(noise[sites]))
+    unrelated, variance = deviance(np.eye(len(sites)))
     if unrelated - best < 2 * _CHANCE_GAIN:
         return Fit(Variogram(model, 0.0, extent, variance), unrelated)
-    reach, nugget, covariance = unscaled(model, logs)
+    far, nugget, covariance = unscaled(model, logs)
     scale = deviance(covariance)[1]
-    return Fit(Variogram(model, scale, reach, scale * nugget), best)
+    return Fit(Variogram(model, scale, far, scale * nugget), best)
 
 
 def empirical(xy: Floats, values: Floats, bins: int = 14) -> tuple[Floats, Floats]:

@@ -36,7 +36,7 @@ def with_own_noise(layer: Layer) -> Layer:
     return replace(layer, error=layer.error * (SHARED_NOISE + (1 - SHARED_NOISE) * relative))
 
 
-def bridged(layer: Layer, gaps: Flags) -> Layer:
+def bridged(layer: Layer, gaps: Flags) -> Floats:
     """Stand in for screened-out months with the other sites' prediction plus the site's own offset.
 
     The offset comes from its sound months nearby. Without it, what an island's one instrument
@@ -44,14 +44,14 @@ def bridged(layer: Layer, gaps: Flags) -> Layer:
     """
     at = np.flatnonzero(gaps.any(axis=1) & np.isfinite(layer.values).any(axis=1))
     if not len(at):
-        return layer
+        return layer.values
     offsets = windows((layer.values - layer.left_out()[0])[at].T, OFFSET_MONTHS)
     count = np.isfinite(offsets).sum(axis=-1)
     offset = np.where(count >= 3, np.nansum(offsets, axis=-1) / (count + 1), np.nan)
     stand_in = (layer.predictor()(layer.points[at])[0] + offset).T
     values = layer.values.copy()
     values[at] = np.where(gaps[at], stand_in, values[at])
-    return replace(layer, values=values)
+    return values
 
 
 def joined(

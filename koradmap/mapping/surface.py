@@ -20,6 +20,7 @@ SHAPE = ["exponential"]  # the smoother shapes validate no better
 LEAST_SHARE_OF_NETWORK = 0.1
 MODEL_ERROR = 0.02  # of a sunshine model's monthly clearness, where no pyranometer can tell
 AGAINST_THE_COAST = 0.1  # deviance per value by which records must refute it to be mapped without
+RESIDUAL_REACH = 0.5  # of the network's extent: left free, it swings with a single pyranometer
 LIMITS = (0.01, 0.95)
 
 
@@ -98,22 +99,22 @@ def _anchored(
     coast: Coast | None,
 ) -> Surface:
     exposed, offshore = coast.place(xy) if coast else (xy, np.zeros(len(xy)))
-    points, fit = exposed, fitting.fit(exposed, estimated, SHAPE)
+    # Bridged first, so that a few faulty months do not take a whole site out of the variogram.
+    whole = _bridged(exposed, estimated, screened[0])
+    points, fit = exposed, fitting.fit(exposed, whole, SHAPE)
     if coast:
-        flat = fitting.fit(xy, estimated, SHAPE)
-        if fit.deviance - flat.deviance > AGAINST_THE_COAST * np.isfinite(estimated).sum():
+        flat = fitting.fit(xy, whole, SHAPE)
+        if fit.deviance - flat.deviance > AGAINST_THE_COAST * np.isfinite(whole).sum():
             points, fit = xy, flat
-    sunshine = with_own_noise(noisy_layer(points, estimated, fit.variogram))
-    sunshine = bridged(sunshine, screened[0])
+    sunshine = with_own_noise(noisy_layer(points, whole, fit.variogram))
     field, errors, variance = _against(sunshine, measured)
-    residuals = measured - field
-    variogram = fitting.fit(points, residuals, SHAPE).variogram
+    residuals = _bridged(points, measured - field, screened[1], RESIDUAL_REACH)
+    variogram = fitting.fit(points, residuals, SHAPE, RESIDUAL_REACH).variogram
     residual = with_own_noise(noisy_layer(points, residuals, variogram))
     from_others, more_variance = residual.left_out()
     errors -= from_others
     floor = max(variogram.nugget, 1e-8)
     scale = uncertainty.scale(errors, variance + more_variance + floor, months)
-    residual = bridged(residual, screened[1])
     sunshine, residual, drift = joined(sunshine, residual, field + residual.values, offshore)
     # A month without pyranometers takes each one's usual residual.
     usual = nanmean(residual.values, axis=1)[:, None]
@@ -121,6 +122,13 @@ def _anchored(
     layers = sunshine, replace(residual, values=filled)
     lasting = uncertainty.persistence(errors, months)
     return Surface(layers, (estimated, residuals), floor, scale, lasting, coast, drift)
+
+
+def _bridged(points: Floats, values: Floats, gaps: Flags, reach: float | None = None) -> Floats:
+    if not gaps.any():
+        return values
+    variogram = fitting.fit(points, values, SHAPE, reach).variogram
+    return bridged(noisy_layer(points, values, variogram), gaps)
 
 
 def _against(sunshine: Layer, measured: Floats) -> tuple[Floats, Floats, Floats]:
