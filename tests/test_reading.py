@@ -244,7 +244,8 @@ def test_a_month_needs_80_percent_of_its_days(days, total):
     ("name", "share"), [("a.csv", 50), ("OBS_ASOS_MNH_20220814101010.csv", "")]
 )
 def test_a_month_under_way_is_not_a_dark_month(name, share):
-    text = f"지점,일시,합계 일조시간(hr),일조율(%),최고기온(°C)\n108,2022-07,222,50,36\n108,2022-08,90,{share},35\n"
+    text = "지점,일시,합계 일조시간(hr),일조율(%),최고기온(°C)\n"
+    text += f"108,2022-07,222,50,36\n108,2022-08,90,{share},35\n"
     with pytest.warns(km.KoradmapWarning, match="part of their month"):
         records = read(text, name=name)
     np.testing.assert_equal(records["sunshine"].to_numpy(), [222, np.nan])

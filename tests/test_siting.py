@@ -89,7 +89,7 @@ def test_a_site(run, maps):
 def test_maps_in_kwh_give_the_same_site(maps):
     converted = maps.copy()
     for name in ("ghi", "ghi_std"):
-        converted[name] = (maps[name] / 3.6).assign_attrs(maps[name].attrs, units="kWh m-2 day-1")
+        converted[name] = (maps[name] / 3.6).assign_attrs(maps[name].attrs, units="kW h m-2 day-1")
     assert km.assess_site(36, 128, converted)["pv_yield_p90"] == pytest.approx(
         km.assess_site(36, 128, maps)["pv_yield_p90"], abs=0.11
     )

@@ -78,7 +78,15 @@ def cog_sink(
         def finish(at: int) -> None:
             band, view = bands[at], Path(scratch, f"{at}.vrt")
             view.write_text(
-                render("band.vrt", band=band, number=at + 1, tags=tags, **place), "utf-8"
+                render(
+                    "band.vrt",
+                    band=band,
+                    unit=band.unit.replace("kW h", "kWh"),
+                    number=at + 1,
+                    tags=tags,
+                    **place,
+                ),
+                "utf-8",
             )
             rasterio.shutil.copy(view, folder / f"{band.name}.tif", driver="COG", **_COG)
             stops = zip(np.linspace(low[at], high[at], len(band.ramp)), band.ramp, strict=True)

@@ -1,5 +1,6 @@
 """radiation.nc: CF-1.8, compressed on the workers and written chunk by chunk."""
 
+import io
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -30,10 +31,10 @@ def export_netcdf(maps: xr.Dataset, path: PathLike) -> None:
 @contextmanager
 def netcdf_sink(maps: xr.Dataset, path: Path) -> Iterator[Sink]:
     chunk = maps.chunks["y"][0], maps.chunks["x"][0]
-    # Through a Python file, any path opens on Windows and a full disk is an ordinary OSError.
-    with path.open("w+b") as file:
+    with _Shield(path, "w+") as file:
         with h5netcdf.File(file, "w") as skeleton:
             _describe(skeleton, maps, chunk)
+        file.check()
         with h5py.File(file, "r+") as stored:
             targets = [stored[name].id for name in NAMES]
 
@@ -41,8 +42,40 @@ def netcdf_sink(maps: xr.Dataset, path: Path) -> Iterator[Sink]:
                 for target, months in zip(targets, packed, strict=True):
                     for month, data in enumerate(months):
                         target.write_direct_chunk((month, top, left), data)
+                file.check()
 
             yield Sink(partial(_packed, chunk), write)
+        file.check()
+
+
+class _Shield(io.FileIO):
+    """A Python file opens any path on Windows. This one also keeps a full disk from HDF5.
+
+    After a failed write HDF5 cannot close its file, and crashes the interpreter at exit.
+    """
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        size = len(left)
+        try:
+            while left:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.failure = error.with_traceback(None)
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error.with_traceback(None)
+            return 0
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
 
 
 def _packed(chunk: tuple[int, int], *tiles: Floats) -> list[list[bytes]]:

@@ -29,8 +29,8 @@ class Fit(NamedTuple):
 def fit(xy: Floats, values: Floats, models: Sequence[str], reach: float | None = None) -> Fit:
     """The likeliest variogram for `values` (sites, fields), each field with a mean of its own.
 
-    `reach` fixes the range, as a share of the sites' extent. Values that are no more alike nearby than far apart
-    give a pure nugget.
+    `reach` fixes the range, as a share of the sites' extent. Values that are no more alike nearby
+    than far apart give a pure nugget.
     """
     blocks = _blocks(xy, values)
     if not blocks:

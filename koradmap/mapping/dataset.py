@@ -33,7 +33,7 @@ class Unit(NamedTuple):
 
 UNITS = {
     "MJ": Unit(1.0, "MJ m-2 day-1", "MJ/m²/day"),
-    "kWh": Unit(1 / MJ_PER_KWH, "kWh m-2 day-1", "kWh/m²/day"),
+    "kWh": Unit(1 / MJ_PER_KWH, "kW h m-2 day-1", "kWh/m²/day"),  # UDUNITS knows no kWh
 }
 
 
@@ -76,7 +76,7 @@ def spatial_coordinates(crs: CRS, transform: Affine, shape: tuple[int, ...]) -> 
     axes = {axis["axis"]: axis for axis in crs.cs_to_cf()}
     for axis in axes.values():
         axis["units"] = axis["units"].replace("metre", "m")
-    wkt = crs.to_wkt("WKT1_GDAL") or crs.to_wkt()
+    wkt = crs.to_wkt()  # the older WKT1 drops the axis order, and GDAL then finds no EPSG code
     geotransform = " ".join(map(repr, map(float, transform.to_gdal())))
     mapping = crs.to_cf() | {"crs_wkt": wkt, "spatial_ref": wkt, "GeoTransform": geotransform}
     mapping["long_name"] = "coordinate reference system"

@@ -10,7 +10,7 @@ from koradmap.models.inputs import Rows, take
 from koradmap.models.kinds import Model
 from koradmap.quality.bands import within_bands
 from koradmap.quality.network import Network, Periods
-from koradmap.quality.recorders import sunshine_factors
+from koradmap.quality.recorders import borne_out, sunshine_factors
 from koradmap.quality.screening import Verdict
 
 FITTED_HERE = "fitted to these records"
@@ -40,6 +40,8 @@ def station_months(
         sound_sunshine = sound_sunshine & ~verdicts[1].flagged
         if periods.step != "hourly":
             factors = sunshine_factors(network.recorders.ceiling, verdicts[1].flagged, network.xy)
+            witnesses = np.where(sound_radiation & sound_sunshine, radiation, np.nan)
+            factors = borne_out(factors, network.recorders.mean, witnesses)
             rows = rows | {"s": np.minimum(rows["s"] * factors.take(tally.cell), 1)}
     outside_bands = 0
     if isinstance(model, Model):

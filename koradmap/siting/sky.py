@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from pvlib import irradiance
+from scipy.special import betaincinv
 
 from koradmap import sun
 from koradmap.arrays import Floats, ratio
@@ -12,7 +13,8 @@ from koradmap.arrays import Floats, ratio
 # The day of each month whose H0 is nearest to the month's mean.
 MEAN_DAY = np.array([17, 47, 75, 105, 135, 162, 198, 228, 258, 288, 318, 344])
 DAYS, STEPS = 8, 32  # kinds of day in a month, and instants between sunrise and sunset
-DARKEST, CLEAREST = 0.05, 0.77  # a day's clearness
+DARKEST, CLEAREST = 0.05, 0.76  # a day's clearness
+CONCENTRATION = 1.5  # gives the beam that nine station-years of Korea's real hours give
 _ORBIT = sun.orbit(np.datetime64("2020-12-31T03") + MEAN_DAY * np.timedelta64(1, "D"))
 
 
@@ -75,9 +77,9 @@ def typical_sky(lat: ArrayLike, ghi: Floats, steps: int = STEPS) -> Sky:
 
 
 def _kinds_of_day(clearness: Floats) -> Floats:
-    """Each day over the month's mean, from Bendt's distribution: density ∝ exp(γ K)."""
-    gamma = np.linspace(-40, 40, 160)[:, None]
-    levels = (np.arange(DAYS) + 0.5) / DAYS
-    days = DARKEST + np.log1p(levels * np.expm1(gamma * (CLEAREST - DARKEST))) / gamma
-    found = np.stack([np.interp(clearness, days.mean(axis=1), day) for day in days.T], axis=-1)
+    """Each day over the month's mean. Days pile up at dull and at clear: a beta distribution."""
+    means, levels = np.linspace(0.02, 0.98, 49), (np.arange(DAYS)[:, None] + 0.5) / DAYS
+    shares = betaincinv(CONCENTRATION * means, CONCENTRATION * (1 - means), levels)
+    days = DARKEST + (CLEAREST - DARKEST) * shares
+    found = np.stack([np.interp(clearness, days.mean(axis=0), day) for day in days], axis=-1)
     return found / found.mean(axis=-1, keepdims=True)
