@@ -16,6 +16,10 @@ def ratio(top: ArrayLike, bottom: ArrayLike) -> Floats:
     return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
 
 
+def any_value(values: Floats, axis: int) -> Flags:
+    return np.asarray(np.isfinite(values).any(axis=axis))
+
+
 def nanmean(values: Floats, axis: int | None = None) -> Floats:
     return ratio(np.nansum(values, axis=axis), np.isfinite(values).sum(axis=axis))
 

@@ -5,7 +5,7 @@ import inspect
 import os
 import signal
 import sys
-from collections.abc import Container
+from collections.abc import Callable, Container
 from typing import Annotated
 
 import typer
@@ -14,7 +14,7 @@ from koradmap import __version__
 from koradmap.cli import console, maps, models, records, siting
 from koradmap.errors import KoradmapError
 
-_COMMANDS = {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "map": maps.make, "validate": maps.validate,
     "read": records.read, "check": records.check, "download": records.download,
     "models": models.show, "fit": models.fit, "estimate": models.estimate,

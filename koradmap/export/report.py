@@ -162,7 +162,7 @@ def _variograms(calibration: Calibration) -> list[dict[str, Any]]:
             continue
         distance = np.linspace(1, 1.05 * np.nanmax(lags), 50)
         fitted = layer.variogram(distance) + layer.error[np.isfinite(values).any(axis=1)].mean()
-        most = 1100 * max(np.nanmax(semivariance), fitted.max())
+        most = 1100 * float(np.nanmax([*semivariance, *fitted]))
         chart = pictures.Chart("Distance, km", "Semivariance × 1000", distance[-1] / 1000, most)
         dots, line = (
             chart.dots(lags / 1000, 1000 * semivariance),

@@ -109,7 +109,7 @@ def _blocks(xy: Floats, values: Floats) -> list[Block]:
     blocks = []
     for shared, fields in spans:
         for sites in _patches(xy, shared, MOST_BLOCKS // len(spans)):
-            block = values[np.ix_(sites, fields)]
+            block = values[sites][:, fields]
             block = (block - block.mean(axis=0))[:, np.ptp(block, axis=0) > 1e-9 * abs(block).max()]
             if block.size and np.ptp(xy[sites], axis=0).any():
                 blocks.append((sites, np.asfortranarray(np.c_[np.ones(len(sites)), block])))
@@ -125,7 +125,7 @@ def _spans(present: Flags) -> Iterator[tuple[Ints, list[int]]]:
                 yield np.flatnonzero(shared), fields
             shared, fields = here, []
         shared = shared & here
-        fields.append(field)
+        fields.append(int(field))
     if fields:
         yield np.flatnonzero(shared), fields
 

@@ -32,7 +32,7 @@ def with_own_noise(layer: Layer) -> Layer:
     """Trust a site less the further it has stood from the smooth field."""
     departures = layer.error[:, None] * layer.weights()[0]
     squares = nanmean(np.where(np.isnan(layer.values), np.nan, departures**2), axis=1)
-    relative = np.nan_to_num(squares / max(nanmean(squares), 1e-300), nan=1)
+    relative = np.nan_to_num(squares / max(float(nanmean(squares)), 1e-300), nan=1)
     return replace(layer, error=layer.error * (SHARED_NOISE + (1 - SHARED_NOISE) * relative))
 
 

@@ -2,7 +2,7 @@
 
 import re
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -16,7 +16,7 @@ from koradmap.quality.network import KOREAN_CRS, Network
 from koradmap.records import layers
 from koradmap.records.text import tidy
 
-Boundary = PathLike | gpd.GeoDataFrame | None
+Boundary: TypeAlias = PathLike | gpd.GeoDataFrame | None
 FARTHEST_M = 300_000  # from the area's bounds to the nearest station
 _SHORT = {"Chungcheong": ("Chung", "충"), "Jeolla": ("Jeon", "전"), "Gyeongsang": ("Gyeong", "경")}
 

@@ -1,5 +1,6 @@
 """The maps as an xarray Dataset: its layout (format 1), and how a stored one is opened."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, fields
@@ -119,7 +120,7 @@ def open_maps(path: PathLike) -> xr.Dataset:
 
 @contextmanager
 def opened(maps: Maps) -> Iterator[xr.Dataset]:
-    if isinstance(maps, xr.Dataset | xr.DataArray):
+    if not isinstance(maps, str | os.PathLike):
         yield checked(maps)
     else:
         with open_maps(maps) as stored:

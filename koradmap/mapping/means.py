@@ -1,6 +1,7 @@
 """Means over the years: each calendar month's, and the day-weighted annual one."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -56,7 +57,7 @@ def climatology(maps: dataset.Maps) -> xr.Dataset:
             name: {key: held[name].attrs.get(key, "") for key in ("units", "long_name")}
             for name in ("ghi", "ghi_std")
         }
-        variables = {}
+        variables: dict[str, Any] = {}
         for name, values in (("ghi", ghi), ("ghi_std", std)):
             variables[name] = ("month", "y", "x"), values[:ANNUAL], about[name]
             variables[f"{name}_annual"] = ("y", "x"), values[ANNUAL], about[name]

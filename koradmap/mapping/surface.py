@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from koradmap.arrays import Flags, Floats, nanmean
+from koradmap.arrays import Flags, Floats, any_value, nanmean
 from koradmap.kriging import fitting
 from koradmap.kriging.layer import Layer
 from koradmap.kriging.ordinary import FEWEST_STATIONS
@@ -38,7 +38,7 @@ class Surface:
 
     @property
     def mapped(self) -> Flags:
-        return np.isfinite(self.layers[0].values).any(axis=0)
+        return any_value(self.layers[0].values, 0)
 
     def predictor(self, engine: str = "batched") -> Callable[[Floats], tuple[Floats, Floats]]:
         """A function from places to clearness and its standard error, each (months, places)."""

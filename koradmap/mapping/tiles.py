@@ -50,6 +50,7 @@ class Painter:
             da.from_array(grid.y, side), "y",
             new_axes={"v": 2, "t": len(self.months)},
             name=f"radiation-{token}",
+            align_arrays=False,
             meta=np.empty((0, 0, 0, 0), "float32"),
         )  # fmt: skip
 

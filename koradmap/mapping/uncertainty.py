@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from koradmap.arrays import Floats, ratio
+from koradmap.arrays import Flags, Floats, ratio
 from koradmap.scores import Z_90
 
 PRIOR_COUNT = 30  # station-months that the kriging variance, unscaled, counts for
@@ -39,7 +39,7 @@ def scale(errors: Floats, variances: Floats, months: NDArray[np.datetime64]) -> 
     def factor(values: Floats, prior: float) -> float:
         values = values[np.isfinite(values)]
         found = (np.quantile(values, 0.9) / Z_90) ** 2 if values.size else 0
-        return (found * values.size + prior * PRIOR_COUNT) / (values.size + PRIOR_COUNT)
+        return float(found * values.size + prior * PRIOR_COUNT) / (values.size + PRIOR_COUNT)
 
     overall = factor(z, 1)
     seasons = ((calendar - month + 1) % 12 <= 2 for month in range(12))
@@ -56,7 +56,7 @@ def persistence(errors: Floats, months: NDArray[np.datetime64]) -> Persistence:
     year, month = (np.equal.outer(part, part) for part in divmod(months.astype(int), 12))
     square = products.trace() / pairs.trace()
 
-    def correlation(among: Floats, prior: float) -> float:
+    def correlation(among: Flags, prior: float) -> float:
         found = (products[among].sum() / square + PRIOR_COUNT * prior) / (
             pairs[among].sum() + PRIOR_COUNT
         )

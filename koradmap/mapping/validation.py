@@ -10,7 +10,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
-from koradmap.arrays import Flags, Floats, Ints, nanmean, ratio
+from koradmap.arrays import Flags, Floats, Ints, any_value, nanmean, ratio
 from koradmap.errors import InputError, check_choice, note, warn
 from koradmap.files import PathLike
 from koradmap.kriging.ordinary import same_spot
@@ -67,8 +67,8 @@ def validate(
             "The saved model is not refitted in each fold. If it has seen these stations, the "
             "scores flatter it."
         )
-    groups = _groups(network, scored.any(axis=0), leave_out)
-    folds = [groups == group for group in np.unique(groups[scored.any(axis=0)])]
+    groups = _groups(network, any_value(measured, 0), leave_out)
+    folds = [groups == group for group in np.unique(groups[any_value(measured, 0)])]
     found = np.full((4, *measured.shape), np.nan)
     # Folds are alike in size, so threads gain more than the linear algebra's own would.
     with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:

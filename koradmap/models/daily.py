@@ -8,6 +8,8 @@ Arguments: `s` sunshine over day length; `lat` degrees; `km` the station's heigh
 station's mean `s`; `noon` the sine of the sun's noon altitude, cos(latitude − declination).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from koradmap.arrays import Floats
@@ -130,8 +132,15 @@ def _cos_lat(lat: Floats) -> Floats:
     return np.cos(np.radians(lat)) - np.cos(np.radians(36))
 
 
-LINEAR = (angstrom, linear_latitude, linear_elevation, linear_climate, linear_noon, linear_site)
-NON_LINEAR = (
+LINEAR: tuple[Callable[..., Floats], ...] = (
+    angstrom,
+    linear_latitude,
+    linear_elevation,
+    linear_climate,
+    linear_noon,
+    linear_site,
+)
+NON_LINEAR: tuple[Callable[..., Floats], ...] = (
     quadratic,
     cubic,
     power,

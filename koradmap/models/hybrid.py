@@ -5,6 +5,8 @@ the groups that it has. Arguments are as in `daily` and `hourly`, and: `vapour` 
 `temp_range` °C; `visibility_km`; `s_before`, `s_after`, `c_before` the neighbouring hours'.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from koradmap.arrays import Floats
@@ -66,13 +68,13 @@ def hourly_visibility(visibility_km: Floats) -> Terms:
     return {"log visibility": np.log(np.clip(visibility_km, 0.5, 20))}
 
 
-DAILY = {
+DAILY: dict[str, Callable[..., Terms]] = {
     "sunshine": daily_sunshine,
     "vapour": daily_vapour,
     "rain": daily_rain,
     "range": daily_range,
 }
-HOURLY = {
+HOURLY: dict[str, Callable[..., Terms]] = {
     "sun": hourly_sun,
     "sunshine": hourly_sunshine,
     "cloud": hourly_cloud,

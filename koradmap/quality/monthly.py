@@ -48,7 +48,7 @@ class Tally:
 
     def total(self, values: Floats, where: Flags) -> Floats:
         sums = np.bincount(self.cell, np.where(where, values, 0), self.shape[0] * self.shape[1])
-        return sums.reshape(self.shape)
+        return np.asarray(sums, float).reshape(self.shape)
 
     def quotient(self, top: Floats, bottom: Floats) -> Floats:
         """Σ top / Σ bottom over the records that have both; NaN for an incomplete month."""

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from koradmap.arrays import Flags, Floats, nanmean, nanmedian, nanquantile, ratio, windows
+from koradmap.arrays import (
+    Flags,
+    Floats,
+    any_value,
+    nanmean,
+    nanmedian,
+    nanquantile,
+    ratio,
+    windows,
+)
 from koradmap.quality.screening import Neighbours, implied_clearness
 
 WINDOW_MONTHS = 9  # long enough to hold clear days, short enough to follow a winter shadow
@@ -19,7 +28,7 @@ def sunshine_factors(ceiling: Floats, flagged: Flags, xy: Floats) -> Floats:
     """
     sound = np.where(flagged, np.nan, ceiling)
     own = nanquantile(windows(sound, WINDOW_MONTHS), 0.7, least=3)
-    near = Neighbours(xy, np.isfinite(sound).any(axis=0))
+    near = Neighbours(xy, any_value(sound, 0))
     # Where even the best days are not clear, the ceiling says nothing about the recorder.
     clear = nanquantile(own, 0.1)[:, None] > 0.7
     factor = np.where(clear, ratio(near.median(own), own), np.nan)
@@ -35,10 +44,10 @@ def borne_out(factors: Floats, sunshine: Floats, clearness: Floats) -> Floats:
     both = np.isfinite(sunshine + clearness)
     if both.any(axis=0).sum() < FEWEST_WITNESSES:
         return factors
-    lift = implied_clearness(sunshine * factors) - implied_clearness(sunshine)
-    tables = (np.where(both, table, np.nan) for table in (sunshine, lift, clearness))
+    gain = implied_clearness(sunshine * factors) - implied_clearness(sunshine)
+    tables = (np.where(both, table, np.nan) for table in (sunshine, gain, clearness))
     s, lift, k = ((table - nanmean(table, axis=1)[:, None])[both] for table in tables)
-    lift, k = (values - s * (s @ values) / max(s @ s, 1e-12) for values in (lift, k))
+    lift, k = (values - s * (s @ values) / (s @ s + 1e-12) for values in (lift, k))
     # The prior is the full factor. A site's months repeat each other, so they count as one.
     prior = k.var() * both.any(axis=1).sum() / PRIOR_SPREAD**2 + 1e-12
     return factors ** np.clip((lift @ k + prior) / (lift @ lift + prior), 0, 1)

@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 from scipy.spatial import KDTree
 
-from koradmap.arrays import Flags, Floats, Ints, nanmedian, nanquantile, ratio
+from koradmap.arrays import Flags, Floats, Ints, any_value, nanmedian, nanquantile, ratio
 from koradmap.quality.evidence import Readings
 
 NEIGHBOURS = 7
@@ -49,7 +49,7 @@ class Verdict:
 
 
 def screen(pyranometers: Readings, recorders: Readings, xy: Floats) -> tuple[Verdict, Verdict]:
-    near = Neighbours(xy, np.isfinite(recorders.mean).any(axis=0))
+    near = Neighbours(xy, any_value(recorders.mean, 0))
     implied = implied_clearness(recorders.mean)
     against_sunshine = _against_network(_log(pyranometers.mean, implied))
     implied_nearby = near.median(implied)

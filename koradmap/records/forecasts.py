@@ -57,7 +57,7 @@ def grid_cell(lat: float, lon: float) -> tuple[int, int]:
 
 
 def cell_centre(nx: int, ny: int) -> tuple[float, float]:
-    lon, lat = _PLANE(*(np.subtract((nx, ny), _ORIGIN) * _CELL_M), inverse=True)
+    lon, lat = _PLANE((nx - _ORIGIN[0]) * _CELL_M, (ny - _ORIGIN[1]) * _CELL_M, inverse=True)
     return lat, lon
 
 

@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -30,7 +31,7 @@ from koradmap.records.tables import Table, from_frame
 from koradmap.records.text import WrongKind
 from koradmap.records.translate import Translator
 
-Input = PathLike | pd.DataFrame
+Input: TypeAlias = PathLike | pd.DataFrame
 TICK = (
     "On KMA's portal (data.kma.go.kr) tick 일조 (sunshine: 합계 일조시간) and 일사 (radiation: "
     '합계 일사량), or name the column with --column "HEADER=sunshine".'

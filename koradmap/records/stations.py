@@ -1,7 +1,7 @@
 """The stations table: one row for each period that a station spent at one site."""
 
 import re
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from koradmap.records.sources import load
 from koradmap.records.tables import Layout, Table, from_frame
 from koradmap.records.times import times
 
-Stations = PathLike | pd.DataFrame | None
+Stations: TypeAlias = PathLike | pd.DataFrame | None
 
 _NAMES = {
     "station": ("station", "stationid", "stnid", "stn", "지점번호", "지점코드", "지점", "id"),

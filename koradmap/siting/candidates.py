@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -19,7 +19,7 @@ from koradmap.records.replies import any_tables
 from koradmap.records.sources import load
 from koradmap.records.tables import Layout, Table, from_frame
 
-Layer = PathLike | pd.DataFrame
+Layer: TypeAlias = PathLike | pd.DataFrame
 _PAIRS = [
     (layers.LONGITUDE, layers.LATITUDE),
     (("x", "easting", "x좌표"), ("y", "northing", "y좌표")),

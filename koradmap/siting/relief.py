@@ -67,6 +67,7 @@ def on_terrain(dem: Dem, maps: xr.Dataset, albedo: float) -> xr.Dataset:
         da.arange(dem.shape[1], chunks=side), "x",
         new_axes={"v": 24 + len(GROUND)},
         name=f"terrain-{token}",
+        align_arrays=False,
         meta=np.empty((0, 0, 0), "float32"),
     )  # fmt: skip
     monthly = "month", "y", "x"

@@ -9,7 +9,7 @@ from rasterio.transform import Affine
 from scipy import ndimage
 
 from koradmap import datasets
-from koradmap.arrays import Flags, Floats
+from koradmap.arrays import Flags, Floats, any_value
 from koradmap.errors import InputError, listed, note
 from koradmap.mapping import dataset
 from koradmap.mapping.maps import make_maps
@@ -68,7 +68,7 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
     averager = Averager.of(maps)
     parts = [_reduced(averager, ghi, std) for ghi, std in dataset.strips(window)]
     layers = np.concatenate(parts, axis=1) / np.float32(dataset.unit_of(maps).per_mj)
-    mapped = np.isfinite(layers[Resource.MONTHS]).any(axis=0)
+    mapped = any_value(layers[Resource.MONTHS], 0)
     if not mapped.any():
         return None
     if len(absent := np.flatnonzero(np.isnan(layers[Resource.MONTHS]).all(axis=(1, 2)))):

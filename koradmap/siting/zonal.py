@@ -22,11 +22,11 @@ class Cover(NamedTuple):
     rows: Ints
     columns: Ints
     share: Floats  # of the shape
-    count: int
+    shapes: int
 
     def total(self, values: Floats) -> Floats:
         """For each shape, the sum of its cells' values weighted by their shares."""
-        return np.bincount(self.shape, self.share * values, self.count)
+        return np.bincount(self.shape, self.share * values, self.shapes).astype(float)
 
     def mean(self, values: Floats) -> Floats:
         """Over the cells that have a value."""

@@ -1,0 +1,85 @@
+"""The two promises: public names keep working, and stored files keep opening."""
+
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+import koradmap as km
+from koradmap import cli
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def public_objects():
+    for name in km.__all__:
+        found = getattr(km, name)
+        if inspect.ismodule(found):
+            yield from ((f"{name}.{inner}", getattr(found, inner)) for inner in found.__all__)
+        else:
+            yield name, found
+
+
+def surface():
+    """One line for each argument and option, so that an addition changes no line."""
+    for name, found in [*public_objects(), ("FittedModel.save", km.FittedModel.save)]:
+        yield name
+        if found is km.FittedModel or (inspect.isclass(found) and issubclass(found, Exception)):
+            continue
+        for place, p in enumerate(inspect.signature(found).parameters.values()):
+            default = "" if p.default is p.empty else f"={p.default!r}"
+            yield f"{name} {'keyword' if p.kind is p.KEYWORD_ONLY else place} {p.name}{default}"
+    for name, command in typer.main.get_command(cli.application()).commands.items():
+        for p in command.params:
+            yield f"koradmap {name} {p.opts[0] if p.opts[0].startswith('-') else 'ARGUMENT'}={p.default}"
+    yield from (f"model {name}" for name in km.list_models()["model"])
+
+
+def test_the_public_surface_is_the_pinned_one():
+    assert set(surface()) == set((FIXTURES / "public.txt").read_text("utf-8").splitlines())
+
+
+def test_every_public_name_is_documented():
+    listed = re.findall(r"`([\w.]+)`", (FIXTURES.parents[1] / "docs/python.md").read_text("utf-8"))
+    assert [
+        name for name, found in public_objects() if name not in listed or not found.__doc__
+    ] == []
+
+
+def test_the_help_loads_nothing_heavy():
+    script = "import sys; from koradmap.cli import run; run(['--help']); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert not {"numpy", "pandas", "xarray"} & set(loaded.stdout.split())
+
+
+def test_maps_of_format_1():
+    with km.open_maps(FIXTURES / "format-1") as maps:
+        assert maps["ghi"].sizes["time"] == 12
+        assert float(maps["ghi"].mean()) == pytest.approx(MEAN, abs=1e-3)
+        assert maps["ghi_std"].attrs["error_correlation_same_year"] > 0
+        assert len(km.export_geotiffs(maps, "out")) == 26
+    assert km.assess_site(33.4, 126.5, FIXTURES / "format-1")["ghi_annual_kwh"] == pytest.approx(
+        SITE, abs=0.1
+    )
+
+
+@pytest.mark.parametrize("name", ["records.csv", "records.parquet"])
+def test_records_and_models_of_format_1(name, bundled):
+    records = km.read(FIXTURES / "format-1" / name)
+    assert records.equals(
+        bundled.query("station == 108 and '2022-05-01' <= time <= '2022-05-07'").reset_index(
+            drop=True
+        )[records.columns]
+    )
+    assert records.shape == (7, 13)
+    for model, total in {"model.json": TOTAL1, "model-per-station.json": TOTAL2}.items():
+        assert np.sum(
+            km.estimate(records, FIXTURES / "format-1" / model)["ghi_estimated"]
+        ) == pytest.approx(total, abs=0.01)
