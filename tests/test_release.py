@@ -36,7 +36,8 @@ def surface():
             yield f"{name} {'keyword' if p.kind is p.KEYWORD_ONLY else place} {p.name}{default}"
     for name, command in typer.main.get_command(cli.application()).commands.items():
         for p in command.params:
-            yield f"koradmap {name} {p.opts[0] if p.opts[0].startswith('-') else 'ARGUMENT'}={p.default}"
+            option = p.opts[0] if p.opts[0].startswith("-") else "ARGUMENT"
+            yield f"koradmap {name} {option}={p.default}"
     yield from (f"model {name}" for name in km.list_models()["model"])
 
 

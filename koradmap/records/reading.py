@@ -57,7 +57,7 @@ def read(
         check_choice("The step", step, STEPS)
     sites, offset = station_table(stations), utc_offset(timezone)
     translator = Translator(Glossary(columns), sites, station, offset)
-    given = [one for group in inputs for one in ([group] if _is_input(group) else group)]
+    given = [one for group in inputs for one in _each(group)]
     found = _by_step(given, translator)
     steps = sorted(found, key=STEPS.index)
     if step is None and len(steps) > 1:
@@ -90,8 +90,10 @@ def as_records(records: Input, stations: Stations, timezone: Timezone) -> pd.Dat
     return read(records, stations=stations, timezone=timezone)
 
 
-def _is_input(given: object) -> bool:
-    return isinstance(given, str | os.PathLike | pd.DataFrame) or not isinstance(given, Iterable)
+def _each(given: Input | Iterable[Input]) -> list[Input]:
+    if isinstance(given, Iterable) and not isinstance(given, str | pd.DataFrame):
+        return list(given)
+    return [given]
 
 
 def _by_step(given: list, translator: Translator) -> dict[Step, list[tuple[str, pd.DataFrame]]]:

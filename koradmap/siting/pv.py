@@ -13,7 +13,7 @@ from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
 from koradmap.siting.sky import Sky, mean_h0, typical_sky
 
 # Daytime air in each month less its annual mean, °C: the bundled stations, 2014-2023.
-SEASONS = np.array([-13.6, -11.4, -5.5, 0.0, 5.5, 9.0, 11.9, 12.5, 7.8, 1.8, -4.7, -12.3])
+SEASONS = np.array([-13.2, -11.1, -5.2, 0.0, 5.0, 8.4, 11.3, 11.9, 7.5, 1.7, -4.5, -11.8])
 WIND = 2.0  # m/s
 Z_P90 = 1.2816
 
