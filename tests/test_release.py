@@ -61,13 +61,14 @@ def test_the_help_loads_nothing_heavy():
 
 
 def test_maps_of_format_1():
+    """Expected values are what the version that wrote the fixtures read from them."""
     with km.open_maps(FIXTURES / "format-1") as maps:
         assert maps["ghi"].sizes["time"] == 12
-        assert float(maps["ghi"].mean()) == pytest.approx(MEAN, abs=1e-3)
+        assert float(maps["ghi"].mean()) == pytest.approx(14.6937, abs=1e-3)
         assert maps["ghi_std"].attrs["error_correlation_same_year"] > 0
         assert len(km.export_geotiffs(maps, "out")) == 26
     assert km.assess_site(33.4, 126.5, FIXTURES / "format-1")["ghi_annual_kwh"] == pytest.approx(
-        SITE, abs=0.1
+        1483.8, abs=0.1
     )
 
 
@@ -80,7 +81,7 @@ def test_records_and_models_of_format_1(name, bundled):
         )[records.columns]
     )
     assert records.shape == (7, 13)
-    for model, total in {"model.json": TOTAL1, "model-per-station.json": TOTAL2}.items():
+    for model, total in {"model.json": 177.91, "model-per-station.json": 180.42}.items():
         assert np.sum(
             km.estimate(records, FIXTURES / "format-1" / model)["ghi_estimated"]
         ) == pytest.approx(total, abs=0.01)
