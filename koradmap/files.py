@@ -3,7 +3,7 @@
 import errno
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -25,9 +25,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
             yield target  # a pipe or a device must be written to, not replaced
             return
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".koradmap-file-", dir=target.parent) as drafts:
-            yield Path(drafts, target.name)
-            _publish(Path(drafts), target.parent)
+        with _scratch(target.parent, ".koradmap-file-") as drafts:
+            yield drafts / target.name
+            _publish(drafts, target.parent)
 
 
 @contextmanager
@@ -46,13 +46,25 @@ def publishing(folder: PathLike) -> Iterator[Path]:
             ) from None
         for abandoned in folder.glob(_DRAFTS + "*"):  # by a run that was killed
             shutil.rmtree(abandoned, ignore_errors=True)
-        drafts = tempfile.TemporaryDirectory(prefix=_DRAFTS, dir=folder, ignore_cleanup_errors=True)
-        yield Path(stack.enter_context(drafts))
-        _publish(Path(drafts.name), folder)
+        drafts = stack.enter_context(_scratch(folder, _DRAFTS))
+        yield drafts
+        _publish(drafts, folder)
+
+
+@contextmanager
+def _scratch(parent: Path, prefix: str) -> Iterator[Path]:
+    """Not `tempfile`'s: on Windows, files moved out of its folders stay private to their owner."""
+    (path := parent / f"{prefix}{uuid.uuid4().hex[:8]}").mkdir()
+    try:
+        yield path
+    finally:
+        shutil.rmtree(path, ignore_errors=True)
 
 
 def check_space(folder: Path, needed: float) -> None:
-    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    places = folder.resolve(), *folder.resolve().parents
+    if not (existing := next((path for path in places if path.exists()), None)):
+        raise OutputError(f"Cannot write {folder}: there is no such drive. Choose another --out.")
     if needed > (free := shutil.disk_usage(existing).free):
         raise OutputError(
             f"The result needs about {size_text(needed)}, and {folder} has {size_text(free)} free. "

@@ -161,6 +161,8 @@ def test_a_region_is_a_cut_of_the_national_map(bundled, maps):
         (lambda r: r.replace({"station": {108: 9999}}), [], "station 9999"),
         (lambda r: r[r["station"] < 94], [], "Too few stations"),
         (lambda r: r[r["time"].dt.day < 7], [], "Too few stations"),
+        (lambda r: r.assign(ghi=r["ghi"] / 3.6), [], "kWh"),
+        (lambda r: r.assign(sunshine=r["sunshine"] / 10), [], "not hours"),
         (None, ["--years", "1990"], "hold nothing in 1990"),
         (None, ["--years", "last"], "Cannot read the years"),
         (None, ["--resolution", "1"], "cells"),
@@ -179,3 +181,20 @@ def test_bad_input(run, year, tmp_path, change, arguments, message):
     (change(january) if change else january).to_parquet("a.parquet")
     assert message in run("map", "a.parquet", *arguments, status=2).err.split("Error: ")[1]
     assert not (tmp_path / "maps").exists()
+
+
+def test_one_file_in_kwh_among_many_is_refused(year):
+    with pytest.raises(km.InputError, match="in 2022-06"):
+        km.make_maps(
+            year.assign(ghi=year["ghi"].mask(year["time"].dt.month == 6, year["ghi"] / 3.6))
+        )
+
+
+def test_land_far_from_every_station_gets_a_warning(year):
+    with pytest.warns(km.KoradmapWarning, match="km from the nearest station"):
+        km.make_maps(year[year["station"].between(243, 266)], resolution=20_000)
+
+
+def test_one_month_of_monthly_records_is_fitted_not_borrowed(year):
+    with pytest.warns(km.KoradmapWarning, match="angstrom is fitted"):
+        km.make_maps(km.read(year[year["time"].dt.month == 6], step="monthly"), resolution=20_000)

@@ -263,3 +263,10 @@ def test_real_forecasts_beat_persistence(data):
         < 0.8 * score(found["measured"], found["yesterday"])["rmse"]
     )
     assert len(km.forecast(data / "forecast/portal-sky-busan-2021.csv")) > 4000
+
+
+def test_a_dead_pyranometer_is_filled_and_reported():
+    june = HOURS["time"].dt.month == 6
+    with pytest.warns(km.KoradmapWarning, match="Stuck or dead"):
+        found = km.estimate(HOURS.assign(ghi=HOURS["ghi"].mask(june, 0)), fill=True)[june]
+    assert found["ghi_filled"].sum() > 0.95 * found["ghi_estimated"].sum()

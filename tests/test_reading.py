@@ -307,3 +307,46 @@ def test_a_label_stays_text_in_a_spreadsheet_and_reads_back(run):
     assert Path("b.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     assert pd.read_csv("b.csv")["station"].item() == "'=옥상()"
     assert km.read("b.csv")["station"].item() == "=옥상()"
+
+
+@pytest.mark.parametrize(
+    "dtype", ["datetime64[s, Asia/Seoul]", "timestamp[s, tz=Asia/Seoul][pyarrow]"]
+)
+def test_zoned_stamps_keep_their_hour(dtype):
+    ends = pd.date_range("2022-06-01 12:00", periods=2, freq="h")
+    frame = pd.DataFrame(
+        {"station": 108, "time": pd.Series(ends.tz_localize("Asia/Seoul")).astype(dtype), "ghi": 1}
+    )
+    assert km.read(frame)["time"].tolist() == ends.tolist()
+
+
+def test_a_date_is_a_date_in_any_zone():
+    days = pd.date_range("2022-03-26", periods=4)
+    zoned = days.tz_localize("Europe/Berlin")
+    for stamps in (
+        zoned,
+        zoned.astype(str),
+        days.tz_localize("UTC"),
+        days.strftime("%Y-%m-%d 24:00"),
+    ):
+        found = km.read(pd.DataFrame({"station": "a", "time": stamps, "ghi": 3}), timezone=-5)
+        assert found["time"].tolist() == days.tolist()
+    assert read("station,time,ghi (kWh/m2/day)\n108,2022-05-02 12:00,5\n")["ghi"].item() == 18
+
+
+def test_an_impossible_value_does_not_hide_in_a_sum():
+    june = pd.DataFrame(
+        {"station": 108, "time": pd.date_range("2022-06-01", periods=30), "ghi": [99.9] + [15] * 29}
+    )
+    with pytest.warns(km.KoradmapWarning, match="1 of ghi"):
+        assert km.read(june, step="monthly")["ghi"].item() == 450
+
+
+def test_the_later_input_wins_across_steps_too():
+    hours = pd.DataFrame(
+        {"station": 108, "time": pd.date_range("2022-12-01 09:00", periods=9, freq="h"), "ghi": 0.3}
+    )
+    hours = pd.concat([hours, hours[:1].assign(time=pd.Timestamp("2022-12-01 08:00"), ghi=0.0)])
+    day = pd.DataFrame({"station": [108], "time": ["2022-12-01"], "ghi": 9.0})
+    with pytest.warns(km.KoradmapWarning, match="conflict"):
+        assert [km.read(day, hours)["ghi"].item(), km.read(hours, day)["ghi"].item()] == [2.7, 9]

@@ -62,9 +62,8 @@ def make(
     from koradmap import datasets
     from koradmap.export import folder, geotiff, report, tables
     from koradmap.files import check_space, publishing, size_text
-    from koradmap.kriging.grid import Grid
-    from koradmap.mapping import areas, calibration, validation
-    from koradmap.mapping.maps import lazy_maps
+    from koradmap.mapping import calibration, validation
+    from koradmap.mapping.maps import lay_out, lazy_maps
     from koradmap.quality.findings import findings
     from koradmap.quality.network import prepare
     from koradmap.records.stations import read_stations
@@ -74,9 +73,7 @@ def make(
     network = prepare(records, years or (None if inputs else datasets._YEARS), sites, timezone)
     del records
     job = calibration.Job.of(network, model, method, not no_screen)
-    land = areas.area(boundary, region, layer_crs)
-    land = land.to_crs(areas.map_crs(crs, land, network))
-    grid = Grid.over(land.geometry.array, land.crs, resolution)
+    land, grid = lay_out(job, boundary, region, crs, resolution, layer_crs)
     cells = int(np.count_nonzero(grid.land))
     needed = folder.disk_needed(cells, len(network.months), every_month, zarr)
     check_space(out, needed)

@@ -8,7 +8,7 @@ from typer import Option
 from koradmap.cli import options as o
 from koradmap.cli.console import progress, say
 from koradmap.cli.inputs import load
-from koradmap.errors import InputError
+from koradmap.errors import InputError, warn
 
 
 def read(
@@ -29,14 +29,17 @@ def read(
       koradmap read logger.csv --station 108 --column "Date=time" --column "Rad=ghi:kWh/m2"
     """
     from koradmap.export.tables import check_suffix, write_table
-    from koradmap.quality.limits import review
-    from koradmap.records.schema import select_years, step_of
+    from koradmap.records.limits import counted, without_impossible
+    from koradmap.records.schema import select_years, step_of, utc_offset
+    from koradmap.records.stations import station_table
 
     check_suffix(out)
     records = select_years(
         load(inputs, add_bundled, stations, columns, timezone, station, step), years
     )
-    review(records, stations, timezone)
+    sites, offset = station_table(stations), utc_offset(timezone)
+    if wrong := without_impossible(records, step_of(records), sites, offset)[1]:
+        warn(f"Impossible values, kept here and left out of maps and fits: {counted(wrong)}.")
     write_table(records, out)
     say(
         f"{len(records):,} {step_of(records)} records of {records['station'].nunique()} stations, "

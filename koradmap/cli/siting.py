@@ -137,14 +137,11 @@ def terrain(
     Examples:
       koradmap terrain dem.tif --maps maps --out terrain
     """
-    from koradmap.export.geotiff import write_terrain
+    from koradmap.export.geotiff import refuse_maps_folder, write_terrain
     from koradmap.files import check_space, publishing
     from koradmap.siting import relief
 
-    if (out / "radiation.nc").exists():
-        raise InputError(
-            f"{out} holds maps, whose GeoTIFFs have the same names. Choose another --out."
-        )
+    refuse_maps_folder(out)
     ground = relief.terrain(dem, maps, albedo=albedo, layer_crs=layer_crs)
     check_space(out, ground["slope"].size * _TERRAIN_BYTES_PER_CELL)
     with publishing(out) as drafts, cluster(scheduler), progress("Shading") as advance:

@@ -12,8 +12,6 @@ import numpy as np
 import rasterio
 import rasterio.shutil
 import xarray as xr
-from rasterio._err import CPLE_BaseError
-from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from koradmap.arrays import Floats
@@ -102,5 +100,7 @@ def cog_sink(
 def _as_os_error() -> Iterator[None]:
     try:
         yield
-    except (CPLE_BaseError, RasterioError) as error:
+    except Exception as error:
+        if not type(error).__module__.startswith("rasterio"):  # GDAL's errors have no public base
+            raise
         raise OSError(f"GDAL could not finish a GeoTIFF, as on a full disk ({error})") from None

@@ -11,8 +11,9 @@ from koradmap.arrays import ratio
 from koradmap.errors import InputError, listed, warn
 from koradmap.files import PathLike, replacing
 from koradmap.models.han import dew_point
-from koradmap.quality.limits import WEATHER
 from koradmap.records.geometry import known_site_rows
+from koradmap.records.layers import in_korea
+from koradmap.records.limits import WEATHER
 from koradmap.records.schema import KOREA, Timezone, period_starts, step_of, utc_offset
 from koradmap.records.stations import Stations, station_table
 
@@ -45,8 +46,10 @@ def export_epw(
     if made_up:
         warn(f"{made_up} hours of {year} lack a value, and are filled from the hours around them.")
     name = re.sub(r'[,"\r\n]', " ", str(site["name"]))
+    kma = str(site["station"]).isdigit() and in_korea(site["lat"], site["lon"])
+    number = f"47{site['station']:0>3}" if kma and int(site["station"]) < 300 else "999999"  # WMO's
     header = [
-        f"LOCATION,{name},-,-,koradmap,{re.sub('[^0-9A-Za-z]', '', str(site['station']))},"
+        f"LOCATION,{name},-,-,koradmap,{number},"
         f"{site['lat']:.4f},{site['lon']:.4f},{offset:.2f},{height:.1f}",
         "DESIGN CONDITIONS,0",
         "TYPICAL/EXTREME PERIODS,0",
@@ -62,6 +65,14 @@ def export_epw(
 
 
 def _one_year(estimates: pd.DataFrame) -> tuple[int, pd.DataFrame]:
+    if (
+        "ghi_estimated" not in estimates
+        or estimates.empty
+        or estimates.duplicated(["station", "time"]).any()
+    ):
+        raise InputError(
+            "A weather file is written from the table that `estimate` returns. Give that."
+        )
     if step_of(estimates) != "hourly":
         raise InputError("A weather file needs hourly records. Download those, or write a .csv.")
     if absent := [

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from koradmap.arrays import Floats
-from koradmap.errors import listed, warn
+from koradmap.errors import OutputError, listed, warn
 from koradmap.export import colours
 from koradmap.export.cog import Band, cog_sink
 from koradmap.export.netcdf import NAMES
@@ -34,6 +34,7 @@ def export_geotiffs(maps: xr.Dataset, folder: PathLike, *, every_month: bool = F
     """
     with publishing(folder) as drafts:
         if "sky_view" in getattr(maps, "data_vars", ()):
+            refuse_maps_folder(Path(folder))
             write_terrain(maps, drafts)
         else:
             data = tiled(dataset.checked(maps)[NAMES])
@@ -81,6 +82,14 @@ def write_terrain(
     data = tiled(terrain[["ghi", "direct"]].assign(single))
     with cog_sink(data, folder, bands, _terrain_bands, _tags(terrain)) as sink:
         stream(data, [sink], progress)
+
+
+def refuse_maps_folder(folder: Path) -> None:
+    if any((folder / name).exists() for name in ("radiation.nc", "ghi_std_annual.tif")):
+        raise OutputError(
+            f"{folder} holds maps, whose GeoTIFFs have the same names as the terrain's. Choose "
+            "another folder."
+        )
 
 
 def warn_of_gaps(drafts: Path, folder: Path) -> None:

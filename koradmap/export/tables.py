@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from koradmap.errors import OutputError, listed
 from koradmap.files import replacing
@@ -29,7 +30,12 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
         return
     with replacing(path) as draft:
         if path.suffix.lower() == ".parquet":
-            table.to_parquet(draft, index=False)
+            mixed = [
+                n
+                for n, cells in table.items()
+                if cells.dtype == object and infer_dtype(cells).startswith("mixed")
+            ]
+            table.astype(dict.fromkeys(mixed, "string")).to_parquet(draft, index=False)
         elif path.suffix.lower() in LAYERS:
             write_layer(table, draft)
         else:

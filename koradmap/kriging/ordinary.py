@@ -77,7 +77,7 @@ def same_spot(xy: Floats, within: float) -> Ints:
 
 
 def _stations(xy: ArrayLike, values: ArrayLike) -> tuple[Floats, Floats]:
-    points, fields = _coordinates("xy", xy), np.asarray(values, float)
+    points, fields = _coordinates("xy", xy), _floats("values", values)
     if fields.ndim not in (1, 2) or len(fields) != len(points):
         raise InputError(
             f"values has the shape {fields.shape}, but xy has {len(points)} stations. "
@@ -105,8 +105,18 @@ def _merged(points: Floats, fields: Floats) -> tuple[Floats, Floats]:
     return member @ points / count[:, None], means
 
 
+def _floats(name: str, given: ArrayLike) -> Floats:
+    try:
+        # A pandas table turns its own marks for "missing" into NaN.
+        return np.asarray(given.astype(float) if hasattr(given, "astype") else given, float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be an array of numbers, with NaN for a missing one."
+        ) from None
+
+
 def _coordinates(name: str, xy: ArrayLike) -> Floats:
-    points = np.asarray(xy, float)
+    points = _floats(name, xy)
     if points.ndim != 2 or points.shape[1] != 2:
         raise InputError(f"{name} has the shape {points.shape}. Give one row of x, y per point.")
     if not np.isfinite(points).all():

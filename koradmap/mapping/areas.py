@@ -8,9 +8,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from pyproj import CRS
+from scipy.spatial import KDTree
 
 from koradmap import datasets
-from koradmap.errors import InputError, listed
+from koradmap.errors import InputError, listed, warn
 from koradmap.files import PathLike
 from koradmap.quality.network import KOREAN_CRS, Network
 from koradmap.records import layers
@@ -18,6 +19,7 @@ from koradmap.records.text import tidy
 
 Boundary: TypeAlias = PathLike | gpd.GeoDataFrame | None
 FARTHEST_M = 300_000  # from the area's bounds to the nearest station
+LONELY_M = 120_000
 _SHORT = {"Chungcheong": ("Chung", "충"), "Jeolla": ("Jeon", "전"), "Gyeongsang": ("Gyeong", "경")}
 
 
@@ -56,6 +58,17 @@ def map_crs(crs: Any, land: gpd.GeoDataFrame, network: Network) -> CRS:
     if crs is not None:
         return layers.parse_crs(crs)
     return network.crs if network.crs.to_epsg(100) == KOREAN_CRS else land.estimate_utm_crs()
+
+
+def warn_of_far_land(land: gpd.GeoDataFrame, network: Network) -> None:
+    stations = KDTree(network.xy)
+    spacing = np.median(stations.query(network.xy, [2])[0])
+    outline = land.convex_hull.to_crs(network.crs).get_coordinates()
+    if (farthest := stations.query(outline)[0].max()) > max(LONELY_M, 4 * spacing):
+        warn(
+            f"Some land is {farthest / 1000:.0f} km from the nearest station, and the maps only "
+            "guess there. Add stations (--add-bundled), or cut the maps with --region."
+        )
 
 
 def _polygons(shapes: gpd.GeoSeries) -> gpd.GeoSeries:

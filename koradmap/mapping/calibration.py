@@ -69,6 +69,13 @@ class Job:
         theirs = datasets._station_table().astype({"station": str}).round({"lat": 1})
         return not sites.merge(theirs, on=["station", "lat"]).empty
 
+    def fell_back(self, calibration: Calibration) -> bool:
+        """Whether a model that was to be fitted runs on its shipped coefficients."""
+        return (
+            isinstance(self.model, Model)
+            and FITTED_HERE not in calibration.stations.model.coefficients
+        )
+
     def calibrate(
         self, no_radiation: Flags | None = None, no_sunshine: Flags | None = None
     ) -> Calibration:
@@ -96,11 +103,14 @@ class Job:
 def describe(job: Job, calibration: Calibration) -> None:
     """Tell the user what the calibration left out or assumed."""
     found, network = calibration.stations, job.network
-    if isinstance(job.model, Model) and FITTED_HERE not in found.model.coefficients:
+    if job.fell_back(calibration):
+        lack = "too little" if np.isfinite(network.measured).any() else "no"
         warn(
-            f"The records have no usable radiation, so {found.model.name} runs on its shipped "
-            "coefficients, which suit Korea, and the maps cannot be validated."
+            f"The records have {lack} radiation to fit on, so {found.model.name} runs on its "
+            "shipped coefficients, which suit Korea."
         )
+    elif found.model.name != job.model.name:
+        warn(f"The records are too few to fit {job.model.name}, so {found.model.name} is fitted.")
     if found.outside_bands:
         note(f"The band filter left {found.outside_bands:,} days out of the fit.")
     readings = network.pyranometers, network.recorders

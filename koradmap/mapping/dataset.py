@@ -136,6 +136,8 @@ def checked(maps: xr.Dataset, name: str = "The Dataset") -> xr.Dataset:
         )
     if maps.attrs.get("koradmap_format", FORMAT) > FORMAT:
         raise InputError(f"{name} was made by a newer koradmap. Upgrade to read it.")
+    if not {"x", "y"} <= set(maps.dims):
+        raise InputError(f"{name} is a point or a line. Select with slices, to keep x and y.")
     if "time" not in maps.dims:
         maps = maps.expand_dims("time")
     if maps["ghi"].dims != ("time", "y", "x"):

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 import dask.array as da
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import psutil
@@ -17,14 +18,14 @@ from koradmap.files import PathLike, size_text
 from koradmap.kriging.grid import Grid
 from koradmap.kriging.layer import ENGINES
 from koradmap.mapping import dataset
-from koradmap.mapping.areas import Boundary, area, map_crs
+from koradmap.mapping.areas import Boundary, area, map_crs, warn_of_far_land
 from koradmap.mapping.calibration import DEFAULT_MODEL, Calibration, Job, describe
 from koradmap.mapping.tiles import Painter
 from koradmap.models.fitted import FittedModel, as_json
 from koradmap.quality.network import prepare
 from koradmap.records.reading import Input
 from koradmap.records.schema import KOREA, Timezone, Years
-from koradmap.records.stations import Stations
+from koradmap.records.stations import Stations, read_stations
 
 KMA_CREDIT = (
     "Korea Meteorological Administration, ASOS observations, https://data.kma.go.kr, KOGL Type 1."
@@ -46,6 +47,7 @@ def make_maps(
     boundary: Boundary = None,
     stations: Stations = None,
     timezone: Timezone = KOREA,
+    layer_crs: Any = None,
     engine: str = "batched",
     lazy: bool = False,
 ) -> xr.Dataset:
@@ -55,12 +57,12 @@ def make_maps(
     metres. `method` is "anchored" or "ordinary". A `model` given by name is fitted to the records.
     `screen` leaves out faulty instruments and corrects sunshine. `units` is "MJ" or "kWh".
     `region` is a province or district. `stations`, `boundary`, `crs` and `timezone` serve other
-    networks. With `lazy`, the Dataset is backed by Dask, and the exporters stream it.
+    networks, and `layer_crs` a layer that names no CRS.
+    With `lazy`, the Dataset is backed by Dask, and the exporters stream it.
     """
+    stations = None if stations is None else read_stations(stations, layer_crs)
     job = Job.of(prepare(records, years, stations, timezone), model, method, screen)
-    land = area(boundary, region)
-    crs = map_crs(crs, land, job.network)
-    grid = Grid.over(land.to_crs(crs).geometry.array, crs, resolution)
+    grid = lay_out(job, boundary, region, crs, resolution, layer_crs)[1]
     needed = 8 * grid.land.size * len(job.network.months)
     if not lazy and needed > 0.8 * psutil.virtual_memory().available:
         raise InputError(
@@ -75,6 +77,17 @@ def make_maps(
     given = {"resolution": resolution, "region": region, "boundary": boundary is not None}
     maps = lazy_maps(job, calibration, grid, units, engine, str(inputs), given)
     return maps if lazy else _computed(maps)
+
+
+def lay_out(
+    job: Job, boundary: Boundary, region: str | None, crs: Any, resolution: float, layer_crs: Any
+) -> tuple[gpd.GeoDataFrame, Grid]:
+    """The land in the maps' CRS, and the grid over it."""
+    land = area(boundary, region, layer_crs)
+    land = land.to_crs(map_crs(crs, land, job.network))
+    grid = Grid.over(land.geometry.array, land.crs, resolution)
+    warn_of_far_land(land, job.network)
+    return land, grid
 
 
 def lazy_maps(
@@ -105,7 +118,7 @@ def lazy_maps(
     method = "anchored" if len(surface.layers) > 1 else "ordinary"
     options = options | {
         "method": method,
-        "model": job.model.name,
+        "model": calibration.stations.model.name,
         "screen": job.screen,
         "units": units,
     }

@@ -8,6 +8,7 @@ from koradmap.arrays import Flags, Floats
 from koradmap.models.fitted import CoefficientSet, FittedModel, defaults, predict
 from koradmap.models.inputs import Rows, take
 from koradmap.models.kinds import Model
+from koradmap.models.registry import MODELS
 from koradmap.quality.bands import within_bands
 from koradmap.quality.network import Network, Periods
 from koradmap.quality.recorders import borne_out, sunshine_factors
@@ -67,8 +68,10 @@ def _fitted(model: Model, rows: Rows, filter_bands: bool) -> tuple[FittedModel, 
     if filter_bands:
         sunny = np.isfinite(rows["s"])
         kept[sunny] = within_bands(rows["s"][sunny], rows["k"][sunny])
-    coefficients = model.fit(rows | {"k": np.where(kept, rows["k"], np.nan)})
-    if not coefficients:
-        return defaults(model), 0
-    sets = (CoefficientSet(FITTED_HERE, coefficients),)
-    return FittedModel(model.name, model.step, sets), int((~kept).sum())
+    rows = rows | {"k": np.where(kept, rows["k"], np.nan)}
+    # One month of monthly records is too little for most models, and enough for a straight line.
+    for tried in (model, MODELS["angstrom"]) if model.step == "daily" else (model,):
+        if coefficients := tried.fit(rows):
+            sets = (CoefficientSet(FITTED_HERE, coefficients),)
+            return FittedModel(tried.name, tried.step, sets), int((~kept).sum())
+    return defaults(model), 0

@@ -103,7 +103,9 @@ def validation_scores(table: pd.DataFrame, by: str | None = None) -> pd.DataFram
     """
     if by is not None:
         check_choice("by", by, ["month", "station"])
-        groups = table.groupby(table["time"].dt.month if by == "month" else table["station"])
+        groups = table.groupby(
+            pd.to_datetime(table["time"]).dt.month if by == "month" else table["station"]
+        )
         parts = {name: (part["measured"], part["predicted"], part["std"]) for name, part in groups}
         return score_table(parts, by)
     parts = {}
@@ -124,6 +126,12 @@ def _fold(job: Job, out: Flags, whole_station: bool) -> Floats:
         calibration = job.calibrate(out, out & whole_station)
     except InputError:  # too few stations remain, which `validate` reports
         return np.full((4, len(job.network.months), out.sum()), np.nan)
+    if job.fell_back(calibration):
+        warn(
+            "Without a station, too little radiation is left to fit on. Shipped coefficients "
+            "serve; "
+            "they have seen KMA's stations in 2019-2023, and flatter those scores."
+        )
     estimated = calibration.stations.estimated
     weights = 1 / np.maximum(cdist(xy, xy[out]), SAME_SPOT_M) ** 2
     nearby = ratio(np.nan_to_num(estimated) @ weights, np.isfinite(estimated) @ weights)

@@ -23,10 +23,11 @@ from koradmap.models.inputs import COLUMNS, Rows, model_rows, take
 from koradmap.models.kinds import Model
 from koradmap.models.registry import MODELS, default_for, named, suits
 from koradmap.quality.bands import within_bands
+from koradmap.quality.findings import findings
 from koradmap.quality.network import Network, prepare
 from koradmap.records.geometry import column
 from koradmap.records.reading import Input
-from koradmap.records.schema import KOREA, STEPS, Step, Timezone, Years
+from koradmap.records.schema import KOREA, STEPS, Step, Timezone, Years, period_starts
 from koradmap.records.stations import Stations
 
 FEWEST_TO_SCREEN = 5  # radiation stations: fewer cannot outvote a faulty one
@@ -133,6 +134,7 @@ def estimate(
     fitted = only(fitted, coefficients) if coefficients else fitted
     check_inputs(MODELS[fitted.name], rows, network.step)
     _say_which_sets(fitted, network.sites)
+    _warn_of_broken_sensors(network)
     values = np.round(predict(fitted, rows, network.sites) * rows["h0"], 4)
     result = network.records.assign(ghi_estimated=np.minimum(values, rows["h0"]))
     if lacking := int(np.isnan(values).sum()):
@@ -141,7 +143,12 @@ def estimate(
             "estimate."
         )
     if fill:
-        measured = column(network.at(network.step).located, "ghi")
+        located = network.at(network.step).located
+        measured = column(located, "ghi")
+        if network.step == "hourly":  # one dark hour is possible, and a whole dark day is not
+            day = [located["site"], period_starts(located, "hourly").astype("datetime64[D]")]
+            dark = pd.Series(measured, located.index).groupby(day).transform("max") == 0
+            measured = np.where(dark & (rows["h0"] > 1), np.nan, measured)
         result["ghi_filled"] = np.where(np.isnan(measured), result["ghi_estimated"], measured)
         result["filled"] = np.isnan(measured) & np.isfinite(values)
     if network.step == "hourly" and np.isfinite(rows["c"]).any():
@@ -185,6 +192,14 @@ def check_inputs(model: Model, rows: Rows, step: Step) -> None:
     columns = dict.fromkeys(name for needed in absent for name in COLUMNS[needed])
     lacking = listed(columns) if columns else f"{listed(model.columns()[0])} at the same times"
     raise InputError(f"{model.name} needs {lacking}, which the records lack. {instead}")
+
+
+def _warn_of_broken_sensors(network: Network) -> None:
+    found = findings(network.verdicts(), network.sites, network.months)
+    broken = found[found["fault"].isin(["stuck", "dead"])]
+    spells = [f"the {f.sensor} of station {f.station} in {f.period}" for f in broken.itertuples()]
+    if spells:
+        warn(f"Stuck or dead: {listed(spells, 3)}. `koradmap check` has the evidence.")
 
 
 def _say_which_sets(fitted: FittedModel, sites: pd.DataFrame) -> None:

@@ -1,1 +1,1 @@
-"""Impossible values, completeness, the band filter and instrument screening."""
+"""Completeness, the band filter and instrument screening."""

@@ -12,12 +12,12 @@ from koradmap import sun
 from koradmap.arrays import Flags, Floats, Ints
 from koradmap.errors import InputError, listed, note
 from koradmap.quality.evidence import Readings, summarise
-from koradmap.quality.limits import counted, drop_impossible
 from koradmap.quality.monthly import Tally
 from koradmap.quality.screening import Verdict, screen
 from koradmap.records import layers
 from koradmap.records.aggregate import aggregate
 from koradmap.records.geometry import column, known_site_rows, with_sun
+from koradmap.records.limits import counted, drop_impossible
 from koradmap.records.reading import Input, as_records
 from koradmap.records.schema import (
     Step,

@@ -3,8 +3,10 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, timedelta, timezone
+from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from koradmap import datasets, sun
@@ -43,7 +45,7 @@ def download(
     check_choice("The step", step, ["daily", "hourly"])
     first, last = _period(start, end)
     sites = datasets._station_table()
-    asked = [station] if isinstance(station, int | str) else list(station or [])
+    asked = [] if station is None else [station] if np.isscalar(station) else list(station)  # type: ignore[arg-type]
     numbers = [_number(one, last, sites) for one in asked]
     translator = Translator(Glossary(), sites, None, sun.KST)
     hub = service == "hub"
@@ -109,9 +111,12 @@ def _default_cache() -> Path:
 def _requests(
     first: date, last: date, numbers: list[int], sites: pd.DataFrame
 ) -> Iterator[Request]:
-    """One for each station and calendar year, so that a longer run finds past years cached."""
-    for year in range(first.year, last.year + 1):
-        start, end = max(first, date(year, 1, 1)), min(last, date(year, 12, 31))
+    """For each station: the calendar years, and apart from them the weeks too new to cache."""
+    fresh = (korean_now().date() - SETTLED).replace(day=1)
+    cuts = {first, fresh, *(date(year, 1, 1) for year in range(first.year, last.year + 1))}
+    starts = sorted(cut for cut in cuts if first <= cut <= last)
+    for start, following in pairwise([*starts, last + timedelta(1)]):
+        end = following - timedelta(1)
         shut = (sites["start"] > pd.Timestamp(end)) | (sites["end"] < pd.Timestamp(start))
         for number in numbers or sites["station"][~shut].unique().tolist():
             yield start, end, [number]

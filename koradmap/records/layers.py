@@ -76,7 +76,8 @@ def read_layer(source: "PathLike | gpd.GeoDataFrame", crs: Any = None) -> "gpd.G
         if crs is None:
             raise InputError(
                 f"{name} does not name its CRS{' (its numbers are not degrees)' * mislabelled}. "
-                "Give it with --layer-crs, such as EPSG:5179, EPSG:5186 or EPSG:4326."
+                "Set it in your GIS, or give --layer-crs (such as EPSG:5179) to map, site, rank "
+                "or terrain."
             )
         layer = layer.set_crs(parse_crs(crs), allow_override=True)
     return layer

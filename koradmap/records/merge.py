@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from koradmap.errors import InputError, listed, warn
-from koradmap.records.schema import VARIABLES
+from koradmap.records.schema import SUNLIT, VARIABLES
 from koradmap.records.stations import uniform
 
 KEYS = ["station", "time"]
@@ -29,6 +29,16 @@ def merge(parts: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     merged = records.groupby(key).last()
     _report(records, merged.loc[key].reset_index(drop=True), origin, key, parts)
     return merged.reset_index(drop=True)
+
+
+def beyond(sums: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    """Our sums of finer records, less what merely repeats the values given at the coarser step."""
+    theirs = sums[KEYS].astype({"station": str}).merge(given.astype({"station": str}), how="left")
+    sums = sums.copy()
+    for name in sums.columns.intersection(given.columns).drop(KEYS):
+        repeats = np.isclose(sums[name], theirs[name], rtol=0.02, atol=0.15)
+        sums[name] = sums[name].mask(repeats if name in SUNLIT else theirs[name].notna().to_numpy())
+    return sums
 
 
 def _report(

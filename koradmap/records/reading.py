@@ -6,13 +6,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from koradmap.errors import InputError, check_choice, listed, note, warn
 from koradmap.files import PathLike
 from koradmap.records import stations as station_files
 from koradmap.records.aggregate import aggregate, zero_at_night
-from koradmap.records.merge import KEYS, merge
+from koradmap.records.limits import counted, without_impossible
+from koradmap.records.merge import KEYS, beyond, merge
 from koradmap.records.names import Glossary
 from koradmap.records.replies import any_tables
 from koradmap.records.schema import (
@@ -62,21 +64,24 @@ def read(
     steps = sorted(found, key=STEPS.index)
     if step is None and len(steps) > 1:
         warn(f"The input mixes {' and '.join(steps)} records, so all are made {steps[-1]}.")
-    parts = []
-    for held in steps:
+    target, parts = step or steps[-1], {}
+    for held in found:
         part = merge(found[held])
         part = zero_at_night(part, sites, offset) if held == "hourly" else part
-        parts.append(aggregate(part, held, step or steps[-1], sites, offset))
-    records = parts.pop()
-    for finer in reversed(parts):  # sums of hours fill in; they are not held against KMA's own
-        filled = pd.concat([finer, records]).groupby(KEYS, sort=False).last().reset_index()
-        records = merge([("", filled)])
+        if STEPS.index(held) < STEPS.index(target):  # an impossible value must not hide in a sum
+            part, wrong = without_impossible(part, held, sites, offset)
+            if wrong:
+                warn(f"Impossible values are left out of the {target} sums: {counted(wrong)}.")
+        parts[held] = aggregate(part, held, target, sites, offset)
+    for finer in steps[:-1]:
+        parts[finer] = beyond(parts[finer], parts[steps[-1]])
+    records = merge([(f"the {held} records", part) for held, part in parts.items()])
     _check_useful(records, listed((name for held in steps for name, _ in found[held]), 3))
     return records if station is None else _only(records, station, sites)
 
 
 def as_records(records: Input, stations: Stations, timezone: Timezone) -> pd.DataFrame:
-    """What `read` would return, at no cost for a table that is already in that form."""
+    """What `read` would return, at no cost for daily records already in that form."""
     if isinstance(records, pd.DataFrame) and records.size and list(records.columns[:2]) == KEYS:
         measured = records.columns[2:]
         if (
@@ -84,10 +89,15 @@ def as_records(records: Input, stations: Stations, timezone: Timezone) -> pd.Dat
             and measured.isin(VARIABLES).all()
             and (records.dtypes[measured] == "float64").all()
             and (records.dtypes["station"], records.dtypes["time"]) == ("int64", "datetime64[s]")
-            and not (stamps(records).view("int64") % 3600).any()
+            and _plainly_daily(stamps(records))
         ):
             return merge([("The table", records)])
     return read(records, stations=stations, timezone=timezone)
+
+
+def _plainly_daily(times: np.ndarray) -> bool:
+    days, seconds = np.divmod(times.view("int64"), 86400)
+    return not seconds.any() and bool((np.diff(days) == 1).any())
 
 
 def _each(given: Input | Iterable[Input]) -> list[Input]:

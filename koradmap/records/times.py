@@ -40,11 +40,8 @@ def times(
 ) -> tuple[NDArray[np.datetime64], bool]:
     """Zoneless times (NaT where blank), and whether the cells name whole months."""
     cells = table.cells[header]
-    if isinstance(cells.dtype, pd.DatetimeTZDtype):
-        utc = cells.dt.tz_convert("UTC").dt.tz_localize(None)
-        stamps, months = (utc + pd.Timedelta(hours=utc_offset)).to_numpy("datetime64[s]"), False
-    elif cells.dtype.kind == "M":
-        stamps, months = cells.dt.round("s").to_numpy("datetime64[s]"), False
+    if cells.dtype.kind == "M":
+        stamps, months = _from_stamps(pd.DatetimeIndex(cells), utc_offset), False
     else:
         stamps, months = _from_text(table, header, utc_offset)
     if hour_header and not (stamps[~np.isnat(stamps)].view("int64") % 86400).any():
@@ -52,9 +49,22 @@ def times(
     return stamps, months
 
 
+def _from_stamps(index: pd.DatetimeIndex, utc_offset: float) -> NDArray[np.datetime64]:
+    clock = index.tz_localize(None)
+    dates = clock.nunique() > 1 and clock.dropna().is_normalized  # a date is one in every zone
+    if index.tz is not None and not dates:
+        clock = index.tz_convert(None) + pd.Timedelta(hours=utc_offset)
+    return clock.round("s").to_numpy("datetime64[s]")
+
+
 def _from_text(table: Table, header: str, offset: float) -> tuple[NDArray[np.datetime64], bool]:
     codes, texts = distinct(table.cells[header])
     parts = [_parts(text) for text in texts]
+    clocks = {(int(part.get("H", 0)), int(part.get("M", 0))) for part in parts if part}
+    twelve_hour = any("half" in part or "late" in part for part in parts)
+    if sum(map(bool, parts)) > 1 and clocks in ({(0, 0)}, {(24, 0)}) and not twelve_hour:
+        # These are dates, whatever zone they name.
+        parts = [{k: v for k, v in part.items() if k not in ("H", "zone")} for part in parts]
     unordered = [part for part in parts if "first" in part]
     day_first = any(int(part["first"]) > 12 for part in unordered)
     ordered = day_first or any(int(part["second"]) > 12 for part in unordered)

@@ -84,6 +84,8 @@ class Translator:
         rates = [
             name for name, unit in units.items() if unit.per_seconds
         ]  # their size tells nothing
+        if any(unit.per_seconds == 86400 for unit in units.values()):  # a daily mean is no hour's
+            found["time"] = when.astype("datetime64[D]").astype("datetime64[s]")
         found["time"], step = _stamps_and_step(
             table, headers["time"], found.drop(columns=rates), months
         )
@@ -135,7 +137,7 @@ class Translator:
             if self.station is None and not in_name:
                 raise InputError(
                     f"{table.name} has no station column. Say whose records these are with "
-                    '--station 108, or name the column with --column "HEADER=station".'
+                    '`koradmap read --station 108`, or name the column with --column "HEADER=station".'
                 )
             given = in_name[1] if in_name else self.station
             found = np.repeat(labels(pd.Series([given])), len(when))

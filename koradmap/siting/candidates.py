@@ -48,7 +48,10 @@ def read_candidates(source: Layer | None, crs: Any) -> tuple[gpd.GeoDataFrame, N
         found = layers.read_layer(source, crs)
     else:
         found = _points(any_tables(load(source), _LAYOUT)[0], crs)
-    found, notes = found.reset_index(drop=True), Notes(len(found))
+    found, notes = (
+        found.reset_index(drop=found.index.name in (None, *found.columns)),
+        Notes(len(found)),
+    )
     shapes = shapely.force_2d(found.geometry.to_numpy())
     bounds = np.abs(shapely.bounds(shapes))
     if found.crs.is_geographic:

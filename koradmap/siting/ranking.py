@@ -52,7 +52,11 @@ def rank(
         check_range("An aspect", bearing, 0, 360)
     model = Dem.open(dem, layer_crs) if dem is not None else None
     found, notes = read_candidates(candidates, layer_crs)
-    zones = [exclude] if isinstance(exclude, str | os.PathLike | pd.DataFrame) else list(exclude)
+    zones = (
+        [exclude]
+        if isinstance(exclude, str | os.PathLike | pd.DataFrame | pd.Series)
+        else list(exclude)
+    )
     with dataset.opened(maps_or_bundled(maps)) as held:
         whole = found.geometry.to_crs(dataset.georeference(held)[0])
         whole = whole.where(np.isfinite(whole.bounds).all(axis=1), None)
@@ -64,7 +68,7 @@ def rank(
             area,
             area * ratio(shapes.area.fillna(0), whole.area),
         )
-        if model:
+        if model and table["ghi_annual_kwh"].notna().any():
             _add_terrain(table, held, model, shapes, system, (max_slope, aspect), notes)
     return _ranked(found, table, notes)
 
@@ -143,17 +147,19 @@ def _add_terrain(
             (facing - aspect[0]) % 360 <= ((aspect[1] - aspect[0]) % 360 or 360)
         )
     covered, rated = known > 0, table["ghi_annual_kwh"].notna()
-    notes.add(rated & ~covered, "outside the DEM; rated as open, level ground")
+    unchecked = np.nan if limits != (None, None) else 1.0
+    outcome = "rated as open, level ground" if unchecked == 1 else "the limits cannot be checked"
+    notes.add(rated & ~covered, f"outside the DEM; {outcome}")
     notes.add(rated & covered & (known < 0.9), "partly outside the DEM")
     share = ratio(cells.total(usable * 1.0), known)
     notes.add(rated & (share == 0), "no ground within the limits")
     on_ground, shade = (
         cells.mean(np.where(usable, values, np.nan)) for values in (annual, unshaded)
     )
-    gain = np.where(covered, on_ground / table["ghi_annual_kwh"], 1)
+    gain = np.where(covered, on_ground / table["ghi_annual_kwh"], unchecked)
     table["open_horizon_annual_kwh"], table["slope"] = table["ghi_annual_kwh"], cells.mean(slope)
     table[["ghi_annual_kwh", "ghi_annual_std_kwh"]] *= gain[:, None]
-    table[["pv_yield_p50", "pv_yield_p90"]] *= np.where(covered, shade, 1)[:, None]
+    table[["pv_yield_p50", "pv_yield_p90"]] *= np.where(covered, shade, unchecked)[:, None]
     if limits != (None, None):
         table["usable_area_m2"] *= np.where(table["usable_area_m2"] == 0, 0, share)
 
@@ -180,6 +186,8 @@ def _ranked(found: gpd.GeoDataFrame, table: pd.DataFrame, notes: Notes) -> gpd.G
     clashes = {
         name: f"{name}_input" for name in found.columns if str(name).lower() in table.columns
     }
+    while any(name in found.columns for name in clashes.values()):
+        clashes = {old: f"{new}_input" for old, new in clashes.items()}
     result = found.rename(columns=clashes).loc[table.index].join(table.round(2))
     shape = found.geometry.name
     return result[["rank", *result.columns.drop(["rank", shape]), shape]].reset_index(drop=True)

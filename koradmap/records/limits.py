@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from koradmap.arrays import Flags, Floats
+from koradmap.arrays import Flags, Floats, ratio
 from koradmap.errors import InputError, listed, warn
 from koradmap.records.geometry import clearness, column, site_rows, with_sun
-from koradmap.records.schema import Step, Timezone, step_of, utc_offset
-from koradmap.records.stations import Stations, station_table
+from koradmap.records.schema import Step, stamps
 
 MOST_CLEARNESS = 0.95
 MOST_SUNSHINE = 1.05  # of the day's length, which refraction stretches a little
@@ -41,14 +40,18 @@ def drop_impossible(located: pd.DataFrame, step: Step) -> tuple[pd.DataFrame, di
     return cleaned, {name: int(bad.sum()) for name, bad in wrong.items() if bad.any()}
 
 
-def review(records: pd.DataFrame, stations: Stations, timezone: Timezone) -> None:
-    """Refuse a wrong unit and count the impossible values, where the stations are known."""
-    step, sites = step_of(records), station_table(stations)
-    placed = records[site_rows(records, sites, step) >= 0]
-    if len(placed) and (
-        wrong := drop_impossible(with_sun(placed, sites, step, utc_offset(timezone)), step)[1]
-    ):
-        warn(f"Impossible values, kept here and left out of maps and fits: {counted(wrong)}.")
+def without_impossible(
+    records: pd.DataFrame, step: Step, stations: pd.DataFrame, utc_offset: float
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """`drop_impossible` for plain records. A station with no known position is left as it is."""
+    placed = site_rows(records, stations, step) >= 0
+    if not placed.any():
+        return records, {}
+    cleaned, wrong = drop_impossible(with_sun(records[placed], stations, step, utc_offset), step)
+    if wrong:
+        records = records.copy()
+        records.loc[placed, list(wrong)] = cleaned[list(wrong)]
+    return records, wrong
 
 
 def counted(dropped: dict[str, int]) -> str:
@@ -78,17 +81,43 @@ def _check_units(located: pd.DataFrame, step: Step) -> None:
             f"so its unit is not MJ/m² per period; it may be {'W/m²' if step == 'hourly' else unit}"
             '. Name the unit, as in --column "HEADER=ghi:W/m2".'
         )
-    if index.size >= 28 and step != "hourly" and index.max() < 0.26 and index.mean() < 0.2:
-        raise InputError(
-            "Radiation never reaches 26% of the top of the atmosphere's, so its unit is not "
-            'MJ/m² per period; it may be kWh/m². Name the unit: --column "HEADER=ghi:kWh/m2".'
-        )
+    fewest = {"hourly": 250, "daily": 28, "monthly": 5}[step]
+    _check_not_dim(
+        located.reindex(columns=["station", "time", "ghi", "h0"])[lit],
+        fewest,
+        1 if step == "monthly" else fewest / 2,
+    )
     hours = column(located, "sunshine")[lit]
     beyond = (hours > 1.2 * column(located, "daylight")[lit])[hours > 0]
     if beyond.size and beyond.mean() > 0.5:
         raise InputError(
             "Sunshine is mostly longer than the daylight, so its unit is not hours. "
             'Name the unit, as in --column "HEADER=sunshine:min".'
+        )
+    share = ratio(hours, column(located, "daylight")[lit])[hours > 0]
+    if step != "hourly" and share.size >= fewest and np.quantile(share, 0.98) < 0.12:
+        raise InputError(
+            "Sunshine stays under 12% of the daylight, so its unit is not hours in the period; it "
+            'may be a fraction, or a daily mean: --column "HEADER=sunshine:h/day".'
+        )
+
+
+def _check_not_dim(lit: pd.DataFrame, fewest: int, per_station: float) -> None:
+    """As a whole, and month by month across a network: one file among many may be in kWh."""
+    lit = lit[column(lit, "ghi") > 0]
+    index, month = pd.Series(clearness(lit)), stamps(lit).astype("datetime64[M]")
+    if index.empty:
+        return
+    months = index.groupby(month.view("int64"))
+    stations = lit["station"].groupby(month.view("int64")).nunique()
+    dim = (months.quantile(0.98) < 0.24) & (months.mean() < 0.2) & (stations >= 5)
+    dim &= months.size() >= per_station * stations
+    everywhere = len(index) >= fewest and index.quantile(0.98) < 0.24 and index.mean() < 0.2
+    if everywhere or dim.any():
+        when = "" if everywhere else f" in {listed(dim.index[dim].to_numpy().view('M8[M]'))}"
+        raise InputError(
+            f"Radiation{when} stays under a quarter of the top of the atmosphere's, so its unit is "
+            'not MJ/m² per period; it may be kWh/m². Name the unit: --column "HEADER=ghi:kWh/m2".'
         )
 
 
