@@ -51,6 +51,10 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def check_choice(option: str, value: object, allowed: Iterable[str]) -> None:
     if value not in (names := list(allowed)):
         raise InputError(f"{option} cannot be {value!r}. Choose one of: {', '.join(names)}.")
@@ -67,5 +71,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ImportError:
         raise KoradmapError(
             f"This needs the package {module}. "
-            f'In your clone of koradmap, run: python -m pip install ".[{extra}]"'
+            f'Run python -m pip install {module}, or in a clone: python -m pip install ".[{extra}]"'
         ) from None

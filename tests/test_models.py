@@ -267,6 +267,33 @@ def test_real_forecasts_beat_persistence(data):
 
 def test_a_dead_pyranometer_is_filled_and_reported():
     june = HOURS["time"].dt.month == 6
-    with pytest.warns(km.KoradmapWarning, match="Stuck or dead"):
+    with pytest.warns(km.KoradmapWarning, match=r"pyranometer of station 108 .* \(dead\)"):
         found = km.estimate(HOURS.assign(ghi=HOURS["ghi"].mask(june, 0)), fill=True)[june]
     assert found["ghi_filled"].sum() > 0.95 * found["ghi_estimated"].sum()
+
+
+def test_estimates_line_up_with_the_callers_rows(year):
+    own = year[year["station"].isin([108, 159])].sort_values("time").assign(remark="mine")
+    found = km.estimate(own)
+    assert found[own.columns].equals(own)
+    assert own["ghi"].corr(found["ghi_estimated"]) > 0.97
+
+
+def test_a_fit_on_one_faulty_station_says_so(bundled):
+    with pytest.warns(km.KoradmapWarning, match="station 257 .*reads low"):
+        km.fit(bundled[bundled["station"] == 257], "angstrom", 2019)
+
+
+def test_a_wrong_clock_and_cloud_in_percent_are_named():
+    with pytest.raises(km.InputError, match=r"9\.0 hours before.*--timezone"):
+        km.estimate(HOURS.assign(time=HOURS["time"] - pd.Timedelta("9h")))
+    with pytest.warns(km.KoradmapWarning, match="end of its hour"):
+        km.estimate(HOURS.assign(time=HOURS["time"] - pd.Timedelta("1h")))
+    with pytest.warns(km.KoradmapWarning, match="cloud is mostly impossible"):
+        found = km.estimate(HOURS.assign(cloud=10 * HOURS["cloud"]))
+    assert found["ghi_estimated"].equals(km.estimate(HOURS.drop(columns="cloud"))["ghi_estimated"])
+
+
+def test_the_input_is_never_written_over(run):
+    HOURS[:24].to_csv("a.csv", index=False)
+    assert "also the input" in run("estimate", "a.csv", "--out", "a.csv", status=2).err

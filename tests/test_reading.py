@@ -227,9 +227,9 @@ def test_blanks_by_night_by_day_and_throughout_and_flags():
 def test_days_without_night_rows_are_whole_and_days_without_noon_are_not():
     ends = pd.date_range("2022-12-01 08:00", "2022-12-01 18:00", freq="h")
     hours = pd.DataFrame(
-        {"station": 108, "time": [*ends, *(ends.delete(4) + pd.Timedelta("1D"))], "ghi": 0.5}
+        {"station": 108, "time": [*ends, *(ends.delete(4) + pd.Timedelta("1D"))], "ghi": 0.2}
     )
-    np.testing.assert_equal(km.read(hours, step="daily")["ghi"].to_numpy(), [5.5, np.nan])
+    np.testing.assert_equal(km.read(hours, step="daily")["ghi"].to_numpy(), [2.2, np.nan])
 
 
 @pytest.mark.parametrize(("days", "total"), [(24, 150), (23, np.nan)])

@@ -127,7 +127,7 @@ def test_one_bad_candidate_does_not_lose_the_others(maps):
         "invalid geometry, repaired",
         "",
         "at sea or outside the maps",
-        "no position",
+        "no readable position",
     ]
 
 

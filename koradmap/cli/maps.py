@@ -8,7 +8,7 @@ from typer import Option
 from koradmap.cli import options as o
 from koradmap.cli.console import progress, say
 from koradmap.cli.inputs import cluster, load
-from koradmap.errors import check_choice, listed
+from koradmap.errors import check_choice, import_extra, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,6 +68,8 @@ def make(
     from koradmap.quality.network import prepare
     from koradmap.records.stations import read_stations
 
+    if zarr:
+        import_extra("zarr", "zarr")
     sites = read_stations(stations, layer_crs) if stations else None
     records = load(inputs, add_bundled, sites, columns, timezone)
     network = prepare(records, years or (None if inputs else datasets._YEARS), sites, timezone)
@@ -108,8 +110,8 @@ def make(
         others = sorted(
             path.name for path in drafts.iterdir() if path.suffix not in (".tif", ".qml")
         )
-    first, last = maps.indexes["time"][[0, -1]]
-    say(f"\nMapped {first:%Y-%m} to {last:%Y-%m} on {cells:,} land cells.")
+    first, last = network.months[found.surface.mapped][[0, -1]]
+    say(f"\nMapped {first} to {last} on {cells:,} land cells.")
     say("{period} mean: {mean:.2f} {unit}.".format(**headline))
     if table is not None:
         say("Monthly means at each radiation station, left out in turn (MJ/m²/day):")
@@ -144,12 +146,13 @@ def validate(
       koradmap validate --years 2022 --leave-out block --by month
     """
     from koradmap import datasets
-    from koradmap.export.tables import check_suffix, write_table
+    from koradmap.export.tables import check_suffix, spare_inputs, write_table
     from koradmap.mapping import validation
     from koradmap.mapping.calibration import Job
     from koradmap.quality.network import prepare
 
     check_suffix(out)
+    spare_inputs(out, inputs)
     check_choice("--leave-out", leave_out, validation.SCHEMES)
     check_choice("--by", by or "month", ["month", "station"])
     records = load(inputs, add_bundled, stations, columns, timezone)

@@ -105,6 +105,7 @@ def estimate(
     from koradmap.models import applying
 
     tables.check_suffix(out, [*tables.TABLES, ".epw"])
+    tables.spare_inputs(out, inputs)
     records = load(inputs, add_bundled, stations, columns, timezone, station, step)
     found = applying.estimate(
         records,
@@ -142,10 +143,11 @@ def compare(
     Examples:
       koradmap compare --train 2021-2022 --test 2023 --plot models.png
     """
-    from koradmap.export.tables import check_suffix, write_table
+    from koradmap.export.tables import check_suffix, spare_inputs, write_table
     from koradmap.models import comparing
 
     check_suffix(out)
+    spare_inputs(out, inputs)
     check_suffix(plot, o.PICTURES)
     records = load(inputs, add_bundled, stations, columns, timezone, station, step)
     table = comparing.compare(
@@ -175,10 +177,11 @@ def forecast(
     Examples:
       koradmap forecast my-forecast.csv --lat 37.57 --lon 126.97 --plot tomorrow.png
     """
-    from koradmap.export.tables import check_suffix, write_table
+    from koradmap.export.tables import check_suffix, spare_inputs, write_table
     from koradmap.models import forecasting
 
     check_suffix(out)
+    spare_inputs(out, [file])
     check_suffix(plot, o.PICTURES)
     table = forecasting.forecast(file, lat=lat, lon=lon, url=url)
     write_table(table, out)

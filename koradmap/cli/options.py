@@ -43,7 +43,9 @@ Method = Annotated[
     ),
 ]
 MapModel = Annotated[str, Option(metavar="NAME|FILE", help="A model to fit, or a saved one.")]
-NoScreen = Annotated[bool, Option("--no-screen", help="Trust every instrument.")]
+NoScreen = Annotated[
+    bool, Option("--no-screen", help="Trust every instrument: no screening, no correction.")
+]
 LayerCrs = Annotated[str | None, Option(help="The CRS of any layer or DEM that names none.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run the tiles on this dask.distributed cluster.")

@@ -8,7 +8,7 @@ from typer import Option
 from koradmap.cli import options as o
 from koradmap.cli.console import progress, say
 from koradmap.cli.inputs import load
-from koradmap.errors import InputError, warn
+from koradmap.errors import InputError, plural, warn
 
 
 def read(
@@ -28,12 +28,13 @@ def read(
       koradmap read my-downloads --out records.parquet
       koradmap read logger.csv --station 108 --column "Date=time" --column "Rad=ghi:kWh/m2"
     """
-    from koradmap.export.tables import check_suffix, write_table
+    from koradmap.export.tables import check_suffix, spare_inputs, write_table
     from koradmap.records.limits import counted, without_impossible
     from koradmap.records.schema import select_years, step_of, utc_offset
     from koradmap.records.stations import station_table
 
     check_suffix(out)
+    spare_inputs(out, inputs)
     records = select_years(
         load(inputs, add_bundled, stations, columns, timezone, station, step), years
     )
@@ -42,7 +43,8 @@ def read(
         warn(f"Impossible values, kept here and left out of maps and fits: {counted(wrong)}.")
     write_table(records, out)
     say(
-        f"{len(records):,} {step_of(records)} records of {records['station'].nunique()} stations, "
+        f"{len(records):,} {step_of(records)} records of "
+        f"{plural(records['station'].nunique(), 'station')}, "
         f"{records['time'].min():%Y-%m-%d} to {records['time'].max():%Y-%m-%d}."
     )
 
@@ -66,11 +68,12 @@ def check(
       koradmap check --years 2020-2023
       koradmap check --station 257 --plot yangsan.png
     """
-    from koradmap.export.tables import check_suffix, write_table
+    from koradmap.export.tables import check_suffix, spare_inputs, write_table
     from koradmap.quality.checking import check_network
     from koradmap.quality.network import prepare
 
     check_suffix(out)
+    spare_inputs(out, inputs)
     check_suffix(plot, o.PICTURES)
     if plot and station is None:
         raise InputError("--plot draws one station's history. Say which with --station.")
@@ -85,10 +88,7 @@ def check(
 
             figures.save(lambda ax: charts.history(network, station, ax), plot)
     write_table(found, out)
-    say(
-        f"{len(found)} findings at {found['station'].nunique()} of "
-        f"{network.sites['station'].nunique()} stations."
-    )
+    say(f"{plural(len(found), 'finding')} at {plural(found['station'].nunique(), 'station')}.")
 
 
 def download(
@@ -132,4 +132,4 @@ def download(
             progress=advance,
         )
     write_table(records, out)
-    say(f"{len(records):,} records of {records['station'].nunique()} stations.")
+    say(f"{len(records):,} records of {plural(records['station'].nunique(), 'station')}.")

@@ -105,6 +105,7 @@ def rank(
     from koradmap.siting.pv import PVSystem
 
     tables.check_suffix(out, tables.TABLES + tables.LAYERS)
+    tables.spare_inputs(out, [layer, *(exclude or ())])
     span = re.fullmatch(r"(\d+\.?\d*) ?[-,] ?(\d+\.?\d*)", aspect or "")
     if aspect and not span:
         raise InputError(f"Cannot read --aspect {aspect!r}. Write two bearings, as in 90-270.")

@@ -83,15 +83,13 @@ def history(network: Network, station: int | str, ax: Axes) -> Axes:
         percent = 100 * np.expm1(np.fmax.reduce(table[:, own], axis=1))
         if np.isfinite(percent).any():
             ax.plot(months + 14, percent, style, color=colour, lw=1.2, label=label)
-    for verdict, label, colour in (
-        (radiation, "pyranometer", ORANGE),
-        (sunshine, "recorder", BLUE),
-    ):
+    shades = (radiation, "pyranometer", ORANGE, 0.0), (sunshine, "recorder", BLUE, 0.5)
+    for verdict, label, colour, foot in shades:
         if (flagged := verdict.flagged[:, own].any(axis=1)).any():
             edges = np.column_stack([months, (network.months + 1).astype("datetime64[D]")]).ravel()
             ax.fill_between(
-                edges, 0, 1, where=np.repeat(flagged, 2).tolist(), color=colour, alpha=0.15, lw=0,
-                transform=ax.get_xaxis_transform(), label=f"{label} at fault",
+                edges, foot, foot + 0.5, where=np.repeat(flagged, 2).tolist(), color=colour, lw=0,
+                alpha=0.15, transform=ax.get_xaxis_transform(), label=f"{label} at fault",
             )  # fmt: skip
     ax.axhline(0, color=GREY, lw=0.8)
     ax.set_ylabel("Departure, %")
@@ -116,14 +114,23 @@ def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.bar_label(bars, fmt="%.3g", padding=2, fontsize="small")
     ax.margins(x=0.08, y=0.01)
     ax.invert_yaxis()
-    ax.set_xlabel(f"RMSE on held-out records, {table['unit'].iloc[0].replace('m2', 'm²')}")
+    ax.set_xlabel(
+        "Blue: fitted. Grey: as published. Held-out RMSE, "
+        f"{table['unit'].iloc[0].replace('m2', 'm²')}"
+    )
     return ax
 
 
 def forecast(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The radiation and its band, from `forecast`."""
     ax = axes(ax, (9, 4))
-    watts = table.set_index("time").asfreq("h").shift(freq="-30min") * sun.WATTS_PER_MJ_HOUR
+    watts = (
+        table.set_index(pd.to_datetime(table["time"]))
+        .drop(columns="time")
+        .asfreq("h")
+        .shift(freq="-30min")
+        * sun.WATTS_PER_MJ_HOUR
+    )
     ax.fill_between(
         watts.index,
         watts["ghi_low"],
@@ -137,7 +144,11 @@ def forecast(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.plot(
         watts.index, watts["ghi"], ".-" if len(watts) < 24 else "-", color=ORANGE, label="forecast"
     )
-    ax.set(ylabel="Global irradiance, W/m²", ylim=0)
+    ax.set(
+        ylabel="Global irradiance, W/m²",
+        ylim=0,
+        xlim=watts.index[[0, -1]] + pd.to_timedelta([-1, 1], "h"),
+    )
     ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return _dated(ax)
 

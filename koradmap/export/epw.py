@@ -8,7 +8,7 @@ import pandas as pd
 
 from koradmap import __version__, sun
 from koradmap.arrays import ratio
-from koradmap.errors import InputError, listed, warn
+from koradmap.errors import InputError, listed, plural, warn
 from koradmap.files import PathLike, replacing
 from koradmap.models.han import dew_point
 from koradmap.records.geometry import known_site_rows
@@ -44,7 +44,7 @@ def export_epw(
     made_up = int(hours[list(_NEEDED)].isna().any(axis=1).sum())
     weather = _whole(hours, light)
     if made_up:
-        warn(f"{made_up} hours of {year} lack a value, and are filled from the hours around them.")
+        warn(f"Filled from the hours around them: {plural(made_up, 'hour')} of {year}.")
     name = re.sub(r'[,"\r\n]', " ", str(site["name"]))
     kma = str(site["station"]).isdigit() and in_korea(site["lat"], site["lon"])
     number = f"47{site['station']:0>3}" if kma and int(site["station"]) < 300 else "999999"  # WMO's

@@ -42,7 +42,11 @@ def months(maps: dataset.Maps) -> Any:
     figure, grid = pyplot.subplots(3, 4, figsize=(10, 7), layout="constrained")
     for ax, layer in zip(grid.flat, means, strict=True):
         image = _draw(ax, layer, colours.RADIATION, float(means.min()), float(means.max()))
-        ax.set_title(f"{calendar.month_abbr[int(layer['month'])]}  {float(layer.mean()):.1f}")
+        ax.set_title(
+            f"{calendar.month_abbr[int(layer['month'])]}  {float(layer.mean()):.1f}".replace(
+                "nan", "no map"
+            )
+        )
     figure.colorbar(image, ax=grid, shrink=0.6, label=_unit(means))
     return grid
 

@@ -23,6 +23,14 @@ def check_suffix(path: Path | None, allowed: Sequence[str] = TABLES) -> None:
         )
 
 
+def spare_inputs(path: Path | None, inputs: Sequence[Path | str | None] | None) -> None:
+    """Parquet is exempt: it is how users add a new download to their table of records."""
+    if path is None or not path.exists() or path.suffix.lower() == ".parquet":
+        return
+    if any(one and Path(one).exists() and path.samefile(one) for one in inputs or ()):
+        raise OutputError(f"{path} is also the input, and would be lost. Choose another --out.")
+
+
 def write_table(table: pd.DataFrame, path: Path | None) -> None:
     """To standard output where there is no path."""
     if path is None:

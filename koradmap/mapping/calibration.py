@@ -130,7 +130,8 @@ def describe(job: Job, calibration: Calibration) -> None:
     variogram = calibration.surface.layers[0].variogram
     if variogram.partial_sill == 0:
         warn(
-            f"The estimates show {NO_STRUCTURE}. The maps are flat; check the stations' positions."
+            f"The estimates show {NO_STRUCTURE}. The maps are flat; use more stations, or check "
+            "their positions."
         )
     _warn_of_twins(network, found)
     _warn_of_dark_years(network, found)
@@ -158,6 +159,6 @@ def _warn_of_dark_years(network: Network, found: StationMonths) -> None:
     ]
     if dark:
         warn(
-            f"In {listed(dark)} the pyranometers as a whole read over 7% less than sunshine "
+            f"In {listed(dark)} the pyranometers as a whole read at least 7% less than sunshine "
             "implies. Screening compares them with each other, so the maps follow them."
         )

@@ -109,7 +109,8 @@ def open_maps(path: PathLike) -> xr.Dataset:
         maps = xr.open_dataset(path, decode_coords="all", **how)
     except (OSError, ValueError, KeyError):
         raise InputError(
-            f"{path} is damaged, or is not koradmap's radiation.nc. Make it again with `koradmap "
+            f"{path} is damaged, or is not koradmap's radiation.nc. Give the folder written by "
+            "`koradmap "
             "map`."
         ) from None
     result = checked(maps, str(path))
@@ -129,11 +130,9 @@ def opened(maps: Maps) -> Iterator[xr.Dataset]:
 
 def checked(maps: xr.Dataset, name: str = "The Dataset") -> xr.Dataset:
     """With time, and north up, whatever the user has selected or sorted."""
-    parts = {"ghi", "ghi_std", "time", "x", "y", "spatial_ref"}
-    if not isinstance(maps, xr.Dataset) or not parts <= set(maps.variables):
-        raise InputError(
-            f"{name} lacks some of {', '.join(sorted(parts))}. Give what `make_maps` returns."
-        )
+    held = maps.variables if isinstance(maps, xr.Dataset) else ()
+    if absent := [n for n in ("ghi", "ghi_std", "time", "x", "y", "spatial_ref") if n not in held]:
+        raise InputError(f"{name} lacks {', '.join(absent)}. Give what `make_maps` returns.")
     if maps.attrs.get("koradmap_format", FORMAT) > FORMAT:
         raise InputError(f"{name} was made by a newer koradmap. Upgrade to read it.")
     if not {"x", "y"} <= set(maps.dims):

@@ -1,6 +1,7 @@
 """Fit a model to records, and estimate radiation with it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,6 +67,10 @@ class Sample:
             usable &= ~faulty.take(network.at(network.step).tally.cell)
             if left_out is None:
                 note(f"Screened out: {faulty.sum()} station-months.")
+        elif screen and left_out is None:
+            _warn_of_faults(
+                network, "With under five stations nothing is screened out, so the fit follows"
+            )
         if network.step == "daily":
             sunny = usable & np.isfinite(rows["s"])
             usable[sunny] = within_bands(rows["s"][sunny], rows["k"][sunny])
@@ -93,6 +98,8 @@ def fit(
     step, sites = sample.network.step, sample.network.sites
     kind = kind or default_for(step)
     check_inputs(kind, sample.rows, step)
+    if screen and per_station:
+        _warn_of_faults(sample.network, "Each station's set follows its own")
     rows = take(sample.rows, sample.measured() if per_station else sample.trusted(screen))
     sets = [CoefficientSet("fitted", kind.fit(rows))] if not per_station else []
     for station, own in sites.groupby("station") if per_station else ():
@@ -121,6 +128,7 @@ def estimate(
 ) -> pd.DataFrame:
     """The records with `ghi_estimated`, in MJ/m² per period like `ghi`.
 
+    A data frame with `station` and `time` keeps its rows, order, index and other columns.
     `model` is a name, a saved model or the result of `fit`. `coefficients` picks one of its sets
     for every station. `fill` adds `ghi_filled`, the measurement where there is a possible one and
     else the estimate, and `filled`, which marks the estimates. Hourly records with cloud also
@@ -134,9 +142,9 @@ def estimate(
     fitted = only(fitted, coefficients) if coefficients else fitted
     check_inputs(MODELS[fitted.name], rows, network.step)
     _say_which_sets(fitted, network.sites)
-    _warn_of_broken_sensors(network)
+    _warn_of_faults(network, "The result follows", drifts=fill)
     values = np.round(predict(fitted, rows, network.sites) * rows["h0"], 4)
-    result = network.records.assign(ghi_estimated=np.minimum(values, rows["h0"]))
+    result: dict[str, Any] = {"ghi_estimated": np.minimum(values, rows["h0"])}
     if lacking := int(np.isnan(values).sum()):
         warn(
             f"{lacking:,} of {len(values):,} records lack an input of {fitted.name} and get no "
@@ -154,7 +162,7 @@ def estimate(
     if network.step == "hourly" and np.isfinite(rows["c"]).any():
         result["dhi_estimated"] = np.where(values == 0, 0, diffuse(values, rows["c"]).round(4))
         result["sky_conflict"] = sky_conflicts(rows)
-    return result
+    return _beside(records, network.records, result)
 
 
 def clearness_table(
@@ -194,12 +202,30 @@ def check_inputs(model: Model, rows: Rows, step: Step) -> None:
     raise InputError(f"{model.name} needs {lacking}, which the records lack. {instead}")
 
 
-def _warn_of_broken_sensors(network: Network) -> None:
+def _warn_of_faults(network: Network, outcome: str, drifts: bool = True) -> None:
     found = findings(network.verdicts(), network.sites, network.months)
-    broken = found[found["fault"].isin(["stuck", "dead"])]
-    spells = [f"the {f.sensor} of station {f.station} in {f.period}" for f in broken.itertuples()]
+    found = found[
+        found["fault"].isin(["stuck", "dead"]) | (drifts & (found["sensor"] == "pyranometer"))
+    ]
+    spells = [
+        f"the {f.sensor} of station {f.station} in {f.period} ({f.fault})"
+        for f in found.itertuples()
+    ]
     if spells:
-        warn(f"Stuck or dead: {listed(spells, 3)}. `koradmap check` has the evidence.")
+        warn(f"{outcome} instruments at fault: {listed(spells, 3)}. See `koradmap check`.")
+
+
+def _beside(given: Input, records: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
+    """The new columns on the caller's own rows, order and index, where those can be matched."""
+    keys = ["station", "time"]
+    if isinstance(given, pd.DataFrame) and given.columns.is_unique and set(keys) <= set(given):
+        ours, theirs = (pd.MultiIndex.from_frame(table[keys]) for table in (records, given))
+        row = ours.get_indexer(theirs)
+        if np.bincount(row + 1, minlength=len(records) + 1)[1:].all():
+            return given[row >= 0].assign(
+                **{name: values[row[row >= 0]] for name, values in added.items()}
+            )
+    return records.assign(**added)
 
 
 def _say_which_sets(fitted: FittedModel, sites: pd.DataFrame) -> None:

@@ -106,7 +106,7 @@ def prepare(records: Input, years: Years, stations: Stations, timezone: Timezone
     coarse: Step = "monthly" if step == "monthly" else "daily"
     raw, days = _periods(records, step, coarse, sites, months, offset)
     if days.dropped:
-        note(f"Impossible values left out: {counted(days.dropped)}.")
+        note(f"Impossible values left out, {first} to {last}: {counted(days.dropped)}.")
     crs = metric_crs(column(sites, "lat"), column(sites, "lon"))
     xy = project(crs, column(sites, "lat"), column(sites, "lon"))
     evidence = summarise(raw, days.located, coarse, days.tally)

@@ -1,7 +1,7 @@
 """`download`: a period's records from data.go.kr or the API hub."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime, timedelta, timezone
 from itertools import pairwise
 from pathlib import Path
@@ -30,7 +30,7 @@ def download(
     end: date | str | None = None,
     *,
     step: str = "daily",
-    station: int | str | Iterable[int | str] | None = None,
+    station: int | str | Sequence[int | str] | None = None,
     service: str = "data.go.kr",
     cache: PathLike | None = None,
     url: str | None = None,
@@ -45,7 +45,7 @@ def download(
     check_choice("The step", step, ["daily", "hourly"])
     first, last = _period(start, end)
     sites = datasets._station_table()
-    asked = [] if station is None else [station] if np.isscalar(station) else list(station)  # type: ignore[arg-type]
+    asked = np.array([] if station is None else station, object).ravel().tolist()
     numbers = [_number(one, last, sites) for one in asked]
     translator = Translator(Glossary(), sites, None, sun.KST)
     hub = service == "hub"

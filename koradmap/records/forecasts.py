@@ -172,4 +172,6 @@ def _joined(parts: list[pd.DataFrame], name: str) -> pd.DataFrame:
         )
     if found[["sky", "cloud"]].isna().all(axis=None):
         raise InputError(f"{name} has no forecast of the sky (SKY). Save the whole reply.")
+    if found["time"].nunique() > 1 and (found["time"] == found["time"].dt.normalize()).all():
+        raise InputError(f"{name} has dates without hours. Give the hour of each forecast.")
     return found.groupby("time").last()

@@ -28,12 +28,20 @@ _UNITS = [(60, "Wh/m²"), (25, "J/cm² or 0.01 MJ/m²"), (9, "cal/cm²"), (0, "W
 
 def drop_impossible(located: pd.DataFrame, step: Step) -> tuple[pd.DataFrame, dict[str, int]]:
     """A copy with impossible values missing, and how many there were in each column."""
+    if step == "hourly":
+        _check_clock(located)
     _check_units(located, step)
     wrong = {
         name: _outside(column(located, name), low, high)
         for name, (low, high) in (WEATHER | _sunlit_limits(located, step)).items()
         if name in located
     }
+    for name in wrong.keys() & WEATHER.keys():
+        if wrong[name].sum() > max(0.3 * located[name].count(), 10):  # the rest is as wrong
+            warn(
+                f'{name} is mostly impossible, and is left out. Name its unit: --column "HEADER={name}:UNIT".'
+            )
+            wrong[name] = located[name].notna().to_numpy()
     cleaned = located.assign(**{name: located[name].mask(bad) for name, bad in wrong.items()})
     if "ghi" in wrong:
         _warn_of_spikes(located[wrong["ghi"] & (located["ghi"] > 2 * located["h0"] + 0.5)])
@@ -68,6 +76,23 @@ def _sunlit_limits(located: pd.DataFrame, step: Step) -> dict[str, tuple[Floats 
 
 def _outside(values: Floats, low: Floats | float, high: Floats | float) -> Flags:
     return (values < low) | (values > high)
+
+
+def _check_clock(located: pd.DataFrame) -> None:
+    """The light must come at the hours when the sun is up."""
+    light = column(located, "ghi")
+    light = light if np.nansum(light) > 0 else column(located, "sunshine")
+    known = light >= 0
+    if (light > 0).sum() < 100:
+        return
+    hand = np.exp(2j * np.pi * (stamps(located)[known].view("int64") % 86400) / 86400)
+    noon = hand @ column(located, "h0")[known]
+    late = np.angle(hand @ light[known] * noon.conjugate()) * 12 / np.pi
+    finding = f"The light comes {abs(late):.1f} hours {'after' if late > 0 else 'before'} the sun"
+    if abs(late) > 2.5:
+        raise InputError(f"{finding}. Give the records' zone with --timezone, such as UTC.")
+    if abs(late) > 0.8 and (light > 0).sum() > 1000:
+        warn(f"{finding}. Each stamp must mark the end of its hour, in standard time.")
 
 
 def _check_units(located: pd.DataFrame, step: Step) -> None:

@@ -63,7 +63,7 @@ def read(
     found = _by_step(given, translator)
     steps = sorted(found, key=STEPS.index)
     if step is None and len(steps) > 1:
-        warn(f"The input mixes {' and '.join(steps)} records, so all are made {steps[-1]}.")
+        warn(f"The input mixes steps ({listed(steps)}), so all are made {steps[-1]}.")
     target, parts = step or steps[-1], {}
     for held in found:
         part = merge(found[held])

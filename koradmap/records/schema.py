@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from koradmap.errors import InputError, warn
 
 Step = Literal["hourly", "daily", "monthly"]
-Years = int | tuple[int, int] | str | None
+Years = int | tuple[int, int] | range | str | None
 Timezone = str | float
 
 STEPS: tuple[Step, ...] = ("hourly", "daily", "monthly")
@@ -64,7 +64,9 @@ def days_in(months: NDArray[np.datetime64]) -> NDArray[np.int64]:
     return ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype("int64")
 
 
-def parse_years(years: int | tuple[int, int] | str) -> tuple[int, int]:
+def parse_years(years: int | tuple[int, int] | range | str) -> tuple[int, int]:
+    if isinstance(years, range) and years.step == 1 and years:
+        years = years[0], years[-1]
     text = "-".join(map(str, years)) if isinstance(years, tuple | list) else str(years)
     found = re.fullmatch(r"\s*(\d{4})\s*(?:[-–~:]\s*(\d{4})\s*)?", text)
     if not found or found[1] > (found[2] or found[1]):

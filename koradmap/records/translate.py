@@ -137,7 +137,7 @@ class Translator:
             if self.station is None and not in_name:
                 raise InputError(
                     f"{table.name} has no station column. Say whose records these are with "
-                    '`koradmap read --station 108`, or name the column with --column "HEADER=station".'
+                    '`koradmap read --station 108`, or name the column: --column "HEADER=station".'
                 )
             given = in_name[1] if in_name else self.station
             found = np.repeat(labels(pd.Series([given])), len(when))

@@ -60,7 +60,7 @@ def read_candidates(source: Layer | None, crs: Any) -> tuple[gpd.GeoDataFrame, N
         notes.add(swapped, "latitude and longitude were swapped, and are put right")
     absent = ~np.isfinite(bounds).all(axis=1)
     shapes[absent] = None
-    notes.add(absent, "no position")
+    notes.add(absent, "no readable position")
     invalid = ~absent & ~shapely.is_valid(shapes)
     shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
     notes.add(invalid, "invalid geometry, repaired")
@@ -128,5 +128,6 @@ def _points(table: Table, crs: Any) -> gpd.GeoDataFrame:
     named = layers.parse_crs(crs or 4326)
     named = layers.parse_crs(4326) if degrees and not named.is_geographic else named
     shapes = np.where(np.isfinite(x + y), shapely.points(x, y), None)
-    own = cells.assign(**values).rename(columns={"geometry": "geometry_input"}).infer_objects()
+    read = {header: found for header, found in values.items() if np.isfinite(found).all()}
+    own = cells.assign(**read).rename(columns={"geometry": "geometry_input"}).infer_objects()
     return gpd.GeoDataFrame(own, geometry=shapes, crs=named)

@@ -44,6 +44,8 @@ class Dem:
                     f"{path} is not one band of heights on an upright, georeferenced grid. "
                     "Export the DEM as a GeoTIFF, or straighten it with gdalwarp."
                 )
+            if raster.tags().get("source", "").startswith("koradmap"):
+                raise InputError(f"{path} is one of koradmap's results. Give a raster of heights.")
             if not raster.crs and crs is None:
                 raise InputError(f"{path} does not name its CRS. Give it with --layer-crs.")
             sample = raster.read(

@@ -8,7 +8,7 @@ from pvlib import iam, irradiance, pvsystem, temperature
 from scipy.interpolate import RegularGridInterpolator
 
 from koradmap.arrays import Floats, ratio
-from koradmap.errors import check_range
+from koradmap.errors import check_range, warn
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
 from koradmap.siting.sky import Sky, mean_h0, typical_sky
 
@@ -48,6 +48,11 @@ class PVSystem:
         for name, (low, high) in limits.items():
             if getattr(self, name) is not None:
                 check_range(f"The {name.replace('_', ' ')}", getattr(self, name), low, high)
+        if 0 < self.losses < 1:
+            warn(
+                f"Losses are percent, so {self.losses:g} is next to none. Did you mean "
+                f"{100 * self.losses:g}?"
+            )
 
     def facing(self, lat: float) -> float:
         return self.azimuth if self.azimuth is not None else 180.0 if lat >= 0 else 0.0

@@ -151,13 +151,18 @@ def _add_terrain(
     outcome = "rated as open, level ground" if unchecked == 1 else "the limits cannot be checked"
     notes.add(rated & ~covered, f"outside the DEM; {outcome}")
     notes.add(rated & covered & (known < 0.9), "partly outside the DEM")
+    cell_area = abs(np.linalg.det(dem.steps(dem.shape[0] / 2, dem.shape[1] / 2)))
+    notes.add(covered & table["area_m2"].between(1e-9, cell_area), "smaller than a cell of the DEM")
     share = ratio(cells.total(usable * 1.0), known)
     notes.add(rated & (share == 0), "no ground within the limits")
     on_ground, shade = (
         cells.mean(np.where(usable, values, np.nan)) for values in (annual, unshaded)
     )
     gain = np.where(covered, on_ground / table["ghi_annual_kwh"], unchecked)
-    table["open_horizon_annual_kwh"], table["slope"] = table["ghi_annual_kwh"], cells.mean(slope)
+    table["open_horizon_annual_kwh"], table["slope"] = (
+        table["ghi_annual_kwh"],
+        cells.mean(np.where(usable, slope, np.nan)),
+    )
     table[["ghi_annual_kwh", "ghi_annual_std_kwh"]] *= gain[:, None]
     table[["pv_yield_p50", "pv_yield_p90"]] *= np.where(covered, shade, unchecked)[:, None]
     if limits != (None, None):
@@ -175,12 +180,7 @@ def _ranked(found: gpd.GeoDataFrame, table: pd.DataFrame, notes: Notes) -> gpd.G
     table.insert(0, "rank", ghi.round(2).rank(method="min", ascending=False).astype("Int64"))
     if ghi.count() > 1:
         ties = int((ghi.iloc[0] - ghi < np.hypot(std, std.iloc[0])).sum()) - 1
-        close = (
-            f"differs by less than the error from the next {ties}"
-            if ties
-            else "leads by more than the error"
-        )
-        note(f"The best candidate {close}.")
+        note(f"Candidates within the error of the best one: {ties}.")
     for text, count in table["note"][table["note"] != ""].value_counts().items():
         warn(f"{count} of {len(table)} candidates: {text}.")
     clashes = {

@@ -80,6 +80,10 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
     layers = layers[:, nearest[0], nearest[1]]
     layers[:, away > max(COAST_M / cell_m / stride, 1 if stride > 1 else 0)] = np.nan
     years = averager.months.astype("datetime64[Y]").astype(int) + 1970
+    if len(averager.months) < 12 * FEWEST_YEARS:
+        note(
+            f"The maps hold under three years, so years are taken to differ by {USUAL_WEATHER:.0%}."
+        )
     return Resource(
         crs, dataset.georeference(window)[1], layers, mapped, (int(years.min()), int(years.max()))
     )
