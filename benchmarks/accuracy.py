@@ -55,6 +55,7 @@ def planted_faults(records: pd.DataFrame) -> None:
             faulty = year[name].mask(late & year["station"].isin(chosen), year[name] * factor)
             moves.append(100 * float(abs(annual(year.assign(**{name: faulty})) / sound - 1).max()))
         rows[label] = {"trials": len(moves), "median": np.median(moves), "worst": max(moves)}
+        rows[label]["over 2%"] = sum(move > 2 for move in moves)
         rows[label]["worst at"] = str(choices[np.argmax(moves)])
     show(
         "Faults planted from July 2022: the largest change in any cell's annual mean, %",

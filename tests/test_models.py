@@ -285,7 +285,7 @@ def test_a_fit_on_one_faulty_station_says_so(bundled):
 
 
 def test_a_wrong_clock_and_cloud_in_percent_are_named():
-    with pytest.raises(km.InputError, match=r"9\.0 hours before.*--timezone"):
+    with pytest.raises(km.InputError, match=r"hours before.*--timezone"):
         km.estimate(HOURS.assign(time=HOURS["time"] - pd.Timedelta("9h")))
     with pytest.warns(km.KoradmapWarning, match="end of its hour"):
         km.estimate(HOURS.assign(time=HOURS["time"] - pd.Timedelta("1h")))

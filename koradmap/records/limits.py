@@ -39,7 +39,8 @@ def drop_impossible(located: pd.DataFrame, step: Step) -> tuple[pd.DataFrame, di
     for name in wrong.keys() & WEATHER.keys():
         if wrong[name].sum() > max(0.3 * located[name].count(), 10):  # the rest is as wrong
             warn(
-                f'{name} is mostly impossible, and is left out. Name its unit: --column "HEADER={name}:UNIT".'
+                f"{name} is mostly impossible, and is left out. "
+                f'Name its unit: --column "HEADER={name}:UNIT".'
             )
             wrong[name] = located[name].notna().to_numpy()
     cleaned = located.assign(**{name: located[name].mask(bad) for name, bad in wrong.items()})
