@@ -34,16 +34,22 @@ def aggregate(
 
 def zero_at_night(records: pd.DataFrame, stations: pd.DataFrame, utc_offset: float) -> pd.DataFrame:
     """KMA leaves night blank, just like an outage. A station with no such sensor stays blank."""
-    blank = {name: records[name].isna() for name in SUNLIT if name in records}
-    if not any(cells.any() for cells in blank.values()):
+    blank = {name: records[name].isna().to_numpy() for name in SUNLIT if name in records}
+    rows = np.flatnonzero(np.any([*blank.values(), np.zeros(len(records), bool)], axis=0))
+    if not len(rows):
         return records
-    night = _hourly_h0(records, stations, utc_offset)[0] < NIGHT_H0
-    station, day = pd.factorize(records["station"])[0], pd.Timedelta(days=1)
+    rows = rows[
+        _hourly_h0(records[["station", "time"]].take(rows), stations, utc_offset)[0] < NIGHT_H0
+    ]
+    station, clock = pd.factorize(records["station"])[0], stamps(records).view("int64")
     filled = {}
     for name, cells in blank.items():
-        working = records["time"].mask(cells).groupby(station)
-        first, last = working.transform("min") - day, working.transform("max") + day
-        filled[name] = records[name].mask(cells & night & records["time"].between(first, last), 0)
+        working = pd.Series(clock[~cells]).groupby(station[~cells]).agg(["min", "max"])
+        first, last = working.reindex(range(station.max() + 1)).to_numpy()[station[rows]].T
+        in_service = (first - 86400 <= clock[rows]) & (clock[rows] <= last + 86400)
+        values = records[name].to_numpy(copy=True)
+        values[rows[cells[rows] & in_service]] = 0
+        filled[name] = values
     return records.assign(**filled)
 
 
