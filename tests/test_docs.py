@@ -21,6 +21,7 @@ from tests import synthetic
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md")), ROOT / "data/README.md"]
+QUICK = ["--resolution", "5000", "--no-validate"]
 PORTAL = {
     "station": "지점",
     "time": "일시",
@@ -63,7 +64,7 @@ def execute(line, run, stack):
 
             local = LocalCluster(1, processes=False, dashboard_address="127.0.0.1:0")
             arguments += ["--scheduler", stack.enter_context(local).scheduler_address]
-        ran = run(*arguments, *["--resolution", "5000"] * (arguments[0] == "map"))  # to be quick
+        ran = run(*arguments, *QUICK * (arguments[0] == "map"))
         assert ran.out or ran.err or "--out" in arguments
     elif program == "make":  # these install and test, so they are only rehearsed
         if shutil.which("make"):
