@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import koradmap as km
+from tests import synthetic
 
 
 def test_the_stated_accuracy(bundled):
@@ -50,3 +51,10 @@ def test_the_command_prints_the_table_and_says_the_scores(run, country):
     assert ran.out.startswith("station,time,measured,predicted,std,healthy")
     assert len(ran.out.splitlines()) == 1 + 20 * 12
     assert "inverse distance" in ran.err
+
+
+def test_a_large_network_is_left_out_in_groups():
+    country = synthetic.Country.make(700, 31)
+    table = km.cross_validate(country.records, **country.place)
+    assert table["predicted"].count() == 350
+    assert km.validation_scores(table).loc["all instruments", "rmse_percent"] < 1

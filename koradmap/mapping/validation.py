@@ -24,7 +24,7 @@ from koradmap.scores import score_table
 
 SCHEMES = ("station", "pyranometer", "block")
 BLOCKS = 10
-MOST_FOLDS = 100
+FEWEST_FOLDS, MOST_FOLDS = 5, 100
 BASELINES = {"national_mean": "national mean", "inverse_distance": "inverse distance"}
 Progress = Callable[[int, int], None]
 
@@ -151,13 +151,13 @@ def _groups(network: Network, scored: Flags, leave_out: str) -> Ints:
     with_radiation = np.unique(member[scored])
     if len(with_radiation) <= MOST_FOLDS:
         return member
-    note(
-        f"{len(with_radiation)} radiation stations are left out in {MOST_FOLDS // 2} scattered "
-        "groups."
-    )
+    count = max(
+        FEWEST_FOLDS, MOST_FOLDS**2 // len(places) // 2
+    )  # a fold costs more in a large network
+    note(f"{len(with_radiation)} radiation stations are left out in {count} scattered groups.")
     fold = np.full(len(places), -1)
     west_to_east = with_radiation[np.argsort(network.xy[first[with_radiation], 0])]
-    fold[west_to_east] = np.arange(len(west_to_east)) % (MOST_FOLDS // 2)
+    fold[west_to_east] = np.arange(len(west_to_east)) % count
     return fold[member]
 
 
