@@ -98,3 +98,27 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_maps(run, country, monkeyp
     assert killed
     with km.open_maps("alone") as alone, km.open_maps("maps") as shared:
         assert_array_equal(shared["ghi"], alone["ghi"])
+
+
+def test_an_interrupt_that_lands_in_a_finaliser_still_stops_the_run():
+    script = """
+import time
+from koradmap import cli
+
+class Interrupted:
+    def __del__(self):
+        raise KeyboardInterrupt
+
+def run(_):
+    Interrupted()
+    try:
+        for _ in range(500):
+            time.sleep(0.01)
+    except KeyboardInterrupt:
+        return 130
+
+cli.run = run
+cli.main()
+"""
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (ran.returncode, ran.stderr) == (130, "")

@@ -1,10 +1,12 @@
 """The `koradmap` command. Each command imports what it needs, so that --help answers at once."""
 
+import _thread
 import gc
 import inspect
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Container
 from typing import Annotated
 
@@ -61,7 +63,16 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="replace")
     gc.set_threshold(200_000)  # the default spends a tenth of a short run in collecting nothing
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
+    sys.unraisablehook = _interrupt_again
     sys.exit(run(sys.argv[1:]))
+
+
+def _interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a finaliser, and the run would go on."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.02, _thread.interrupt_main, [signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def run(arguments: list[str]) -> int:
