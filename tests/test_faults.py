@@ -23,6 +23,10 @@ def contents():
     return {path.name: hashlib.sha256(path.read_bytes()).digest() for path in visible}
 
 
+def under_way():
+    return any(path.stat().st_size > 10**6 for path in Path("maps").glob(".*/radiation.nc"))
+
+
 @pytest.fixture
 def command(run, country):
     command = ["map", *country.arguments(), "--no-validate", "--resolution"]
@@ -36,7 +40,7 @@ def command(run, country):
 def test_a_stopped_run(run, command, name):
     before = contents()
     with subprocess.Popen([*KORADMAP, *command, "300"], stderr=subprocess.PIPE, text=True) as child:
-        while not any(Path("maps").glob(".*/radiation.nc")) and child.poll() is None:
+        while not under_way() and child.poll() is None:
             time.sleep(0.01)
         child.send_signal(getattr(signal, name))
         assert "Traceback" not in child.communicate()[1]

@@ -68,11 +68,12 @@ def main() -> None:
 
 
 def _interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:
-    """Python drops a Ctrl-C that lands in a finaliser, and the run would go on."""
+    """Python drops a Ctrl-C that lands in a finaliser, and the run would go on.
+
+    Other errors there are libraries tidying half-built objects, and mean nothing to the user.
+    """
     if unraisable.exc_type is KeyboardInterrupt:
         threading.Timer(0.02, _thread.interrupt_main, [signal.SIGTERM]).start()
-    else:
-        sys.__unraisablehook__(unraisable)
 
 
 def run(arguments: list[str]) -> int:
