@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -195,7 +195,7 @@ def _sheets(source: Source, layout: Layout) -> Iterator[Table]:
                 headers = ["" if cell is None else tidy(cell) for cell in row]
                 if layout.is_header(headers):
                     name = f"{source.name}, sheet {sheet.title}"
-                    found.append(_from_rows(name, "row", headers, chain(rows), layout))
+                    found.append(_from_rows(name, "row", headers, rows, layout))
                     break
     except InputError:
         raise
