@@ -64,10 +64,7 @@ def station_months(
 
 
 def _fitted(model: Model, rows: Rows, filter_bands: bool) -> tuple[FittedModel, int]:
-    kept = np.ones(len(rows["k"]), bool)
-    if filter_bands:
-        sunny = np.isfinite(rows["s"])
-        kept[sunny] = within_bands(rows["s"][sunny], rows["k"][sunny])
+    kept = within_bands(rows["s"], rows["k"]) if filter_bands else np.ones(len(rows["k"]), bool)
     rows = rows | {"k": np.where(kept, rows["k"], np.nan)}
     # One month of monthly records is too little for most models, and enough for a straight line.
     for tried in (model, MODELS["angstrom"]) if model.step == "daily" else (model,):

@@ -11,7 +11,7 @@ from koradmap.kriging import fitting
 from koradmap.kriging.layer import Layer
 from koradmap.kriging.ordinary import FEWEST_STATIONS
 from koradmap.mapping import uncertainty
-from koradmap.mapping.anchoring import bridged, joined, noisy_layer, with_own_noise
+from koradmap.mapping.anchoring import LEAST_NOISE, bridged, joined, noisy_layer, with_own_noise
 from koradmap.mapping.coast import Coast
 from koradmap.mapping.uncertainty import Persistence
 
@@ -26,9 +26,7 @@ LIMITS = (0.01, 0.95)
 
 @dataclass(frozen=True)
 class Surface:
-    layers: tuple[
-        Layer, ...
-    ]  # the sunshine estimates and, if anchored, the pyranometers' residuals
+    layers: tuple[Layer, ...]  # the sunshine estimates and, if anchored, the residuals
     fitted_to: tuple[Floats, ...]  # the values behind each layer's variogram
     floor: float  # the variance of a good pyranometer about the field
     scale: Floats  # on each month's variance
@@ -113,7 +111,7 @@ def _anchored(
     residual = with_own_noise(noisy_layer(points, residuals, variogram))
     from_others, more_variance = residual.left_out()
     errors -= from_others
-    floor = max(variogram.nugget, 1e-8)
+    floor = max(variogram.nugget, LEAST_NOISE)
     scale = uncertainty.scale(errors, variance + more_variance + floor, months)
     sunshine, residual, drift = joined(sunshine, residual, field + residual.values, offshore)
     # A month without pyranometers takes each one's usual residual.

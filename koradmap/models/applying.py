@@ -72,8 +72,7 @@ class Sample:
                 network, "With under five stations nothing is screened out, so the fit follows"
             )
         if network.step == "daily":
-            sunny = usable & np.isfinite(rows["s"])
-            usable[sunny] = within_bands(rows["s"][sunny], rows["k"][sunny])
+            usable[usable.copy()] = within_bands(rows["s"][usable], rows["k"][usable])
         return usable
 
 
@@ -98,16 +97,12 @@ def fit(
     step, sites = sample.network.step, sample.network.sites
     kind = kind or default_for(step)
     check_inputs(kind, sample.rows, step)
-    if screen and per_station:
-        _warn_of_faults(sample.network, "Each station's set follows its own")
-    rows = take(sample.rows, sample.measured() if per_station else sample.trusted(screen))
-    sets = [CoefficientSet("fitted", kind.fit(rows))] if not per_station else []
-    for station, own in sites.groupby("station") if per_station else ():
-        found = kind.fit(take(rows, np.isin(rows["site"], own.index)))
-        label = station if isinstance(station, str) else int(station)
-        sets.append(
-            CoefficientSet(str(label), found, label, *own[["lat", "lon"]].iloc[-1].tolist())
-        )
+    if per_station:
+        if screen:
+            _warn_of_faults(sample.network, "Each station's set follows its own")
+        sets = _station_sets(kind, take(sample.rows, sample.measured()), sites)
+    else:
+        sets = [CoefficientSet("fitted", kind.fit(take(sample.rows, sample.trusted(screen))))]
     if not any(one.coefficients for one in sets):
         raise InputError(
             f"Too few records have both radiation and the inputs of {kind.name} to fit it. "
@@ -200,6 +195,16 @@ def check_inputs(model: Model, rows: Rows, step: Step) -> None:
     columns = dict.fromkeys(name for needed in absent for name in COLUMNS[needed])
     lacking = listed(columns) if columns else f"{listed(model.columns()[0])} at the same times"
     raise InputError(f"{model.name} needs {lacking}, which the records lack. {instead}")
+
+
+def _station_sets(model: Model, rows: Rows, sites: pd.DataFrame) -> list[CoefficientSet]:
+    sets = []
+    for station, own in sites.groupby("station"):
+        found = model.fit(take(rows, np.isin(rows["site"], own.index)))
+        label = station if isinstance(station, str) else int(station)
+        lat, lon = own[["lat", "lon"]].iloc[-1].tolist()
+        sets.append(CoefficientSet(str(label), found, label, lat, lon))
+    return sets
 
 
 def _warn_of_faults(network: Network, outcome: str, drifts: bool = True) -> None:

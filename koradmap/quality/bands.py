@@ -14,7 +14,14 @@ def within_bands(sunshine_fraction: Floats, clearness: Floats) -> Flags:
     Bands are 0.01 of sunshine fraction wide. The paper extrapolates the limits outside 0.1-0.9,
     but clearness falls so steeply towards no sunshine that this discards valid dark days. Here
     every band with enough days sets its own limits, and the others borrow from their neighbours.
+    A day without sunshine records is in no band, and is kept.
     """
+    kept, known = np.ones(len(clearness), bool), np.isfinite(sunshine_fraction)
+    kept[known] = _inside(sunshine_fraction[known], clearness[known])
+    return kept
+
+
+def _inside(sunshine_fraction: Floats, clearness: Floats) -> Flags:
     band = np.minimum((sunshine_fraction * BANDS).astype(int), BANDS - 1)
     count = np.bincount(band, minlength=BANDS)
     full = np.flatnonzero(count >= FEWEST)

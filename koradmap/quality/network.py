@@ -1,6 +1,7 @@
 """Records made ready for calibration: placed, cleaned, and summed up by month and site."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,14 @@ from pyproj import CRS, Transformer
 
 from koradmap import sun
 from koradmap.arrays import Flags, Floats, Ints
-from koradmap.errors import InputError, listed, note
+from koradmap.errors import InputError, note
 from koradmap.quality.evidence import Readings, summarise
 from koradmap.quality.monthly import Tally
 from koradmap.quality.screening import Verdict, screen
 from koradmap.records import layers
 from koradmap.records.aggregate import aggregate
 from koradmap.records.geometry import column, known_site_rows, with_sun
-from koradmap.records.limits import counted, drop_impossible
+from koradmap.records.limits import counted, drop_impossible, without_impossible
 from koradmap.records.reading import Input, as_records
 from koradmap.records.schema import (
     Step,
@@ -28,7 +29,7 @@ from koradmap.records.schema import (
     step_of,
     utc_offset,
 )
-from koradmap.records.stations import Stations, label_of, station_table
+from koradmap.records.stations import Stations, label_of, rows_of, station_table
 
 KOREAN_CRS = 5179
 
@@ -59,12 +60,12 @@ class Network:
     recorders: Readings
     _other_steps: dict[Step, Periods] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def measured(self) -> Floats:
         """Mean daily irradiation."""
         return self.days.tally.quotient(column(self.days.located, "ghi"), self.days.tally.days)
 
-    @property
+    @cached_property
     def h0(self) -> Floats:
         return sun.monthly(self.months[:, None], column(self.sites, "lat"), self.utc_offset).h0
 
@@ -78,11 +79,7 @@ class Network:
 
     def sites_of(self, station: int | str) -> Flags:
         label = label_of(station, self.months[-1], self.sites.assign(end=pd.NaT))
-        own = (self.sites["station"].astype(str) == str(label)).to_numpy()
-        if not own.any():
-            held = listed(self.sites["station"].unique())
-            raise InputError(f"The records have no station {station}. They have: {held}.")
-        return own
+        return rows_of(label, self.sites["station"])
 
     def without(self, radiation: Flags, sunshine: Flags) -> "Network":
         return replace(
@@ -154,7 +151,7 @@ def _periods(
 ) -> tuple[pd.DataFrame, Periods]:
     dropped: dict[str, int] = {}
     if step != held:  # one impossible hour must not hide in a day's sum
-        cleaned, dropped = drop_impossible(with_sun(records, sites, held, offset), held)
+        cleaned, dropped = without_impossible(records, held, sites, offset)
         records = aggregate(cleaned, held, step, sites, offset)
     raw = with_sun(records, sites, step, offset)
     located, more = drop_impossible(raw, step)

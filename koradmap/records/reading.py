@@ -28,7 +28,7 @@ from koradmap.records.schema import (
     utc_offset,
 )
 from koradmap.records.sources import Source, sources
-from koradmap.records.stations import Stations, label_of, station_table
+from koradmap.records.stations import Stations, label_of, rows_of, station_table
 from koradmap.records.tables import Table, from_frame
 from koradmap.records.text import WrongKind
 from koradmap.records.translate import Translator
@@ -171,8 +171,4 @@ def _check_useful(records: pd.DataFrame, files: str) -> None:
 
 def _only(records: pd.DataFrame, station: int | str, sites: pd.DataFrame) -> pd.DataFrame:
     label = label_of(station, stamps(records).max(), sites)
-    chosen = records[records["station"].astype(str) == str(label)]
-    if chosen.empty:
-        held = listed(records["station"].unique())
-        raise InputError(f"The records have no station {station}. They have: {held}.")
-    return chosen.reset_index(drop=True)
+    return records[rows_of(label, records["station"])].reset_index(drop=True)

@@ -117,6 +117,15 @@ def label_of(station: int | str, day: Any, stations: pd.DataFrame) -> int | str:
     return label.tolist()[0]
 
 
+def rows_of(label: int | str, column: pd.Series) -> NDArray[np.bool_]:
+    own = (column.astype(str) == str(label)).to_numpy()
+    if not own.any():
+        raise InputError(
+            f"The records have no station {label}. They have: {listed(column.unique())}."
+        )
+    return own
+
+
 def uniform(found: NDArray[Any], codes: NDArray[Any]) -> NDArray[Any]:
     used = np.bincount(codes, minlength=len(found)) > 0
     if all(isinstance(label, int | np.integer) for label in found[used]):

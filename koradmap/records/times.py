@@ -51,8 +51,8 @@ def times(
 
 def _from_stamps(index: pd.DatetimeIndex, utc_offset: float) -> NDArray[np.datetime64]:
     clock = index.tz_localize(None)
-    dates = clock.nunique() > 1 and clock.dropna().is_normalized  # a date is one in every zone
-    if index.tz is not None and not dates:
+    # A date is one in every zone.
+    if index.tz is not None and not (clock.nunique() > 1 and clock.dropna().is_normalized):
         clock = index.tz_convert(None) + pd.Timedelta(hours=utc_offset)
     return clock.round("s").to_numpy("datetime64[s]")
 
