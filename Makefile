@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: map test lint benchmarks
+.PHONY: map test lint docs benchmarks
 
 map: .venv/has-koradmap
 	$(BIN)/koradmap map
@@ -14,6 +14,9 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/has-dev
+	$(BIN)/mkdocs build --strict
 
 benchmarks: .venv/has-dev
 	$(BIN)/python -m benchmarks $(NAMES)

@@ -21,7 +21,7 @@ def steps(records: pd.DataFrame, years: str) -> dict[str, pd.DataFrame]:
     tables = {
         "cubic, band filter, ordinary kriging": run(method="ordinary", model="cubic", screen=False)
     }
-    with patch.object(stations, "sunshine_factors", lambda ceiling, *_: np.ones_like(ceiling)):
+    with patch.object(stations, "sunshine_factors", lambda clear_sky, *_: np.ones_like(clear_sky)):
         tables["+ screening"] = run(method="ordinary", model="cubic")
     tables["+ corrected sunshine"] = run(method="ordinary", model="cubic")
     tables["+ weather terms"] = run(method="ordinary")

@@ -13,10 +13,39 @@ from koradmap.scores import score
 
 WATTS = sun.WATTS_PER_MJ_HOUR
 # RMSE for Seoul 2016 from a rough independent implementation, on the hours that have each input.
-REFERENCE = {"sfrm": 53.8, "crm": 74.3, "kasten": 82.9, "zhang-huang": 125.4, "kkp": 77.0,
-             "kkp-no-cloud": 93.8, "han": 97.6}  # fmt: skip
-DAS_FIT = [100, 101, 105, 108, 112, 114, 119, 129, 131, 133, 135, 136, 138, 143, 146, 156, 159, 165,
-           169, 184, 185, 192]  # fmt: skip
+REFERENCE = {
+    "sfrm": 53.8,
+    "crm": 74.3,
+    "kasten": 82.9,
+    "zhang-huang": 125.4,
+    "kkp": 77.0,
+    "kkp-no-cloud": 93.8,
+    "han": 97.6,
+}
+DAS_FIT = [
+    100,
+    101,
+    105,
+    108,
+    112,
+    114,
+    119,
+    129,
+    131,
+    133,
+    135,
+    136,
+    138,
+    143,
+    146,
+    156,
+    159,
+    165,
+    169,
+    184,
+    185,
+    192,
+]
 DAS_CHECK = [104, 172, 251, 252, 253, 254, 255, 257, 258, 259, 263, 264, 266, 276, 283]
 
 

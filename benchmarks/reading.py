@@ -10,9 +10,17 @@ import koradmap as km
 from benchmarks.common import show, timed
 
 MEASURES = {
-    "기온(°C)": 30, "강수량(mm)": 5, "풍속(m/s)": 9, "습도(%)": 99, "증기압(hPa)": 30,
-    "현지기압(hPa)": 1030, "일조(hr)": 1, "일사(MJ/m2)": 3, "전운량(10분위)": 10, "시정(10m)": 5000,
-}  # fmt: skip
+    "기온(°C)": 30,
+    "강수량(mm)": 5,
+    "풍속(m/s)": 9,
+    "습도(%)": 99,
+    "증기압(hPa)": 30,
+    "현지기압(hPa)": 1030,
+    "일조(hr)": 1,
+    "일사(MJ/m2)": 3,
+    "전운량(10분위)": 10,
+    "시정(10m)": 5000,
+}
 
 
 def write_year(path: Path, year: int) -> None:

@@ -12,7 +12,7 @@ import rasterio
 
 import koradmap as km
 from benchmarks.common import DATA, KORADMAP, have_data, process, show, timed
-from koradmap.siting.sky import MEAN_DAY
+from koradmap.ground.sky import MEAN_DAY
 
 # One process a core uses the cores better than r.sun's own threads.
 R_SUN = """set -e

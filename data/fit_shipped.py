@@ -12,10 +12,10 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 import koradmap as km
+from koradmap.formats.sources import load
 from koradmap.models import fitted, forecasting
 from koradmap.models.registry import MODELS
-from koradmap.records.forecasts import archive
-from koradmap.records.sources import load
+from koradmap.readers.forecasts import archive
 
 YEARS = "2019-2023"
 BUSAN = 159

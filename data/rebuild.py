@@ -38,18 +38,35 @@ FIELDS = {
     "sumRn": "precipitation",
 }
 PROVINCES = {
-    "11": "Seoul", "26": "Busan", "27": "Daegu", "28": "Incheon", "29": "Gwangju",
-    "30": "Daejeon", "31": "Ulsan", "36": "Sejong", "41": "Gyeonggi-do", "42": "Gangwon-do",
-    "43": "Chungcheongbuk-do", "44": "Chungcheongnam-do", "45": "Jeollabuk-do",
-    "46": "Jeollanam-do", "47": "Gyeongsangbuk-do", "48": "Gyeongsangnam-do", "50": "Jeju-do",
-}  # fmt: skip
+    "11": "Seoul",
+    "26": "Busan",
+    "27": "Daegu",
+    "28": "Incheon",
+    "29": "Gwangju",
+    "30": "Daejeon",
+    "31": "Ulsan",
+    "36": "Sejong",
+    "41": "Gyeonggi-do",
+    "42": "Gangwon-do",
+    "43": "Chungcheongbuk-do",
+    "44": "Chungcheongnam-do",
+    "45": "Jeollabuk-do",
+    "46": "Jeollanam-do",
+    "47": "Gyeongsangbuk-do",
+    "48": "Gyeongsangnam-do",
+    "50": "Jeju-do",
+}
 # The source leaves the city out of the names of these wards.
 CITY_OF_WARDS = {"4128": "고양시", "4146": "용인시"}
 # Sound changes between syllables that the romaniser does not apply.
 SPELLINGS = {
-    "Jongro": "Jongno", "Jungrang": "Jungnang", "Dongrae": "Dongnae", "Gangreung": "Gangneung",
-    "Sangrok": "Sangnok", "Ulreung": "Ulleung",
-}  # fmt: skip
+    "Jongro": "Jongno",
+    "Jungrang": "Jungnang",
+    "Dongrae": "Dongnae",
+    "Gangreung": "Gangneung",
+    "Sangrok": "Sangnok",
+    "Ulreung": "Ulleung",
+}
 TOLERANCE_M = 40
 
 

@@ -1,4 +1,8 @@
-"""What koradmap raises, and how it tells the user about things that do not stop a run."""
+"""What koradmap raises, and how it tells the user about things that do not stop a run.
+
+A message names an argument or a call in Python's spelling, between backticks. The command line
+turns those into its own flags (see cli/console.py).
+"""
 
 import logging
 import warnings
@@ -12,23 +16,59 @@ _PACKAGE = str(Path(__file__).parent)
 
 
 class KoradmapError(Exception):
-    """The message names the place, the cause and the remedy."""
+    """The base of koradmap's errors. The message names the place, the cause and the remedy.
+
+    Examples
+    --------
+    >>> issubclass(km.InputError, km.KoradmapError)
+    True
+    """
 
 
 class InputError(KoradmapError, ValueError):
-    """A file, table or option cannot be used."""
+    """A file, table or argument cannot be used. It is also a `ValueError`.
+
+    Examples
+    --------
+    >>> km.read("absent.csv")
+    Traceback (most recent call last):
+    koradmap.errors.InputError: There is no file or folder absent.csv. Check the path.
+    """
 
 
 class OutputError(KoradmapError):
-    """A result cannot be written."""
+    """A result cannot be written. Earlier results are unchanged.
+
+    Examples
+    --------
+    >>> km.export_zarr(maps, "maps.txt")
+    Traceback (most recent call last):
+    koradmap.errors.OutputError: maps.txt is no name for a Zarr store. End it with .zarr.
+    """
 
 
 class ServiceError(KoradmapError):
-    """A KMA service refused a request or sent a broken reply."""
+    """A service refused a request or sent a broken reply.
+
+    Examples
+    --------
+    >>> km.download("2024-01-01", "2024-01-02", station=999)
+    Traceback (most recent call last):
+    koradmap.errors.ServiceError: data.go.kr has no records from 2024-01-01 to 2024-01-02. ...
+    """
 
 
 class KoradmapWarning(UserWarning):
-    """The result stands, but something was left out or assumed."""
+    """The result stands, but something was left out or assumed.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=km.KoradmapWarning):
+    ...     km.PVSystem(losses=0.14)
+    Traceback (most recent call last):
+    koradmap.errors.KoradmapWarning: Losses are percent, so 0.14 is next to none. Did you mean 14?
+    """
 
 
 def warn(message: str) -> None:
@@ -55,14 +95,16 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def check_choice(option: str, value: object, allowed: Iterable[str]) -> None:
+def check_choice(argument: str, value: object, allowed: Iterable[str]) -> None:
     if value not in (names := list(allowed)):
-        raise InputError(f"{option} cannot be {value!r}. Choose one of: {', '.join(names)}.")
+        raise InputError(f"`{argument}` cannot be {value!r}. Choose one of: {', '.join(names)}.")
 
 
-def check_range(option: str, value: float, low: float, high: float) -> None:
+def check_range(argument: str, value: float, low: float, high: float) -> None:
     if not low <= value <= high:
-        raise InputError(f"{option} cannot be {value:g}. Give a value from {low:g} to {high:g}.")
+        raise InputError(
+            f"`{argument}` cannot be {value:g}. Give a value from {low:g} to {high:g}."
+        )
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -42,7 +42,7 @@ def publishing(folder: PathLike) -> Iterator[Path]:
             stack.enter_context(FileLock(folder / ".koradmap.lock", timeout=0))
         except Timeout:
             raise OutputError(
-                f"Another run is writing to {folder}. Wait for it, or choose another --out."
+                f"Another run is writing to {folder}. Wait for it, or choose another place."
             ) from None
         for abandoned in folder.glob(_DRAFTS + "*"):  # by a run that was killed
             shutil.rmtree(abandoned, ignore_errors=True)
@@ -64,11 +64,11 @@ def _scratch(parent: Path, prefix: str) -> Iterator[Path]:
 def check_space(folder: Path, needed: float) -> None:
     places = folder.resolve(), *folder.resolve().parents
     if not (existing := next((path for path in places if path.exists()), None)):
-        raise OutputError(f"Cannot write {folder}: there is no such drive. Choose another --out.")
+        raise OutputError(f"Cannot write {folder}: there is no such drive. Choose another place.")
     if needed > (free := shutil.disk_usage(existing).free):
         raise OutputError(
             f"The result needs about {size_text(needed)}, and {folder} has {size_text(free)} free. "
-            "Choose a coarser --resolution, a --region, fewer --years or another --out."
+            "Choose a coarser `resolution`, a `region`, fewer `years` or another place."
         )
 
 

@@ -1,9 +1,17 @@
 """Plots. Each takes an optional `ax` and returns the matplotlib axes that it drew on."""
 
-from koradmap.export.charts import comparison, forecast, horizon, station, validation, variogram
-from koradmap.export.mapplots import interactive, months, radiation
+from koradmap.plots.charts import comparison, forecast, horizon
+from koradmap.plots.diagnostics import station, validation, variogram
+from koradmap.plots.maps import interactive, months, radiation
 
 __all__ = [
-    "comparison", "forecast", "horizon", "interactive", "months", "radiation", "station",
-    "validation", "variogram",
-]  # fmt: skip
+    "comparison",
+    "forecast",
+    "horizon",
+    "interactive",
+    "months",
+    "radiation",
+    "station",
+    "validation",
+    "variogram",
+]

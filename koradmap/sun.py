@@ -76,7 +76,7 @@ def hourly(ends: ArrayLike, lat: ArrayLike, lon: ArrayLike, utc_offset: float = 
 def monthly(months: ArrayLike, lat: ArrayLike, utc_offset: float = KST) -> Sunlight:
     """Means over the days of each month. `months` and `lat` broadcast."""
     first = np.asarray(months, "datetime64[M]")[..., None]
-    days = first.astype("datetime64[D]") + np.arange(31)
+    days = first.astype("datetime64[D]") + np.arange(31).astype("timedelta64[D]")
     inside = days.astype("datetime64[M]") == first
     light = daily(days, np.asarray(lat)[..., None], utc_offset)
     return Sunlight(*((part * inside).sum(axis=-1) / inside.sum(axis=-1) for part in light))

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 import koradmap as km
 from koradmap import cli
-from koradmap.records import client
+from koradmap.services import client
 from tests import synthetic
 from tests.fake_kma import KEY, FakeKma
 

@@ -1,5 +1,6 @@
 """The two promises: public names keep working, and stored files keep opening."""
 
+import ast
 import inspect
 import re
 import subprocess
@@ -12,8 +13,10 @@ import typer
 
 import koradmap as km
 from koradmap import cli
+from koradmap.cli import console
 
-FIXTURES = Path(__file__).parent / "fixtures"
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests/fixtures"
 
 
 def public_objects():
@@ -42,14 +45,59 @@ def surface():
 
 
 def test_the_public_surface_is_the_pinned_one():
-    assert set(surface()) == set((FIXTURES / "public.txt").read_text("utf-8").splitlines())
+    """An argument that was pinned without a default may have gained one."""
+    pinned, offered = set((FIXTURES / "public.txt").read_text("utf-8").splitlines()), set(surface())
+    assert offered - pinned == set()
+    assert pinned - offered - {line.partition("=")[0] for line in offered} == set()
 
 
-def test_every_public_name_is_documented():
-    listed = re.findall(r"`([\w.]+)`", (FIXTURES.parents[1] / "docs/python.md").read_text("utf-8"))
-    assert [
-        name for name, found in public_objects() if name not in listed or not found.__doc__
-    ] == []
+def test_every_public_name_is_in_the_reference_with_its_arguments():
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    for name, found in public_objects():
+        assert f"::: koradmap.{name}\n" in reference
+        assert ">>>" in found.__doc__, name
+        if inspect.isfunction(found) or found in (km.PVSystem, km.Variogram):
+            entries = " ".join(re.findall(r"^ *([*\w, ]+) :", found.__doc__, re.MULTILINE))
+            assert set(inspect.signature(found).parameters) <= set(re.findall(r"\w+", entries)), (
+                name
+            )
+
+
+def test_a_type_checker_sees_the_signatures():
+    from mypy import api
+
+    Path("script.py").write_text("import koradmap as km\nreveal_type(km.make_maps)\n", "utf-8")
+    said = api.run(
+        ["script.py", "--follow-imports=silent", "--cache-dir", str(ROOT / ".mypy_cache/user")]
+    )[0]
+    assert "resolution: float" in said
+    assert "-> xarray.core.dataset.Dataset" in said
+
+
+def test_messages_name_arguments_in_python_and_flags_on_the_command_line(run):
+    Path("a.csv").write_text("time,ghi\n2022-05-02,5\n", "utf-8")
+    with pytest.raises(
+        km.InputError, match=r'km.read\(station=108\).*columns=\{"HEADER": "station"\}'
+    ):
+        km.read("a.csv")
+    assert re.search('--station 108.*--column "HEADER=station"', run("read", "a.csv", status=2).err)
+
+
+def test_no_message_of_the_library_names_a_flag_or_an_argument_that_is_none():
+    flags = {
+        line.split()[2].partition("=")[0] for line in surface() if line.startswith("koradmap ")
+    }
+    for path in (ROOT / "koradmap").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        for node in nodes if "cli" not in path.parts else ():
+            if (
+                isinstance(node, ast.Constant)
+                and isinstance(node.value, str)
+                and node not in docstrings
+            ):
+                assert not re.search(r"--[a-z]", node.value), path
+                assert set(re.findall(r"--[a-z-]+", console.in_flags(node.value))) <= flags, path
 
 
 def test_the_help_loads_nothing_heavy():

@@ -14,15 +14,24 @@ import typer
 
 from koradmap import __version__
 from koradmap.cli import console, maps, models, records, siting
+from koradmap.cli.groups import with_groups_spread
 from koradmap.errors import KoradmapError
 
 _COMMANDS: dict[str, Callable[..., None]] = {
-    "map": maps.make, "validate": maps.validate,
-    "read": records.read, "check": records.check, "download": records.download,
-    "models": models.show, "fit": models.fit, "estimate": models.estimate,
-    "compare": models.compare, "forecast": models.forecast,
-    "site": siting.site, "rank": siting.rank, "terrain": siting.terrain,
-}  # fmt: skip
+    "map": maps.make,
+    "validate": maps.validate,
+    "read": records.read,
+    "check": records.check,
+    "download": records.download,
+    "models": models.show,
+    "fit": models.fit,
+    "estimate": models.estimate,
+    "compare": models.compare,
+    "forecast": models.forecast,
+    "site": siting.site,
+    "rank": siting.rank,
+    "terrain": siting.terrain,
+}
 
 
 def application(wanted: Container[str] = _COMMANDS) -> typer.Typer:
@@ -39,7 +48,7 @@ def application(wanted: Container[str] = _COMMANDS) -> typer.Typer:
         # \b keeps the examples' lines from being wrapped into one.
         text = (inspect.getdoc(command) or "").replace("Examples:", "\b\nExamples:")
         register = app.command(name, help=text, short_help=text.splitlines()[0])
-        register(command if name in wanted else lambda: None)
+        register(with_groups_spread(command) if name in wanted else lambda: None)
     return app
 
 
@@ -84,7 +93,7 @@ def run(arguments: list[str]) -> int:
     except SystemExit as done:
         return int(done.code or 0)
     except KoradmapError as error:
-        console.say(f"Error: {error}")
+        console.say(f"Error: {console.in_flags(error)}")
     except MemoryError:
         console.say("Error: there is not enough memory. Choose fewer years or a smaller area.")
     except OSError as error:  # standard output, or a file that vanished midway

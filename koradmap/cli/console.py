@@ -1,12 +1,37 @@
-"""Messages and progress, on standard error."""
+"""Messages on standard error, in the command line's own words."""
 
 import logging
+import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from koradmap.errors import KoradmapWarning
+
+_FLAG_OF = {"columns": "column"}
+_PHRASES = {
+    "`km.read(km.datasets.daily(), ...)`": "--add-bundled",
+    "`km.list_models`": "`koradmap models`",
+    "`km.make_maps`": "`koradmap map`",
+}
+_COLUMN = re.compile(r'`km\.read\(columns=\{"(.*?)": "(.*?)"\}\)`')
+_ARGUMENT = re.compile(r"`(?:km\.\w+\()?([a-z_]+)(?:=[\"']?(.*?)[\"']?)?\)?`")
+_CALL = re.compile(r"`km\.(\w+)`")
+
+
+def in_flags(message: object) -> str:
+    """The library's messages name Python's arguments and calls. Here they become flags."""
+
+    def flag(argument: re.Match[str]) -> str:
+        name, value = argument.groups("")
+        return f"--{_FLAG_OF.get(name, name).replace('_', '-')} {value}".strip()
+
+    text = str(message)
+    for python, command in _PHRASES.items():
+        text = text.replace(python, command)
+    text = _ARGUMENT.sub(flag, _COLUMN.sub(r'--column "\1=\2"', text))
+    return _CALL.sub(r"`koradmap \1`", text)
 
 
 def say(message: object) -> None:
@@ -24,7 +49,7 @@ def messages() -> Iterator[None]:
     def once(text: str) -> None:
         if text not in said:
             said.add(text)
-            say(text)
+            say(in_flags(text))
 
     class Notes(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
@@ -42,16 +67,3 @@ def messages() -> Iterator[None]:
             yield
     finally:
         log.removeHandler(handler)
-
-
-@contextmanager
-def progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    if not sys.stderr.isatty():
-        yield lambda done, total: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from koradmap.cli import options as o
 from koradmap.cli.console import say
-from koradmap.cli.inputs import load
+from koradmap.cli.groups import Source
 
 
 def show(out: o.Out = None) -> None:
@@ -16,15 +16,15 @@ def show(out: o.Out = None) -> None:
     Examples:
       koradmap models
     """
-    from koradmap.export.tables import check_suffix, write_table
+    from koradmap.export.tables import check_output, write_table
     from koradmap.models.registry import list_models
 
-    check_suffix(out)
+    check_output(out)
     write_table(list_models(), out)
 
 
 def fit(
-    inputs: o.Inputs = None,
+    source: Source,
     model: Annotated[
         str | None, Option(metavar="NAME", help="Default: the hybrid for the records' step.")
     ] = None,
@@ -36,10 +36,6 @@ def fit(
     no_screen: o.NoScreen = False,
     step: o.Step = None,
     station: o.Station = None,
-    add_bundled: o.AddBundled = False,
-    stations: o.Stations = None,
-    columns: o.Columns = None,
-    timezone: o.Timezone = "+09:00",
 ) -> None:
     """Fit a model's coefficients and save them.
 
@@ -47,34 +43,24 @@ def fit(
       koradmap fit --model cubic --years 2019-2023 --out cubic.json
       koradmap fit my-hourly-records --model sfrm --per-station
     """
-    from koradmap.export.tables import check_suffix
-    from koradmap.models import applying
+    from koradmap.export.tables import check_output
+    from koradmap.models import fitting
 
-    check_suffix(out, [".json"])
-    records = load(inputs, add_bundled, stations, columns, timezone, station, step)
-    fitted = applying.fit(
-        records,
-        model,
-        years,
-        per_station=per_station,
-        screen=not no_screen,
-        stations=stations,
-        timezone=timezone,
+    check_output(out, allowed=[".json"])
+    records = source.records(station, step)
+    fitted = fitting.fit(
+        records, model, years, per_station=per_station, screen=not no_screen, **source.network
     )
     fitted.save(out)
     if len(fitted.sets) == 1:
         groups = fitted.sets[0].coefficients
-        say(
-            ", ".join(
-                f"{name} = {value:.4g}"
-                for name, value in groups.get("all", [*groups.values()][-1]).items()
-            )
-        )
+        fullest = groups.get("all", [*groups.values()][-1])
+        say(", ".join(f"{name} = {value:.4g}" for name, value in fullest.items()))
     say(f"Saved {fitted.name} in {out}.")
 
 
 def estimate(
-    inputs: o.Inputs = None,
+    source: Source,
     model: Annotated[
         str | None, Option(metavar="NAME|FILE", help="Default: the hybrid for the records' step.")
     ] = None,
@@ -90,10 +76,6 @@ def estimate(
     ] = None,
     step: o.Step = None,
     station: o.Station = None,
-    add_bundled: o.AddBundled = False,
-    stations: o.Stations = None,
-    columns: o.Columns = None,
-    timezone: o.Timezone = "+09:00",
 ) -> None:
     """Add ghi_estimated to the records, or write an EnergyPlus weather file.
 
@@ -104,26 +86,19 @@ def estimate(
     from koradmap.export import epw, tables
     from koradmap.models import applying
 
-    tables.check_suffix(out, [*tables.TABLES, ".epw"])
-    tables.spare_inputs(out, inputs)
-    records = load(inputs, add_bundled, stations, columns, timezone, station, step)
+    tables.check_output(out, source.inputs, [*tables.TABLES, ".epw"])
+    records = source.records(station, step)
     found = applying.estimate(
-        records,
-        model,
-        years,
-        coefficients=coefficients,
-        fill=fill,
-        stations=stations,
-        timezone=timezone,
+        records, model, years, coefficients=coefficients, fill=fill, **source.network
     )
     if out and out.suffix.lower() == ".epw":
-        epw.export_epw(found, out, stations=stations, timezone=timezone)
+        epw.export_epw(found, out, **source.network)
     else:
         tables.write_table(found, out)
 
 
 def compare(
-    inputs: o.Inputs = None,
+    source: Source,
     train: Annotated[
         str | None, Option(metavar="YEARS", help="Default: the years before the test.")
     ] = None,
@@ -133,29 +108,22 @@ def compare(
     out: o.Out = None,
     step: o.Step = None,
     station: o.Station = None,
-    add_bundled: o.AddBundled = False,
-    stations: o.Stations = None,
-    columns: o.Columns = None,
-    timezone: o.Timezone = "+09:00",
 ) -> None:
     """Rank the models on years and stations that they were not fitted on.
 
     Examples:
       koradmap compare --train 2021-2022 --test 2023 --plot models.png
     """
-    from koradmap.export.tables import check_suffix, spare_inputs, write_table
+    from koradmap.export.tables import check_output, write_table
     from koradmap.models import comparing
 
-    check_suffix(out)
-    spare_inputs(out, inputs)
-    check_suffix(plot, o.PICTURES)
-    records = load(inputs, add_bundled, stations, columns, timezone, station, step)
-    table = comparing.compare(
-        records, train, test, screen=not no_screen, stations=stations, timezone=timezone
-    )
+    check_output(out, source.inputs)
+    check_output(plot, allowed=o.PICTURES)
+    records = source.records(station, step)
+    table = comparing.compare(records, train, test, screen=not no_screen, **source.network)
     write_table(table.round(4), out)
     if plot:
-        from koradmap.export import charts, figures
+        from koradmap.plots import charts, figures
 
         figures.save(lambda ax: charts.comparison(table, ax=ax), plot, (8, 1 + 0.25 * len(table)))
 
@@ -177,15 +145,14 @@ def forecast(
     Examples:
       koradmap forecast my-forecast.csv --lat 37.57 --lon 126.97 --plot tomorrow.png
     """
-    from koradmap.export.tables import check_suffix, spare_inputs, write_table
+    from koradmap.export.tables import check_output, write_table
     from koradmap.models import forecasting
 
-    check_suffix(out)
-    spare_inputs(out, [file])
-    check_suffix(plot, o.PICTURES)
+    check_output(out, [file])
+    check_output(plot, allowed=o.PICTURES)
     table = forecasting.forecast(file, lat=lat, lon=lon, url=url)
     write_table(table, out)
     if plot:
-        from koradmap.export import charts, figures
+        from koradmap.plots import charts, figures
 
         figures.save(lambda ax: charts.forecast(table, ax=ax), plot, (9, 4))

@@ -6,21 +6,17 @@ from typing import Annotated
 from typer import Option
 
 from koradmap.cli import options as o
-from koradmap.cli.console import progress, say
-from koradmap.cli.inputs import load
+from koradmap.cli.console import say
+from koradmap.cli.groups import Source
 from koradmap.errors import InputError, plural, warn
 
 
 def read(
-    inputs: o.Inputs = None,
+    source: Source,
     years: o.Years = None,
     step: o.Step = None,
     station: o.Station = None,
     out: o.Out = None,
-    add_bundled: o.AddBundled = False,
-    stations: o.Stations = None,
-    columns: o.Columns = None,
-    timezone: o.Timezone = "+09:00",
 ) -> None:
     """Turn any downloads into one table of records.
 
@@ -28,17 +24,15 @@ def read(
       koradmap read my-downloads --out records.parquet
       koradmap read logger.csv --station 108 --column "Date=time" --column "Rad=ghi:kWh/m2"
     """
-    from koradmap.export.tables import check_suffix, spare_inputs, write_table
+    from koradmap.export.tables import check_output, write_table
+    from koradmap.readers.reading import as_records
+    from koradmap.readers.stations import station_table
     from koradmap.records.limits import counted, without_impossible
     from koradmap.records.schema import select_years, step_of, utc_offset
-    from koradmap.records.stations import station_table
 
-    check_suffix(out)
-    spare_inputs(out, inputs)
-    records = select_years(
-        load(inputs, add_bundled, stations, columns, timezone, station, step), years
-    )
-    sites, offset = station_table(stations), utc_offset(timezone)
+    check_output(out, source.inputs)
+    sites, offset = station_table(source.stations), utc_offset(source.timezone)
+    records = select_years(as_records(source.records(station, step), sites, offset), years)
     if wrong := without_impossible(records, step_of(records), sites, offset)[1]:
         warn(f"Impossible values, kept here and left out of maps and fits: {counted(wrong)}.")
     write_table(records, out)
@@ -50,17 +44,13 @@ def read(
 
 
 def check(
-    inputs: o.Inputs = None,
+    source: Source,
     years: o.Years = None,
     station: Annotated[
-        str | None, Option(help="Show this station alone. All serve as witnesses.")
+        str | None, Option(help="Show this station alone. All are still compared.")
     ] = None,
     plot: o.Plot = None,
     out: o.Out = None,
-    add_bundled: o.AddBundled = False,
-    stations: o.Stations = None,
-    columns: o.Columns = None,
-    timezone: o.Timezone = "+09:00",
 ) -> None:
     """List the pyranometers and sunshine recorders that drift, step, stick or die.
 
@@ -68,25 +58,22 @@ def check(
       koradmap check --years 2020-2023
       koradmap check --station 257 --plot yangsan.png
     """
-    from koradmap.export.tables import check_suffix, spare_inputs, write_table
+    from koradmap.export.tables import check_output, write_table
     from koradmap.quality.checking import check_network
-    from koradmap.quality.network import prepare
+    from koradmap.quality.network import load_network
 
-    check_suffix(out)
-    spare_inputs(out, inputs)
-    check_suffix(plot, o.PICTURES)
+    check_output(out, source.inputs)
+    check_output(plot, allowed=o.PICTURES)
     if plot and station is None:
         raise InputError("--plot draws one station's history. Say which with --station.")
-    network = prepare(
-        load(inputs, add_bundled, stations, columns, timezone), years, stations, timezone
-    )
+    network = load_network(source.records(), years, **source.network)
     found = check_network(network)
     if station is not None:
         found = found[found["station"].isin(network.sites["station"][network.sites_of(station)])]
         if plot:
-            from koradmap.export import charts, figures
+            from koradmap.plots import diagnostics, figures
 
-            figures.save(lambda ax: charts.history(network, station, ax), plot)
+            figures.save(lambda ax: diagnostics.history(network, station, ax), plot)
     write_table(found, out)
     say(f"{plural(len(found), 'finding')} at {plural(found['station'].nunique(), 'station')}.")
 
@@ -115,21 +102,13 @@ def download(
       koradmap download --start 2024-07-01 --out recent.parquet
       koradmap download --start 2025 --end 2025 --step hourly --station 108 --service hub
     """
-    from koradmap.export.tables import check_suffix, write_table
-    from koradmap.records import downloading
+    from koradmap.export.tables import check_output, write_table
+    from koradmap.services import downloading
 
-    check_suffix(out)
+    check_output(out)
     chosen = [one for several in station or () for one in several.split(",") if one.strip()]
-    with progress("Downloading") as advance:
-        records = downloading.download(
-            start,
-            end,
-            step=step,
-            station=chosen,
-            service=service,
-            cache=cache,
-            url=url,
-            progress=advance,
-        )
+    records = downloading.download(
+        start, end, step=step, station=chosen, service=service, cache=cache, url=url
+    )
     write_table(records, out)
     say(f"{len(records):,} records of {plural(records['station'].nunique(), 'station')}.")

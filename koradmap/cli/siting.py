@@ -3,20 +3,23 @@
 import calendar
 import json
 import re
+from itertools import chain, count
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from koradmap.cli import options as o
-from koradmap.cli.console import progress, say
-from koradmap.cli.inputs import cluster
+from koradmap.cli.cluster import cluster
+from koradmap.cli.console import say
+from koradmap.cli.groups import System
 from koradmap.errors import InputError
 
 _TERRAIN_BYTES_PER_CELL = 250  # 29 GeoTIFFs, and their scratch file
 
 
 def site(
+    system: System,
     lat: Annotated[float, Option(help="Degrees north.")],
     lon: Annotated[float, Option(help="Degrees east.")],
     maps: o.Maps = None,
@@ -25,13 +28,6 @@ def site(
     plot: Annotated[
         Path | None, Option(help="Where --dem draws the horizon. Default: a new horizon.png.")
     ] = None,
-    tilt: o.Tilt = None,
-    azimuth: o.Azimuth = None,
-    losses: o.Losses = 14.0,
-    inverter_efficiency: o.InverterEfficiency = 96.0,
-    temperature_coefficient: o.TemperatureCoefficient = -0.37,
-    air_temperature: o.AirTemperature = 16.0,
-    albedo: o.Albedo = 0.2,
     layer_crs: o.LayerCrs = None,
 ) -> None:
     """Assess one site: radiation, the best tilt, and PV yield as P50 and P90.
@@ -40,31 +36,26 @@ def site(
       koradmap site --lat 35.16 --lon 126.85
       koradmap site --lat 35.16 --lon 126.85 --maps maps --tilt 20 --losses 10 --json
     """
-    from koradmap.export.tables import check_suffix
-    from koradmap.siting.pv import PVSystem
+    from koradmap.export.tables import check_output
     from koradmap.siting.site import assess_site
 
-    check_suffix(plot, o.PICTURES)
+    check_output(plot, allowed=o.PICTURES)
     if plot and not dem:
         raise InputError("--plot draws the horizon, which needs heights. Give them with --dem.")
-    system = PVSystem(
-        tilt, azimuth, losses, inverter_efficiency, temperature_coefficient, air_temperature, albedo
-    )
-    found = assess_site(lat, lon, maps, dem=dem, system=system, layer_crs=layer_crs)
+    found = assess_site(lat, lon, maps, dem=dem, system=system.built(), layer_crs=layer_crs)
     print(json.dumps(found, indent=1) if as_json else _in_words(found))
     if dem:
-        from koradmap.export import charts, figures
+        from koradmap.plots import charts, figures
 
-        names = (
-            Path(f"horizon-{count}.png" if count > 1 else "horizon.png")
-            for count in range(1, 10**6)
-        )
+        numbered = (Path(f"horizon-{number}.png") for number in count(2))
+        names = chain([Path("horizon.png")], numbered)
         plot = plot or next(name for name in names if not name.exists())
         figures.save(lambda ax: charts.horizon(found, ax=ax), plot)
         say(f"Drew the horizon in {plot}.")
 
 
 def rank(
+    system: System,
     layer: Annotated[
         Path | None,
         Argument(help="Points, polygons or a table of coordinates. Default: the districts."),
@@ -85,13 +76,6 @@ def rank(
     exclude: Annotated[
         list[Path] | None, Option(help="A layer of unusable polygons. May be repeated.")
     ] = None,
-    tilt: o.Tilt = None,
-    azimuth: o.Azimuth = None,
-    losses: o.Losses = 14.0,
-    inverter_efficiency: o.InverterEfficiency = 96.0,
-    temperature_coefficient: o.TemperatureCoefficient = -0.37,
-    air_temperature: o.AirTemperature = 16.0,
-    albedo: o.Albedo = 0.2,
     layer_crs: o.LayerCrs = None,
 ) -> None:
     """Rank candidate sites by radiation, with their PV yield.
@@ -102,16 +86,11 @@ def rank(
     """
     from koradmap.export import tables
     from koradmap.siting import ranking
-    from koradmap.siting.pv import PVSystem
 
-    tables.check_suffix(out, tables.TABLES + tables.LAYERS)
-    tables.spare_inputs(out, [layer, *(exclude or ())])
+    tables.check_output(out, [layer, *(exclude or ())], tables.TABLES + tables.LAYERS)
     span = re.fullmatch(r"(\d+\.?\d*) ?[-,] ?(\d+\.?\d*)", aspect or "")
     if aspect and not span:
         raise InputError(f"Cannot read --aspect {aspect!r}. Write two bearings, as in 90-270.")
-    system = PVSystem(
-        tilt, azimuth, losses, inverter_efficiency, temperature_coefficient, air_temperature, albedo
-    )
     ranked = ranking.rank(
         layer,
         maps,
@@ -119,7 +98,7 @@ def rank(
         max_slope=max_slope,
         aspect=(float(span[1]), float(span[2])) if span else None,
         exclude=exclude or (),
-        system=system,
+        system=system.built(),
         layer_crs=layer_crs,
     )
     tables.write_table(ranked, out)
@@ -140,22 +119,26 @@ def terrain(
     """
     from koradmap.export.geotiff import refuse_maps_folder, write_terrain
     from koradmap.files import check_space, publishing
-    from koradmap.siting import relief
+    from koradmap.ground import relief
 
     refuse_maps_folder(out)
     ground = relief.terrain(dem, maps, albedo=albedo, layer_crs=layer_crs)
     check_space(out, ground["slope"].size * _TERRAIN_BYTES_PER_CELL)
-    with publishing(out) as drafts, cluster(scheduler), progress("Shading") as advance:
-        write_terrain(ground, drafts, advance)
-        count = len(list(drafts.glob("*.tif")))
-    say(f"Wrote {count} GeoTIFFs of {ground['slope'].size:,} cells to {out}.")
+    with publishing(out) as drafts, cluster(scheduler):
+        write_terrain(ground, drafts)
+        written = len(list(drafts.glob("*.tif")))
+    say(f"Wrote {written} GeoTIFFs of {ground['slope'].size:,} cells to {out}.")
 
 
 def _in_words(site: dict[str, Any]) -> str:
     columns = {
-        "ghi_monthly": "global", "ghi_monthly_std": "± error", "direct_monthly": "direct",
-        "diffuse_monthly": "diffuse", "plane_monthly": "on plane", "pv_yield_monthly": "kWh/kWp",
-    }  # fmt: skip
+        "ghi_monthly": "global",
+        "ghi_monthly_std": "± error",
+        "direct_monthly": "direct",
+        "diffuse_monthly": "diffuse",
+        "plane_monthly": "on plane",
+        "pv_yield_monthly": "kWh/kWp",
+    }
     rows = ["MJ/m²/day" + "".join(f"{label:>10}" for label in columns.values())]
     for month in range(12):
         rows.append(

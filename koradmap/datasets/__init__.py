@@ -17,12 +17,34 @@ _FOLDER = Path(__file__).parent
 
 
 def daily() -> pd.DataFrame:
-    """KMA's daily records for 95 stations, from 2001 to June 2024, as KMA published them."""
+    """KMA's daily records for 95 stations, from 2001 to June 2024, as KMA published them.
+
+    Returns
+    -------
+    DataFrame
+        A records table, in the units that `read` lists.
+
+    Examples
+    --------
+    >>> km.datasets.daily()["station"].nunique()
+    95
+    """
     return pd.read_parquet(_FOLDER / "daily.parquet").astype({"time": "datetime64[s]"})
 
 
 def stations() -> "gpd.GeoDataFrame":
-    """KMA's stations: one row for each period that a station spent at one site."""
+    """KMA's stations: one row for each period that a station spent at one site.
+
+    Returns
+    -------
+    GeoDataFrame
+        `station`, `name`, `name_ko`, `lat` and `lon` (degrees), `elevation` (m), `start` and `end`.
+
+    Examples
+    --------
+    >>> km.datasets.stations().query("station == 108")["name"].iloc[-1]
+    'Seoul'
+    """
     import geopandas as gpd
 
     table = _station_table()
@@ -30,7 +52,23 @@ def stations() -> "gpd.GeoDataFrame":
 
 
 def boundaries(level: str = "country") -> "gpd.GeoDataFrame":
-    """South Korea in EPSG:5179, as one `country`, by `province` or by `district`."""
+    """The land of South Korea.
+
+    Parameters
+    ----------
+    level : {"country", "province", "district"}
+        What each row is.
+
+    Returns
+    -------
+    GeoDataFrame
+        Polygons in EPSG:5179, with `name` and `name_ko`.
+
+    Examples
+    --------
+    >>> len(km.datasets.boundaries("province"))
+    17
+    """
     import geopandas as gpd
 
     check_choice("level", level, ["country", "province", "district"])

@@ -1,1 +1,1 @@
-"""Files, plots and the report."""
+"""Files: NetCDF, GeoTIFF, Zarr, EPW, tables and the report."""

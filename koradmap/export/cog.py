@@ -15,10 +15,10 @@ import xarray as xr
 from rasterio.windows import Window
 
 from koradmap.arrays import Floats
-from koradmap.export import colours
 from koradmap.export.stream import Sink
 from koradmap.export.templating import render
 from koradmap.mapping import dataset
+from koradmap.plots import colours
 
 CACHE_BYTES = 2**27
 _COG = {
@@ -36,6 +36,12 @@ class Band:
     description: str
     unit: str
     ramp: tuple[str, ...] = colours.RADIATION
+
+
+def tags_of(data: xr.Dataset) -> dict[str, str]:
+    return {
+        name: data.attrs[name] for name in ("source", "credits", "options") if name in data.attrs
+    }
 
 
 @contextmanager
@@ -75,17 +81,9 @@ def cog_sink(
 
         def finish(at: int) -> None:
             band, view = bands[at], Path(scratch, f"{at}.vrt")
-            view.write_text(
-                render(
-                    "band.vrt",
-                    band=band,
-                    unit=band.unit.replace("kW h", "kWh"),
-                    number=at + 1,
-                    tags=tags,
-                    **place,
-                ),
-                "utf-8",
-            )
+            unit = band.unit.replace("kW h", "kWh")
+            text = render("band.vrt", band=band, unit=unit, number=at + 1, tags=tags, **place)
+            view.write_text(text, "utf-8")
             rasterio.shutil.copy(view, folder / f"{band.name}.tif", driver="COG", **_COG)
             stops = zip(np.linspace(low[at], high[at], len(band.ramp)), band.ramp, strict=True)
             (folder / f"{band.name}.qml").write_text(

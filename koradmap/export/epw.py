@@ -10,12 +10,12 @@ from koradmap import __version__, sun
 from koradmap.arrays import ratio
 from koradmap.errors import InputError, listed, plural, warn
 from koradmap.files import PathLike, replacing
+from koradmap.formats.coordinates import in_korea
 from koradmap.models.han import dew_point
-from koradmap.records.geometry import known_site_rows
-from koradmap.records.layers import in_korea
+from koradmap.readers.stations import Stations, station_table
 from koradmap.records.limits import WEATHER
+from koradmap.records.placing import known_site_rows
 from koradmap.records.schema import KOREA, Timezone, period_starts, step_of, utc_offset
-from koradmap.records.stations import Stations, station_table
 
 LONGEST_LINE_HOURS = 6  # a longer gap is filled from the same hour of the days around it
 LONGEST_GAP_DAYS = 14
@@ -29,10 +29,23 @@ def export_epw(
     stations: Stations = None,
     timezone: Timezone = KOREA,
 ) -> None:
-    """Write one station's hourly year from `estimate` as an EnergyPlus weather file.
+    """Write one station's hourly year as an EnergyPlus weather file.
 
-    Global radiation is `ghi_filled` where the table has it, else `ghi_estimated`; Erbs's model
-    splits it. Gaps of up to 14 days are filled and counted in the file's header.
+    Gaps of up to 14 days are filled, and counted in the file's header.
+
+    Parameters
+    ----------
+    estimates : DataFrame
+        Hourly records. Global radiation is the first that they have of `ghi_filled`,
+        `ghi_estimated` and `ghi`.
+    path : path
+        The file to write.
+    stations, timezone : optional
+        As in `read`.
+
+    Examples
+    --------
+    >>> km.export_epw(km.estimate("my-hourly-records", years=2022), "year.epw")
     """
     year, hours = _one_year(estimates)
     sites = station_table(stations)
@@ -83,11 +96,11 @@ def _one_year(estimates: pd.DataFrame) -> tuple[int, pd.DataFrame]:
         )
     if len(held := estimates["station"].unique()) > 1:
         raise InputError(
-            f"A weather file is for one station. Choose with --station: {listed(held)}."
+            f"A weather file is for one station. Choose with `station`: {listed(held)}."
         )
     counts = pd.Series(period_starts(estimates, "hourly")).dt.year.value_counts()
     if len(years := counts.index[counts > 0.1 * counts.max()].sort_values()) > 1:
-        raise InputError(f"A weather file is for one year. Choose with --years: {listed(years)}.")
+        raise InputError(f"A weather file is for one year. Choose with `years`: {listed(years)}.")
     ends = pd.date_range(f"{years[0]}-01-01 01:00", f"{years[0] + 1}-01-01", freq="h")
     return int(years[0]), estimates.set_index("time").reindex(ends)
 
@@ -140,12 +153,40 @@ def _fields(weather: pd.DataFrame, light: sun.Sunlight, height: float) -> pd.Dat
     )
     # The format's 35 fields in order. Constants are its own marks for "missing".
     fields = [
-        starts.year, starts.month, starts.day, starts.hour + 1, 0, "?9" * 22,
-        temp.round(1), dew_point(temp, humidity / 100).round(1), whole(humidity),
-        whole(100 * weather["pressure"], alt2pres(height)), whole(top), whole(normal), 9999,
-        whole(ghi), whole(split["dni"] * sunlit), whole(split["dhi"] * sunlit),
-        999999, 999999, 999999, 9999, 999, weather["wind_speed"].round(1).fillna(999), cloud, cloud,
-        weather["visibility"].round(1).fillna(9999), 99999, 9, 999999999, 999, 0.999, 999, 99, 999,
-        weather["precipitation"].fillna(0 if weather["precipitation"].notna().any() else 999), 1,
-    ]  # fmt: skip
+        starts.year,
+        starts.month,
+        starts.day,
+        starts.hour + 1,
+        0,
+        "?9" * 22,
+        temp.round(1),
+        dew_point(temp, humidity / 100).round(1),
+        whole(humidity),
+        whole(100 * weather["pressure"], alt2pres(height)),
+        whole(top),
+        whole(normal),
+        9999,
+        whole(ghi),
+        whole(split["dni"] * sunlit),
+        whole(split["dhi"] * sunlit),
+        999999,
+        999999,
+        999999,
+        9999,
+        999,
+        weather["wind_speed"].round(1).fillna(999),
+        cloud,
+        cloud,
+        weather["visibility"].round(1).fillna(9999),
+        99999,
+        9,
+        999999999,
+        999,
+        0.999,
+        999,
+        99,
+        999,
+        weather["precipitation"].fillna(0 if weather["precipitation"].notna().any() else 999),
+        1,
+    ]
     return pd.DataFrame(dict(enumerate(fields)), weather.index)

@@ -1,8 +1,9 @@
 """Everything that `koradmap map` writes."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -10,49 +11,95 @@ import pandas as pd
 import xarray as xr
 
 from koradmap.arrays import nanmean
-from koradmap.export.geotiff import geotiff_sink
+from koradmap.errors import note
+from koradmap.export import tables
+from koradmap.export.geotiff import PERIODS, geotiff_sink, warn_of_gaps
 from koradmap.export.netcdf import netcdf_sink
+from koradmap.export.report import Results, write_report
 from koradmap.export.stream import stream, tiled
 from koradmap.export.zarr import zarr_sink
+from koradmap.files import check_space, publishing, size_text
 from koradmap.mapping import dataset
-from koradmap.mapping.calibration import Calibration, Job
-from koradmap.mapping.validation import validation_scores
+from koradmap.mapping.calibration import Calibration, Calibrator
+from koradmap.mapping.validation import validate, validation_scores
+from koradmap.quality.findings import findings
+from koradmap.quality.network import Network
 
+LARGE_BYTES = 500 * 10**6  # worth telling the user before the run
 _BYTES_PER_VALUE = 3.5  # compressed, on land
+_COG_OVERHEAD, _SCRATCH_BYTES_PER_VALUE = 1.3, 6  # overviews; whole tiles, uncompressed
 
 
-def disk_needed(land_cells: int, months: int, every_month: bool, zarr: bool) -> float:
-    """At the peak, when the GeoTIFFs' scratch file is still there."""
-    geotiffs = 26 + 2 * months * every_month
-    return land_cells * (
-        _BYTES_PER_VALUE * (2 * months * (1 + zarr) + 1.3 * geotiffs) + 6 * geotiffs
-    )
+@dataclass(frozen=True)
+class Contents:
+    every_month: bool
+    zarr: bool
+    validation: bool
 
 
-def write_rasters(
+@dataclass(frozen=True)
+class Written:
+    files: list[str]
+    headline: dict[str, Any]
+    validation: pd.DataFrame | None
+
+
+def check_disk(folder: Path, land_cells: int, months: int, contents: Contents) -> None:
+    """The peak comes when the GeoTIFFs' scratch file is still there."""
+    geotiffs = 2 * len(PERIODS) + 2 * months * contents.every_month
+    compressed = 2 * months * (1 + contents.zarr) + _COG_OVERHEAD * geotiffs
+    needed = land_cells * (_BYTES_PER_VALUE * compressed + _SCRATCH_BYTES_PER_VALUE * geotiffs)
+    check_space(folder, needed)
+    if needed > LARGE_BYTES:
+        note(
+            f"{land_cells:,} land cells over {months} months need about {size_text(needed)} of "
+            f"disk."
+        )
+
+
+def write_folder(
     maps: xr.Dataset,
+    calibrator: Calibrator,
+    calibration: Calibration,
+    land: gpd.GeoDataFrame,
     folder: Path,
-    every_month: bool,
-    zarr: bool,
-    progress: Callable[[int, int], None],
-) -> None:
+    contents: Contents,
+) -> Written:
+    network, table = calibrator.network, None
+    with publishing(folder) as drafts:
+        _write_rasters(maps, drafts, contents)
+        if contents.validation and np.isfinite(network.measured).any():
+            table = validate(calibrator)
+            tables.write_csv(tables.rounded(table), drafts / "validation.csv")
+        faults = findings(calibration.stations.screenings or (), network.sites, network.months)
+        stations = _station_layer(network, calibration, maps, faults, table)
+        tables.write_layer(stations, drafts / "stations.gpkg")
+        headline = write_report(Results(maps, calibration, land, stations, faults, table), drafts)
+        warn_of_gaps(drafts, folder)
+        return Written(sorted(path.name for path in drafts.iterdir()), headline, table)
+
+
+def _write_rasters(maps: xr.Dataset, folder: Path, contents: Contents) -> None:
     """Each tile is computed once, for all the files."""
     maps = tiled(maps)
-    sinks = [geotiff_sink(maps, folder, every_month), netcdf_sink(maps, folder / "radiation.nc")]
-    sinks += [zarr_sink(maps, folder / "radiation.zarr")] if zarr else []
+    sinks = [
+        geotiff_sink(maps, folder, contents.every_month),
+        netcdf_sink(maps, folder / "radiation.nc"),
+    ]
+    sinks += [zarr_sink(maps, folder / "radiation.zarr")] if contents.zarr else []
     with ExitStack() as stack:
-        stream(maps, list(map(stack.enter_context, sinks)), progress)
+        stream(maps, list(map(stack.enter_context, sinks)), "Kriging")
 
 
-def station_layer(
-    job: Job,
+def _station_layer(
+    network: Network,
     calibration: Calibration,
     maps: xr.Dataset,
     findings: pd.DataFrame,
     validation: pd.DataFrame | None,
 ) -> gpd.GeoDataFrame:
     """One point for each site, with means over the months that it has."""
-    network, found, unit = job.network, calibration.stations, dataset.unit_of(maps)
+    found, unit = calibration.stations, dataset.unit_of(maps)
     sites = network.sites[
         network.sites.columns.intersection(
             ["station", "name", "name_ko", "lat", "lon", "elevation"]

@@ -1,7 +1,6 @@
 """Which GeoTIFFs the maps and the terrain make."""
 
 import calendar
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
@@ -11,36 +10,62 @@ import xarray as xr
 
 from koradmap.arrays import Floats
 from koradmap.errors import OutputError, listed, warn
-from koradmap.export import colours
-from koradmap.export.cog import Band, cog_sink
+from koradmap.export import derived
+from koradmap.export.cog import Band, cog_sink, tags_of
 from koradmap.export.netcdf import NAMES
 from koradmap.export.stream import Sink, stream, tiled
 from koradmap.files import PathLike, publishing
 from koradmap.mapping import dataset
 from koradmap.mapping.means import Averager
+from koradmap.plots import colours
 from koradmap.records.schema import MEAN_DAYS
 
+_GROUND = ("slope", "aspect", "sky_view")
 PERIODS = {f"{month:02}": calendar.month_name[month] for month in range(1, 13)} | {
     "annual": "Annual"
 }
 
 
-def export_geotiffs(maps: xr.Dataset, folder: PathLike, *, every_month: bool = False) -> list[Path]:
-    """Write cloud-optimised GeoTIFFs with QGIS styles, all or none, and return their paths.
+def export_geotiffs(
+    maps: derived.Rasters, folder: PathLike, *, every_month: bool = False
+) -> list[Path]:
+    """Write cloud-optimised GeoTIFFs with QGIS styles, all or none.
 
-    From `make_maps`: ghi_01.tif to ghi_12.tif and ghi_annual.tif, ghi_std_*.tif likewise, and with
-    `every_month` ghi_2020-01.tif and so on. From `terrain`: ghi_*.tif, direct_*.tif, slope.tif,
-    aspect.tif and sky_view.tif.
+    Parameters
+    ----------
+    maps : Dataset or DataArray
+        Maps give ghi_01.tif to ghi_12.tif and ghi_annual.tif, and ghi_std_*.tif likewise. The
+        result of `terrain` gives ghi_*.tif, direct_*.tif, slope.tif, aspect.tif and sky_view.tif.
+        Anything derived from them gives a file for each variable and label, such as ghi_2020.tif
+        for yearly means.
+    folder : path
+        Where to write.
+    every_month : bool
+        Of maps, also write each single month, as ghi_2020-01.tif.
+
+    Returns
+    -------
+    list of Path
+        The GeoTIFFs.
+
+    Examples
+    --------
+    >>> summer = maps["ghi"].sel(time=maps["time.season"] == "JJA").mean("time", keep_attrs=True)
+    >>> [path.name for path in km.export_geotiffs(summer.rename("summer"), "out")]
+    ['summer.tif']
     """
     with publishing(folder) as drafts:
-        if "sky_view" in getattr(maps, "data_vars", ()):
-            refuse_maps_folder(Path(folder))
-            write_terrain(maps, drafts)
-        else:
+        if dataset.are_maps(maps):
             data = tiled(dataset.checked(maps)[NAMES])
             with geotiff_sink(data, drafts, every_month) as sink:
                 stream(data, [sink])
-        warn_of_gaps(drafts, Path(folder))
+            warn_of_gaps(drafts, Path(folder))
+        elif isinstance(maps, xr.Dataset) and _is_terrain(maps):
+            refuse_maps_folder(Path(folder))
+            write_terrain(maps, drafts)
+            warn_of_gaps(drafts, Path(folder))
+        else:
+            derived.write_geotiffs(derived.as_rasters(maps), drafts)
         return [Path(folder, draft.name) for draft in sorted(drafts.glob("*.tif"))]
 
 
@@ -63,25 +88,26 @@ def geotiff_sink(maps: xr.Dataset, folder: Path, every_month: bool) -> AbstractC
         for name, what, ramp in kinds
         for key, when in group.items()
     ]
-    return cog_sink(maps, folder, bands, partial(_map_bands, averager, every_month), _tags(maps))
+    return cog_sink(maps, folder, bands, partial(_map_bands, averager, every_month), tags_of(maps))
 
 
-def write_terrain(
-    terrain: xr.Dataset, folder: Path, progress: Callable[[int, int], None] | None = None
-) -> None:
+def _is_terrain(data: xr.Dataset) -> bool:
+    return {"ghi", "direct", *_GROUND} <= set(data.data_vars) and data.sizes.get("month") == 12
+
+
+def write_terrain(terrain: xr.Dataset, folder: Path) -> None:
     bands = [
         Band(f"{name}_{key}", f"{terrain[name].long_name} ({when} mean)", terrain[name].units)
         for name in ("ghi", "direct")
         for key, when in PERIODS.items()
     ]
-    ground = ["slope", "aspect", "sky_view"]
     bands += [
-        Band(name, terrain[name].long_name, terrain[name].units, colours.ERROR) for name in ground
+        Band(name, terrain[name].long_name, terrain[name].units, colours.ERROR) for name in _GROUND
     ]
-    single = {name: terrain[name].expand_dims("layer") for name in ground}
+    single = {name: terrain[name].expand_dims("layer") for name in _GROUND}
     data = tiled(terrain[["ghi", "direct"]].assign(single))
-    with cog_sink(data, folder, bands, _terrain_bands, _tags(terrain)) as sink:
-        stream(data, [sink], progress)
+    with cog_sink(data, folder, bands, _terrain_bands, tags_of(terrain)) as sink:
+        stream(data, [sink], "Shading")
 
 
 def refuse_maps_folder(folder: Path) -> None:
@@ -106,12 +132,6 @@ def warn_of_gaps(drafts: Path, folder: Path) -> None:
         warn(f"{folder} still holds files of an earlier run: {listed(stale, 4)}.")
 
 
-def _tags(data: xr.Dataset) -> dict[str, str]:
-    return {
-        name: data.attrs[name] for name in ("source", "credits", "options") if name in data.attrs
-    }
-
-
 def _map_bands(averager: Averager, every_month: bool, ghi: Floats, std: Floats) -> Floats:
     return np.concatenate(
         [*averager(ghi, std), *([ghi, std] if every_month else [])], dtype="float32"
@@ -119,5 +139,5 @@ def _map_bands(averager: Averager, every_month: bool, ghi: Floats, std: Floats) 
 
 
 def _terrain_bands(ghi: Floats, direct: Floats, *ground: Floats) -> Floats:
-    both = ([months, np.average(months, 0, MEAN_DAYS)[None]] for months in (ghi, direct))
-    return np.concatenate([*next(both), *next(both), *ground], dtype="float32")
+    ghi_annual, direct_annual = (np.average(months, 0, MEAN_DAYS)[None] for months in (ghi, direct))
+    return np.concatenate([ghi, ghi_annual, direct, direct_annual, *ground], dtype="float32")

@@ -14,15 +14,34 @@ import numpy as np
 import xarray as xr
 
 from koradmap.arrays import Floats
+from koradmap.export.derived import Rasters, as_rasters
 from koradmap.export.stream import Sink, stream, tiled
 from koradmap.files import PathLike, replacing
 from koradmap.mapping import dataset
+from koradmap.records.schema import MONTH
 
 NAMES = ["ghi", "ghi_std"]
 
 
-def export_netcdf(maps: xr.Dataset, path: PathLike) -> None:
-    """Write the maps as `koradmap map` writes radiation.nc. Lazy maps are streamed."""
+def export_netcdf(maps: Rasters, path: PathLike) -> None:
+    """Write a NetCDF file. Maps are written as radiation.nc is, and streamed if they are lazy.
+
+    Parameters
+    ----------
+    maps : Dataset or DataArray
+        Maps, or anything derived from them.
+    path : path
+        The file to write.
+
+    Examples
+    --------
+    >>> km.export_netcdf(km.climatology(maps), "normals.nc")
+    """
+    if not dataset.are_maps(maps):
+        with replacing(path) as draft, _Shield(draft, "w+") as file:
+            as_rasters(maps).to_netcdf(file, engine="h5netcdf")
+            file.check()
+        return
     data = tiled(dataset.checked(maps)[NAMES])
     with replacing(path) as draft, netcdf_sink(data, draft) as sink:
         stream(data, [sink])
@@ -98,7 +117,7 @@ def _describe(file: h5netcdf.File, maps: xr.Dataset, chunk: tuple[int, int]) -> 
 
     file.dimensions = {name: maps.sizes[name] for name in ("time", "y", "x")} | {"bounds": 2}
     months = maps["time"].to_numpy().astype("datetime64[M]")
-    spans = (months[:, None] + np.arange(2)).astype("datetime64[D]").astype(float)
+    spans = (months[:, None] + np.arange(2) * MONTH).astype("datetime64[D]").astype(float)
     clock = {"units": "days since 1970-01-01", "calendar": "standard", "bounds": "time_bounds"}
     variable("time", ("time",), maps["time"].attrs | clock, data=spans[:, 0])
     variable("time_bounds", ("time", "bounds"), {}, data=spans)

@@ -13,7 +13,6 @@ import xarray as xr
 from rasterio.transform import Affine
 
 from koradmap.arrays import Floats
-from koradmap.export import colours, pictures
 from koradmap.export.geotiff import PERIODS
 from koradmap.export.templating import render
 from koradmap.kriging.fitting import empirical
@@ -21,6 +20,7 @@ from koradmap.kriging.grid import burn
 from koradmap.mapping import dataset
 from koradmap.mapping.calibration import Calibration
 from koradmap.mapping.validation import validation_scores
+from koradmap.plots import colours, pictures
 from koradmap.records.schema import MJ_PER_KWH
 
 MOST_PIXELS = 800
@@ -154,14 +154,14 @@ def _validation(table: pd.DataFrame | None) -> dict[str, Any] | None:
 def _variograms(calibration: Calibration) -> list[dict[str, Any]]:
     drawn = []
     titles = "Clearness estimated from sunshine", "Pyranometers less that field"
-    for title, layer, values in zip(
-        titles, calibration.surface.layers, calibration.surface.fitted_to, strict=False
+    for title, model, values in zip(
+        titles, calibration.surface.components, calibration.surface.fitted_to, strict=False
     ):
-        lags, semivariance = empirical(layer.points, values)
+        lags, semivariance = empirical(model.points, values)
         if not np.isfinite(semivariance).any():
             continue
         distance = np.linspace(1, 1.05 * np.nanmax(lags), 50)
-        fitted = layer.variogram(distance) + layer.error[np.isfinite(values).any(axis=1)].mean()
+        fitted = model.variogram(distance) + model.error[np.isfinite(values).any(axis=1)].mean()
         most = 1100 * float(np.nanmax([*semivariance, *fitted]))
         chart = pictures.Chart("Distance, km", "Semivariance × 1000", distance[-1] / 1000, most)
         dots, line = (

@@ -16,8 +16,10 @@ from threadpoolctl import threadpool_limits
 
 from koradmap.arrays import Floats
 from koradmap.mapping.tiles import tile_side
+from koradmap.progress import progress
 
 TILES_PER_CORE = 8
+TILE_SIDES = {64, 128, 256, 512, 1024}
 
 
 @dataclass(frozen=True)
@@ -30,21 +32,13 @@ def tiled(data: xr.Dataset) -> xr.Dataset:
     """Variables are (layers, y, x). Square chunks that a Dataset already has are kept."""
     first = next(iter(data.data_vars.values()))
     side = tile_side(first.shape[0])
-    if first.chunks and (held := max(first.chunks[1][0], first.chunks[2][0])) in (
-        64,
-        128,
-        256,
-        512,
-        1024,
-    ):
+    if first.chunks and (held := max(first.chunks[1][0], first.chunks[2][0])) in TILE_SIDES:
         side = held
     chunks = {first.dims[0]: -1, "y": side, "x": side}
     return data.chunk(chunks, token=uuid.uuid4().hex)  # a token spares hashing the values
 
 
-def stream(
-    data: xr.Dataset, sinks: Sequence[Sink], progress: Callable[[int, int], None] | None = None
-) -> None:
+def stream(data: xr.Dataset, sinks: Sequence[Sink], label: str = "Writing") -> None:
     """`data` comes from `tiled`. The work runs on Dask's current scheduler, a cluster included."""
     arrays = [variable.data for variable in data.data_vars.values()]
     blocks = [array.to_delayed(optimize_graph=False)[0] for array in arrays]
@@ -52,7 +46,7 @@ def stream(
     scheduler, cores = _scheduler()
     preparers = delayed([sink.prepare for sink in sinks], traverse=False)
     places, batch = list(np.ndindex(blocks[0].shape)), TILES_PER_CORE * cores
-    with threadpool_limits(1):
+    with threadpool_limits(1), progress(label) as advance:
         for start in range(0, len(places), batch):
             now = places[start : start + batch]
             tasks = [delayed(_prepared)(preparers, *(b[at] for b in blocks)) for at in now]
@@ -60,8 +54,7 @@ def stream(
                 now, dask.compute(*tasks, scheduler=scheduler), strict=True
             ):
                 _write(sinks, tops[row], lefts[column], results)
-            if progress:
-                progress(start + len(now), len(places))
+            advance(start + len(now), len(places))
 
 
 def _prepared(preparers: list[Callable[..., Any]], *tiles: Floats) -> list[Any]:

@@ -16,19 +16,27 @@ TABLES = (".csv", ".parquet")
 LAYERS = (".gpkg", ".geojson")
 
 
-def check_suffix(path: Path | None, allowed: Sequence[str] = TABLES) -> None:
-    if path is not None and path.suffix.lower() not in allowed:
+def check_output(
+    path: Path | None,
+    inputs: Sequence[Path | str | None] | None = None,
+    allowed: Sequence[str] = TABLES,
+) -> None:
+    """Refuse, before any work is done, an unknown kind of file or one that is also an input."""
+    if path is None:
+        return
+    if path.suffix.lower() not in allowed:
         raise OutputError(
             f"Cannot tell what to write to {path}. End its name with {listed(allowed)}."
         )
-
-
-def spare_inputs(path: Path | None, inputs: Sequence[Path | str | None] | None) -> None:
-    """Parquet is exempt: it is how users add a new download to their table of records."""
-    if path is None or not path.exists() or path.suffix.lower() == ".parquet":
+    # Writing over a Parquet file is how users add a new download to their table of records.
+    if not path.exists() or path.suffix.lower() == ".parquet":
         return
     if any(one and Path(one).exists() and path.samefile(one) for one in inputs or ()):
-        raise OutputError(f"{path} is also the input, and would be lost. Choose another --out.")
+        raise OutputError(f"{path} is also the input, and would be lost. Choose another name.")
+
+
+def rounded(table: pd.DataFrame, digits: int = 4) -> pd.DataFrame:
+    return table.round(dict.fromkeys(table.select_dtypes("float"), digits))
 
 
 def write_table(table: pd.DataFrame, path: Path | None) -> None:

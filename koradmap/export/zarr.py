@@ -4,22 +4,42 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from koradmap.arrays import Floats
 from koradmap.errors import OutputError, import_extra
+from koradmap.export.derived import Rasters, as_rasters
 from koradmap.export.netcdf import NAMES
 from koradmap.export.stream import Sink, stream, tiled
 from koradmap.files import PathLike, replacing
 from koradmap.mapping import dataset
+from koradmap.records.schema import MONTH
 
 
-def export_zarr(maps: xr.Dataset, path: PathLike) -> None:
-    """Write the maps to a folder named *.zarr. Lazy maps are streamed. Needs the `zarr` extra."""
+def export_zarr(maps: Rasters, path: PathLike) -> None:
+    """Write a Zarr store, streaming lazy maps. Needs the extra `zarr`.
+
+    Parameters
+    ----------
+    maps : Dataset or DataArray
+        Maps, or anything derived from them.
+    path : path
+        A folder whose name ends with .zarr.
+
+    Examples
+    --------
+    >>> km.export_zarr(maps, "radiation.zarr")
+    """
     if Path(path).suffix != ".zarr":
         raise OutputError(f"{path} is no name for a Zarr store. End it with .zarr.")
+    if not dataset.are_maps(maps):
+        import_extra("zarr", "zarr")
+        with replacing(path) as draft:
+            _store(as_rasters(maps).chunk("auto"), draft, compute=True)
+        return
     data = tiled(dataset.checked(maps)[NAMES])
     with replacing(path) as draft, zarr_sink(data, draft) as sink:
         stream(data, [sink])
@@ -29,12 +49,11 @@ def export_zarr(maps: xr.Dataset, path: PathLike) -> None:
 def zarr_sink(maps: xr.Dataset, path: Path) -> Iterator[Sink]:
     """Tiles are written from this process, so a cluster needs no shared disk."""
     zarr = import_extra("zarr", "zarr")
-    described = maps.drop_encoding()
-    for name in NAMES:
-        described[name].encoding["grid_mapping"] = "spatial_ref"
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        described.to_zarr(path, compute=False, zarr_format=3)
+    months = maps["time"].to_numpy().astype("datetime64[M]")
+    bounds = (months[:, None] + np.arange(2) * MONTH).astype("datetime64[ns]")
+    described = as_rasters(maps).assign_coords(time_bounds=(("time", "bounds"), bounds))
+    described["time"].encoding = {"bounds": "time_bounds", "units": "days since 1970-01-01"}
+    _store(described, path, compute=False)
     targets = [zarr.open_array(path / name, mode="r+") for name in NAMES]
 
     def write(top: int, left: int, tiles: Floats) -> None:
@@ -42,6 +61,16 @@ def zarr_sink(maps: xr.Dataset, path: Path) -> Iterator[Sink]:
             target[:, top : top + tile.shape[1], left : left + tile.shape[2]] = tile
 
     yield Sink(_stacked, write)
+
+
+def _store(rasters: xr.Dataset, path: Path, compute: Any) -> None:
+    """Tiles of sea are never written, and read as the fill value, which some xarrays leave 0."""
+    for variable in rasters.data_vars.values():
+        if variable.dtype.kind == "f":
+            variable.encoding["fill_value"] = np.nan
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        rasters.to_zarr(path, compute=compute, zarr_format=3)
 
 
 def _stacked(*tiles: Floats) -> Floats:

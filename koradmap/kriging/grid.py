@@ -35,17 +35,17 @@ class Grid:
             step = resolution if resolution < 1 else resolution / _METRES_PER_DEGREE
         bounds = shapely.total_bounds(shapes) / step
         if not np.isfinite(bounds).all():
-            raise InputError(f"The area lies outside what {crs.name} covers. Choose another --crs.")
+            raise InputError(f"The area lies outside what {crs.name} covers. Choose another `crs`.")
         (west, south), (east, north) = np.floor(bounds[:2]), np.ceil(bounds[2:])
         if (cells := (east - west) * (north - south)) > MOST_CELLS:
             raise InputError(
                 f"A resolution of {resolution:g} m makes {cells:,.0f} cells, and the limit is "
-                f"{MOST_CELLS:,}. Choose a coarser --resolution (in metres) or a --region."
+                f"{MOST_CELLS:,}. Choose a coarser `resolution` (in metres) or a `region`."
             )
         if (bounds[2:] - bounds[:2]).max() < 1:
             raise InputError(
                 f"At a resolution of {resolution:g} m one cell is larger than the whole area. "
-                "Choose a finer --resolution."
+                "Choose a finer `resolution`."
             )
         # Two cells each way at least: NetCDF readers find the cell size from their spacing.
         shape = max(int(north - south), 2), max(int(east - west), 2)

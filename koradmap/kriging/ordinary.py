@@ -13,7 +13,7 @@ from koradmap.arrays import Floats, Ints, ratio
 from koradmap.errors import InputError, check_choice, listed, warn
 from koradmap.kriging import fitting
 from koradmap.kriging.batched import Batched
-from koradmap.kriging.layer import Layer
+from koradmap.kriging.model import KrigingModel
 from koradmap.kriging.variogram import SHAPES, Variogram
 
 FEWEST_STATIONS = 3
@@ -27,11 +27,32 @@ def ordinary_kriging(
     variogram: Variogram,
     engine: str = "batched",
 ) -> tuple[Floats, Floats]:
-    """Estimate and kriging variance at `targets`.
+    """Krige one field or many.
 
-    `xy` is (stations, 2) and `targets` (targets, 2), in metres. `values` is (stations,) or
-    (stations, fields), NaN where a station lacks a field; the results are (targets,) or
-    (targets, fields). `engine` is "batched" or "pykrige".
+    Parameters
+    ----------
+    xy : array of (stations, 2)
+        Positions in metres.
+    values : array of (stations,) or (stations, fields)
+        NaN where a station lacks a field.
+    targets : array of (targets, 2)
+        Positions in metres.
+    variogram : Variogram
+        Shared by all fields.
+    engine : {"batched", "pykrige"}
+        PyKrige is the slow reference.
+
+    Returns
+    -------
+    estimate, variance : array of (targets,) or (targets, fields)
+        In the values' unit, and its square.
+
+    Examples
+    --------
+    >>> variogram = km.Variogram("exponential", 1.0, 50_000)
+    >>> corners = [[0, 0], [9000, 0], [0, 9000], [9000, 9000]]
+    >>> km.ordinary_kriging(corners, [1, 2, 3, 4], [[4500, 4500]], variogram)[0].round(6)
+    array([2.5])
     """
     points, fields = _stations(xy, values)
     places = _coordinates("targets", targets)
@@ -40,7 +61,9 @@ def ordinary_kriging(
         warn(f"Field {listed(np.flatnonzero(thin))} has under three stations and is left missing.")
     flat = variogram.partial_sill + variogram.nugget == 0  # as fitted to equal values
     error = np.full(len(points), float(flat))
-    predict = Layer(points, np.where(thin, np.nan, fields), variogram, error).predictor(engine)
+    predict = KrigingModel(points, np.where(thin, np.nan, fields), variogram, error).predictor(
+        engine
+    )
     estimate, variance = np.empty((2, fields.shape[1], len(places)))
     # Only the batched engine keeps its solved system between calls.
     size = 4096 if isinstance(predict, Batched) else max(len(places), 1)
@@ -57,12 +80,28 @@ def ordinary_kriging(
 
 
 def fit_variogram(xy: ArrayLike, values: ArrayLike, model: str | None = None) -> Variogram:
-    """Fit by restricted maximum likelihood, pooled over the fields.
+    """Fit one variogram to all the fields, by restricted maximum likelihood.
 
-    Arguments are those of `ordinary_kriging`. With no `model`, the likeliest of the four is taken.
+    Parameters
+    ----------
+    xy, values : array
+        As in `ordinary_kriging`.
+    model : str, optional
+        One of `Variogram`'s shapes. The default is the likeliest.
+
+    Returns
+    -------
+    Variogram
+        With its range in metres.
+
+    Examples
+    --------
+    >>> xy = np.random.default_rng(0).uniform(0, 300_000, (50, 2))
+    >>> km.fit_variogram(xy, np.sin(xy[:, 0] / 60_000), "matern").range > 100_000
+    True
     """
     if model is not None:
-        check_choice("The variogram's model", model, SHAPES)
+        check_choice("model", model, SHAPES)
     variogram = fitting.fit(*_stations(xy, values), [model] if model else list(SHAPES)).variogram
     if variogram.partial_sill == 0 < variogram.nugget:
         warn(f"The values show {NO_STRUCTURE}. Check that they are in the stations' order.")

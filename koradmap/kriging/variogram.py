@@ -42,8 +42,21 @@ SHAPES: dict[str, Callable[[Floats], Floats]] = {
 class Variogram:
     """Semivariance against distance: `nugget + partial_sill * shape(distance / range)`.
 
-    `model` is exponential, spherical, gaussian or matern. `range` is in the coordinates' unit.
     Call the variogram with distances to evaluate it.
+
+    Parameters
+    ----------
+    model : {"exponential", "spherical", "gaussian", "matern"}
+        The shape.
+    partial_sill, nugget : float
+        In the square of the values' unit.
+    range : float
+        In the coordinates' unit, with PyKrige's meaning.
+
+    Examples
+    --------
+    >>> km.Variogram("spherical", 1.0, 100_000, 0.1)([0, 200_000])
+    array([0. , 1.1])
     """
 
     model: str
@@ -52,9 +65,9 @@ class Variogram:
     nugget: float = 0.0
 
     def __post_init__(self) -> None:
-        check_choice("The variogram's model", self.model, SHAPES)
-        sound = self.range > 0 and self.partial_sill >= 0 and self.nugget >= 0
-        if not (sound and np.isfinite([self.range, self.partial_sill, self.nugget]).all()):
+        check_choice("model", self.model, SHAPES)
+        valid = self.range > 0 and self.partial_sill >= 0 and self.nugget >= 0
+        if not (valid and np.isfinite([self.range, self.partial_sill, self.nugget]).all()):
             raise InputError(f"{self} needs a range above 0, and a sill and nugget of 0 or more.")
 
     def __call__(self, distance: ArrayLike) -> Floats:

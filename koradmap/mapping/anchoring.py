@@ -2,7 +2,7 @@
 
 Sunshine stations see a field F through their own noise. Pyranometers see F + R, where R is what
 sunshine cannot tell: haze, thin cloud, the model's regional bias. The joint solution is returned
-as two ordinary layers and a drift that add up to it, so that either engine can draw the map.
+as two ordinary models and a drift that add up to it, so that either engine can draw the map.
 """
 
 from dataclasses import replace
@@ -11,8 +11,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from koradmap.arrays import Flags, Floats, Ints, nanmean, windows
-from koradmap.kriging.layer import Layer
 from koradmap.kriging.local import MOST_GLOBAL, neighbourhoods
+from koradmap.kriging.model import KrigingModel
 from koradmap.kriging.system import System
 from koradmap.kriging.variogram import Variogram
 
@@ -22,42 +22,42 @@ OFFSET_MONTHS = 19
 OFFSHORE_SPREAD = 0.03  # how far, a priori, a month's clearness at sea is from the mainland's
 
 
-def noisy_layer(points: Floats, values: Floats, variogram: Variogram) -> Layer:
+def with_nugget_as_error(points: Floats, values: Floats, variogram: Variogram) -> KrigingModel:
     """Read the nugget as the instruments' error, so that the map does not spike at a station."""
     noise = np.full(len(points), max(variogram.nugget, LEAST_NOISE))
-    return Layer(points, values, replace(variogram, nugget=0.0), noise)
+    return KrigingModel(points, values, replace(variogram, nugget=0.0), noise)
 
 
-def with_own_noise(layer: Layer) -> Layer:
+def with_site_errors(model: KrigingModel) -> KrigingModel:
     """Trust a site less the further it has stood from the smooth field."""
-    departures = layer.error[:, None] * layer.weights()[0]
-    squares = nanmean(np.where(np.isnan(layer.values), np.nan, departures**2), axis=1)
+    departures = model.error[:, None] * model.weights()[0]
+    squares = nanmean(np.where(np.isnan(model.values), np.nan, departures**2), axis=1)
     relative = np.nan_to_num(squares / max(float(nanmean(squares)), 1e-300), nan=1)
-    return replace(layer, error=layer.error * (SHARED_NOISE + (1 - SHARED_NOISE) * relative))
+    return replace(model, error=model.error * (SHARED_NOISE + (1 - SHARED_NOISE) * relative))
 
 
-def bridged(layer: Layer, gaps: Flags) -> Floats:
+def fill_flagged(model: KrigingModel, gaps: Flags) -> Floats:
     """Stand in for screened-out months with the other sites' prediction plus the site's own offset.
 
-    The offset comes from its sound months nearby. Without it, what an island's one instrument
+    The offset comes from its healthy months nearby. Without it, what an island's one instrument
     knows about the island would vanish from the map whenever that instrument fails.
     """
-    at = np.flatnonzero(gaps.any(axis=1) & np.isfinite(layer.values).any(axis=1))
+    at = np.flatnonzero(gaps.any(axis=1) & np.isfinite(model.values).any(axis=1))
     if not len(at):
-        return layer.values
-    offsets = windows((layer.values - layer.left_out()[0])[at].T, OFFSET_MONTHS)
+        return model.values
+    offsets = windows((model.values - model.left_out()[0])[at].T, OFFSET_MONTHS)
     count = np.isfinite(offsets).sum(axis=-1)
     offset = np.where(count >= 3, np.nansum(offsets, axis=-1) / (count + 1), np.nan)
-    stand_in = (layer.predictor()(layer.points[at])[0] + offset).T
-    values = layer.values.copy()
+    stand_in = (model.predictor()(model.points[at])[0] + offset).T
+    values = model.values.copy()
     values[at] = np.where(gaps[at], stand_in, values[at])
     return values
 
 
 def joined(
-    sunshine: Layer, residual: Layer, measured: Floats, offshore: Floats
-) -> tuple[Layer, Layer, Floats]:
-    """The two layers, and each month's clearness at sea less the mainland's.
+    sunshine: KrigingModel, residual: KrigingModel, measured: Floats, offshore: Floats
+) -> tuple[KrigingModel, KrigingModel, Floats]:
+    """The two models, and each month's clearness at sea less the mainland's.
 
     `measured` is (sites, months). A month in which it is missing everywhere is left as it is.
     """
@@ -73,7 +73,12 @@ def joined(
 
 
 def _solve(
-    sunshine: Layer, residual: Layer, measured: Floats, offshore: Floats, sites: Ints, months: Ints
+    sunshine: KrigingModel,
+    residual: KrigingModel,
+    measured: Floats,
+    offshore: Floats,
+    sites: Ints,
+    months: Ints,
 ) -> tuple[Floats, Floats, Floats]:
     estimated, measured = (values[np.ix_(sites, months)] for values in (sunshine.values, measured))
     e, p = (np.flatnonzero(np.isfinite(values).any(axis=1)) for values in (estimated, measured))

@@ -13,9 +13,10 @@ from scipy.spatial import KDTree
 from koradmap import datasets
 from koradmap.errors import InputError, listed, warn
 from koradmap.files import PathLike
-from koradmap.quality.network import KOREAN_CRS, Network
-from koradmap.records import layers
-from koradmap.records.text import tidy
+from koradmap.formats import coordinates, layers
+from koradmap.formats.coordinates import KOREAN_CRS
+from koradmap.formats.text import tidy
+from koradmap.quality.network import Network
 
 Boundary: TypeAlias = PathLike | gpd.GeoDataFrame | None
 FARTHEST_M = 300_000  # from the area's bounds to the nearest station
@@ -53,10 +54,10 @@ def map_crs(crs: Any, land: gpd.GeoDataFrame, network: Network) -> CRS:
         lat, lon = network.sites[["lat", "lon"]].median()
         raise InputError(
             f"The stations, around latitude {lat:.2f} and longitude {lon:.2f}, are far from the "
-            "land to be mapped. Check that the two are not swapped; outside Korea, give --boundary."
+            "land to be mapped. Check that the two are not swapped; outside Korea, give `boundary`."
         )
     if crs is not None:
-        return layers.parse_crs(crs)
+        return coordinates.parse_crs(crs)
     return network.crs if network.crs.to_epsg(100) == KOREAN_CRS else land.estimate_utm_crs()
 
 
@@ -67,7 +68,8 @@ def warn_of_far_land(land: gpd.GeoDataFrame, network: Network) -> None:
     if (farthest := stations.query(outline)[0].max()) > max(LONELY_M, 4 * spacing):
         warn(
             f"Some land is {farthest / 1000:.0f} km from the nearest station, and the maps only "
-            "guess there. Add stations (--add-bundled), or cut the maps with --region."
+            "guess there. Add stations (`km.read(km.datasets.daily(), ...)`), or cut the maps with "
+            "`region`."
         )
 
 

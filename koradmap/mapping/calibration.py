@@ -8,21 +8,26 @@ from koradmap import datasets
 from koradmap.arrays import Flags, nanmedian, ratio
 from koradmap.errors import InputError, check_choice, listed, note, warn
 from koradmap.files import PathLike
+from koradmap.formats.coordinates import KOREAN_CRS
 from koradmap.kriging.ordinary import FEWEST_STATIONS, NO_STRUCTURE, same_spot
 from koradmap.mapping.coast import Coast, korean_coast
 from koradmap.mapping.stations import FITTED_HERE, StationMonths, station_months
-from koradmap.mapping.surface import METHODS, Surface, fit_surface
-from koradmap.models.applying import check_inputs
+from koradmap.mapping.surface import METHODS, SiteClearness, Surface, fit_surface
 from koradmap.models.fitted import FittedModel, resolve
 from koradmap.models.inputs import Rows, model_rows
 from koradmap.models.kinds import Model
 from koradmap.models.registry import MODELS
-from koradmap.quality.network import KOREAN_CRS, Network, Periods
+from koradmap.models.sample import check_inputs
+from koradmap.quality.network import Network, Periods, load_network
 from koradmap.quality.screening import implied_clearness
-from koradmap.records.reading import TICK
+from koradmap.readers.reading import TICK, Records, is_bundled
+from koradmap.readers.stations import Stations
+from koradmap.records.schema import Timezone, Years
 
 DEFAULT_MODEL = "hybrid-daily"
 SAME_SPOT_M = 100
+DARK_YEAR = 0.93  # of what sunshine implies: healthy years since 2001 stay above it
+FEWEST_FOR_DARK_YEAR = 30  # station-months
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,9 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class Job:
+class Calibrator:
+    """A network and the choices of method, ready to be calibrated whole or without some sites."""
+
     network: Network
     model: Model | FittedModel
     method: str
@@ -44,18 +51,18 @@ class Job:
     @classmethod
     def of(
         cls, network: Network, model: PathLike | FittedModel, method: str, screen: bool
-    ) -> "Job":
-        check_choice("The method", method, METHODS)
+    ) -> "Calibrator":
+        check_choice("method", method, METHODS)
         chosen = resolve(model)
         kind = MODELS[chosen.name]
         step = "monthly" if (kind.step, network.step) == ("daily", "monthly") else kind.step
         if step == "hourly" != network.step:
             raise InputError(
                 f"{kind.name} needs hourly records and these are {network.step}. "
-                f"Use --model {DEFAULT_MODEL}."
+                f"Use `model='{DEFAULT_MODEL}'`."
             )
         periods = network.at(step)
-        rows = model_rows(periods.located, step, network.sites)
+        rows = model_rows(periods.placed, step, network.sites)
         if ["sunshine"] in kind.columns() and np.isnan(rows["s"]).all():
             raise InputError(f"The records have no sunshine, which the maps are made from. {TICK}")
         check_inputs(kind, rows, step)
@@ -87,30 +94,41 @@ class Job:
             raise InputError(
                 f"Too few stations: a map needs at least {FEWEST_STATIONS} with 80% of a month's "
                 f"days, and the best month has {most}. Download whole months for all stations, or "
-                "add the bundled records with --add-bundled."
+                "add the bundled records with `km.read(km.datasets.daily(), ...)`."
             )
-        radiation, sunshine = (
-            (verdict.flagged.T for verdict in found.verdicts)
-            if found.verdicts
-            else np.zeros((2, *found.estimated.T.shape), bool)
+        radiation: Flags
+        radiation = sunshine = np.zeros(found.estimated.shape, bool)
+        if found.screenings:
+            radiation, sunshine = (screening.flagged for screening in found.screenings)
+        sites = SiteClearness(
+            network.xy, network.months, found.estimated.T, found.measured.T, sunshine.T, radiation.T
         )
-        tables = found.estimated.T, found.measured.T, (sunshine, radiation)
-        return Calibration(
-            found, fit_surface(network.xy, network.months, *tables, self.method, self.coast)
-        )
+        return Calibration(found, fit_surface(sites, self.method, self.coast))
 
 
-def describe(job: Job, calibration: Calibration) -> None:
+def mapping_network(
+    records: Records, years: Years, stations: Stations, timezone: Timezone
+) -> Network:
+    """Of the bundled records, maps take the last ten whole years unless told otherwise."""
+    if years is None and is_bundled(records):
+        years = datasets._YEARS
+    return load_network(records, years, stations, timezone)
+
+
+def describe(calibrator: Calibrator, calibration: Calibration) -> None:
     """Tell the user what the calibration left out or assumed."""
-    found, network = calibration.stations, job.network
-    if job.fell_back(calibration):
+    found, network = calibration.stations, calibrator.network
+    if calibrator.fell_back(calibration):
         lack = "too little" if np.isfinite(network.measured).any() else "no"
         warn(
             f"The records have {lack} radiation to fit on, so {found.model.name} runs on its "
             "shipped coefficients, which suit Korea."
         )
-    elif found.model.name != job.model.name:
-        warn(f"The records are too few to fit {job.model.name}, so {found.model.name} is fitted.")
+    elif found.model.name != calibrator.model.name:
+        warn(
+            f"The records are too few to fit {calibrator.model.name}, so {found.model.name} is "
+            f"fitted."
+        )
     if found.outside_bands:
         note(f"The band filter left {found.outside_bands:,} days out of the fit.")
     readings = network.pyranometers, network.recorders
@@ -120,14 +138,14 @@ def describe(job: Job, calibration: Calibration) -> None:
             f"Under 80% of their days: {short[0]} station-months of radiation, {short[1]} of "
             "sunshine."
         )
-    if found.verdicts:
-        flagged = [int(verdict.flagged.sum()) for verdict in found.verdicts]
+    if found.screenings:
+        flagged = [int(screening.flagged.sum()) for screening in found.screenings]
         note(f"Screened out: {flagged[0]} station-months of radiation, {flagged[1]} of sunshine.")
-    if (thin := ~calibration.surface.mapped & (network.days.tally.most_days > 1)).any():
+    if (thin := ~calibration.surface.mapped & (network.days.bins.most_days > 1)).any():
         warn(
             f"Too few stations with 80% of the days, so no map for {listed(network.months[thin])}."
         )
-    variogram = calibration.surface.layers[0].variogram
+    variogram = calibration.surface.components[0].variogram
     if variogram.partial_sill == 0:
         warn(
             f"The estimates show {NO_STRUCTURE}. The maps are flat; use more stations, or check "
@@ -155,7 +173,7 @@ def _warn_of_dark_years(network: Network, found: StationMonths) -> None:
     dark = [
         year
         for year in np.unique(years)
-        if nanmedian(share[years == year].ravel(), least=30) < 0.93
+        if nanmedian(share[years == year].ravel(), least=FEWEST_FOR_DARK_YEAR) < DARK_YEAR
     ]
     if dark:
         warn(

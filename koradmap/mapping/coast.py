@@ -14,8 +14,8 @@ from scipy import ndimage
 
 from koradmap import datasets
 from koradmap.arrays import Floats
+from koradmap.formats.coordinates import KOREAN_CRS, project
 from koradmap.kriging.grid import burn
-from koradmap.quality.network import KOREAN_CRS, project
 
 CELL_M = 2000
 SMOOTHING_M = 10_000
@@ -24,10 +24,19 @@ OFFSHORE_SCALE_M = 30_000
 _WEST, _NORTH, _CELLS = 650_000, 2_200_000, 420
 # The boundaries stop at the border, which must not look like a coast. Latitude, longitude.
 _NORTH_KOREA = [
-    (37.75, 126.60), (37.84, 126.15), (37.95, 125.65), (37.75, 125.35), (38.12, 124.80),
-    (38.70, 125.10), (39.70, 125.30), (39.70, 127.50), (39.15, 127.50), (38.60, 128.34),
-    (38.10, 128.20), (37.60, 127.00),
-]  # fmt: skip
+    (37.75, 126.60),
+    (37.84, 126.15),
+    (37.95, 125.65),
+    (37.75, 125.35),
+    (38.12, 124.80),
+    (38.70, 125.10),
+    (39.70, 125.30),
+    (39.70, 127.50),
+    (39.15, 127.50),
+    (38.60, 128.34),
+    (38.10, 128.20),
+    (37.60, 127.00),
+]
 
 
 @dataclass(frozen=True)

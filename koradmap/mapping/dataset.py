@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from pyproj import CRS
@@ -18,11 +19,13 @@ from koradmap.errors import InputError, check_choice, import_extra
 from koradmap.files import PathLike
 from koradmap.kriging.grid import Grid
 from koradmap.mapping.uncertainty import Persistence
-from koradmap.records.schema import MJ_PER_KWH
+from koradmap.records.schema import MJ_PER_KWH, MONTH, Step, days_in
 
 FORMAT = 1
+DAYS = "days"  # each time step's length. A selection keeps it, and a mean over time drops it.
 Maps = PathLike | xr.Dataset
 _QUANTITY = "surface_downwelling_shortwave_flux_in_air"
+_VARIABLES = ("ghi", "ghi_std", "time", "x", "y", "spatial_ref")
 _CORRELATION = "error_correlation_"
 
 
@@ -40,7 +43,7 @@ UNITS = {
 
 def unit_name(units: str) -> str:
     name = {name.lower(): name for name in UNITS}.get(str(units).lower(), units)
-    check_choice("The units", name, UNITS)
+    check_choice("units", name, UNITS)
     return name
 
 
@@ -67,9 +70,48 @@ def assemble(
     time = "time", months.astype("datetime64[ns]"), {"standard_name": "time", "axis": "T"}
     return xr.Dataset(
         {"ghi": (("time", "y", "x"), ghi, about), "ghi_std": (("time", "y", "x"), std, about_std)},
-        {"time": time, **spatial_coordinates(grid.crs, grid.transform, grid.land.shape)},
+        {
+            "time": time,
+            DAYS: _lengths(months),
+            **spatial_coordinates(grid.crs, grid.transform, grid.land.shape),
+        },
         {"Conventions": "CF-1.8", "koradmap_format": np.int32(FORMAT), **attributes},
     )
+
+
+def _lengths(months: NDArray[np.datetime64]) -> xr.Variable:
+    return xr.Variable("time", days_in(months) * 1.0, {"long_name": "length of the step in days"})
+
+
+def step_of(data: xr.Dataset | xr.DataArray) -> Step | None:
+    """None for what has been averaged over anything but single months."""
+    if "time" not in data.coords or data["time"].dtype.kind != "M":
+        return None
+    times = data["time"].to_numpy().ravel()
+    months = np.sort(times.astype("datetime64[M]"))
+    if DAYS in data.coords:
+        return "monthly"
+    bounds = data.variables.get("time_bounds") if isinstance(data, xr.Dataset) else None
+    if bounds is not None and (bounds.to_numpy().reshape(-1, 2)[:, 0] == times).all():
+        return "monthly"
+    if len(months) > 1:
+        return "monthly" if (np.diff(months) == MONTH).any() else None
+    stamped_as_year = pd.DatetimeIndex(times).strftime("%m-%d").isin(["01-01", "12-31"]).any()
+    return None if stamped_as_year else "monthly"
+
+
+def are_maps(data: object) -> bool:
+    """Whether this has the layout that `make_maps` gives, as against something derived from it."""
+    return (
+        isinstance(data, xr.Dataset)
+        and all(name in data.variables for name in _VARIABLES)
+        and set(data["ghi"].dims) <= {"time", "y", "x"}
+        and step_of(data) is not None
+    )
+
+
+def north_up(data: xr.Dataset) -> xr.Dataset:
+    return data.isel(y=slice(None, None, -1)) if data["y"][0] < data["y"][-1] else data
 
 
 def spatial_coordinates(crs: CRS, transform: Affine, shape: tuple[int, ...]) -> dict[str, Any]:
@@ -89,17 +131,29 @@ def spatial_coordinates(crs: CRS, transform: Affine, shape: tuple[int, ...]) -> 
 
 
 def open_maps(path: PathLike) -> xr.Dataset:
-    """Open the folder that `koradmap map` wrote, its radiation.nc, or a Zarr store.
+    """Open stored maps. Close them before their folder is written again.
 
-    Values are read when they are used. Close the Dataset before that folder is written again.
+    Parameters
+    ----------
+    path : path
+        The folder that `koradmap map` wrote, its radiation.nc, or a Zarr store.
+
+    Returns
+    -------
+    Dataset
+        As from `make_maps`. Values are read when they are used.
+
+    Examples
+    --------
+    >>> with km.open_maps("maps") as stored:
+    ...     stored["ghi"].dims
+    ('time', 'y', 'x')
     """
     path = Path(path)
     if path.is_dir() and not (path / "zarr.json").exists():
         path /= "radiation.nc"
     if not path.exists():
-        raise InputError(
-            f"There are no maps at {path}. Make them with `koradmap map --out FOLDER`."
-        )
+        raise InputError(f"There are no maps at {path}. Make them with `koradmap map`.")
     if path.is_dir():
         import_extra("zarr", "zarr")
     how: dict[str, Any] = (
@@ -110,8 +164,7 @@ def open_maps(path: PathLike) -> xr.Dataset:
     except (OSError, ValueError, KeyError):
         raise InputError(
             f"{path} is damaged, or is not koradmap's radiation.nc. Give the folder written by "
-            "`koradmap "
-            "map`."
+            "`koradmap map`."
         ) from None
     result = checked(maps, str(path))
     if result is not maps:
@@ -128,10 +181,10 @@ def opened(maps: Maps) -> Iterator[xr.Dataset]:
             yield stored
 
 
-def checked(maps: xr.Dataset, name: str = "The Dataset") -> xr.Dataset:
+def checked(maps: Any, name: str = "The Dataset") -> xr.Dataset:
     """With time, and north up, whatever the user has selected or sorted."""
     held = maps.variables if isinstance(maps, xr.Dataset) else ()
-    if absent := [n for n in ("ghi", "ghi_std", "time", "x", "y", "spatial_ref") if n not in held]:
+    if absent := [variable for variable in _VARIABLES if variable not in held]:
         raise InputError(f"{name} lacks {', '.join(absent)}. Give what `make_maps` returns.")
     if maps.attrs.get("koradmap_format", FORMAT) > FORMAT:
         raise InputError(f"{name} was made by a newer koradmap. Upgrade to read it.")
@@ -145,7 +198,11 @@ def checked(maps: xr.Dataset, name: str = "The Dataset") -> xr.Dataset:
         raise InputError(
             f"{name} is empty. Select y from north to south, as in slice(north, south)."
         )
-    return maps.isel(y=slice(None, None, -1)) if maps["y"][0] < maps["y"][-1] else maps
+    if step_of(maps) is None:
+        raise InputError(f"{name} holds means over seasons or years. Give the monthly maps.")
+    if DAYS not in maps.coords:
+        maps = maps.assign_coords({DAYS: _lengths(maps["time"].to_numpy())})
+    return north_up(maps)
 
 
 def strips(maps: xr.Dataset) -> Iterator[tuple[Floats, Floats]]:

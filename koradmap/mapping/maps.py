@@ -1,31 +1,38 @@
-"""The main job: records to monthly maps."""
+"""Records to monthly maps."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import dask.array as da
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import psutil
 import xarray as xr
+from dask.callbacks import Callback
 from threadpoolctl import threadpool_limits
 
 from koradmap import __version__
 from koradmap.errors import InputError, check_choice
 from koradmap.files import PathLike, size_text
 from koradmap.kriging.grid import Grid
-from koradmap.kriging.layer import ENGINES
+from koradmap.kriging.model import ENGINES
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary, area, map_crs, warn_of_far_land
-from koradmap.mapping.calibration import DEFAULT_MODEL, Calibration, Job, describe
-from koradmap.mapping.tiles import Painter
+from koradmap.mapping.calibration import (
+    DEFAULT_MODEL,
+    Calibration,
+    Calibrator,
+    describe,
+    mapping_network,
+)
+from koradmap.mapping.tiles import GridPredictor
 from koradmap.models.fitted import FittedModel, as_json
-from koradmap.quality.network import prepare
-from koradmap.records.reading import Input
+from koradmap.progress import progress
+from koradmap.quality.network import Network
+from koradmap.readers.reading import Records, described
+from koradmap.readers.stations import Stations, read_stations
 from koradmap.records.schema import KOREA, Timezone, Years
-from koradmap.records.stations import Stations, read_stations
 
 KMA_CREDIT = (
     "Korea Meteorological Administration, ASOS observations, https://data.kma.go.kr, KOGL Type 1."
@@ -33,8 +40,11 @@ KMA_CREDIT = (
 BOUNDARY_CREDIT = "Boundaries: National Geographic Information Institute, Korea."
 
 
+USABLE_MEMORY = 0.8  # of what is free
+
+
 def make_maps(
-    records: Input,
+    records: Records = None,
     years: Years = None,
     *,
     resolution: float = 1000,
@@ -51,102 +61,160 @@ def make_maps(
     engine: str = "batched",
     lazy: bool = False,
 ) -> xr.Dataset:
-    """`ghi(time, y, x)`, each month's mean daily irradiation, and its standard error `ghi_std`.
+    """Make a map of mean daily global horizontal irradiation for each month.
 
-    `years` is one year or (first, last); only those years' records are used. `resolution` is in
-    metres. `method` is "anchored" or "ordinary". A `model` given by name is fitted to the records.
-    `screen` leaves out faulty instruments and corrects sunshine. `units` is "MJ" or "kWh".
-    `region` is a province or district. `stations`, `boundary`, `crs` and `timezone` serve other
-    networks, and `layer_crs` a layer that names no CRS.
-    With `lazy`, the Dataset is backed by Dask, and the exporters stream it.
+    Parameters
+    ----------
+    records : path or DataFrame, optional
+        The default is the bundled records, and with no `years` those of 2014-2023.
+    years : int, (int, int) or str, optional
+        One year, or the first and last. Only those years' records take part.
+    resolution : float
+        The side of a cell, in metres.
+    method : {"anchored", "ordinary"}
+        Whether the pyranometers correct the estimates from sunshine.
+    model : str, path or FittedModel
+        A name from `list_models`, which is fitted to the records, or a model to use as it is.
+    screen : bool
+        Leave out faulty instruments, and correct sunshine for shade.
+    units : {"MJ", "kWh"}
+        Per m² and day.
+    crs : optional
+        Of the maps. The default is EPSG:5179, or the UTM zone outside Korea.
+    region : str, optional
+        A province or district, in Korean or English.
+    boundary : path or GeoDataFrame, optional
+        The land to map. The default is South Korea.
+    stations, timezone : optional
+        As in `read`.
+    layer_crs : optional
+        The CRS of `boundary` and `stations`, in place of what they say.
+    engine : {"batched", "pykrige"}
+        PyKrige is the slow reference.
+    lazy : bool
+        Return a Dataset backed by Dask, which the exporters stream.
+
+    Returns
+    -------
+    Dataset
+        `ghi(time, y, x)` and its standard error `ghi_std`, in MJ/m²/day or kWh/m²/day. The sea is
+        NaN. The coordinate `days` has each time step's length.
+
+    Examples
+    --------
+    >>> maps = km.make_maps(years=2022, resolution=10_000)
+    >>> 20 < float(maps["ghi"].sel(time="2022-05").mean()) < 25
+    True
     """
     stations = None if stations is None else read_stations(stations, layer_crs)
-    job = Job.of(prepare(records, years, stations, timezone), model, method, screen)
-    grid = lay_out(job, boundary, region, crs, resolution, layer_crs)[1]
-    needed = 8 * grid.land.size * len(job.network.months)
-    if not lazy and needed > 0.8 * psutil.virtual_memory().available:
-        raise InputError(
-            f"These maps need {size_text(needed)} of memory, which is not free. Pass lazy=True and "
-            "export them, or choose a coarser resolution, a region or fewer years."
-        )
-    calibration = job.calibrate()
-    describe(job, calibration)
-    inputs = (
-        f"a table of {len(records):,} records" if isinstance(records, pd.DataFrame) else records
-    )
-    given = {"resolution": resolution, "region": region, "boundary": boundary is not None}
-    maps = lazy_maps(job, calibration, grid, units, engine, str(inputs), given)
+    network = mapping_network(records, years, stations, timezone)
+    calibrator = Calibrator.of(network, model, method, screen)
+    extent = Extent.of(network, boundary, region, crs, resolution, layer_crs)
+    if not lazy:
+        _check_memory(extent.grid.land.size * len(network.months))
+    calibration = calibrator.calibrate()
+    describe(calibrator, calibration)
+    maps = lazy_maps(calibrator, calibration, extent, units, engine, described(records))
     return maps if lazy else _computed(maps)
 
 
-def lay_out(
-    job: Job, boundary: Boundary, region: str | None, crs: Any, resolution: float, layer_crs: Any
-) -> tuple[gpd.GeoDataFrame, Grid]:
-    """The land in the maps' CRS, and the grid over it."""
-    land = area(boundary, region, layer_crs)
-    land = land.to_crs(map_crs(crs, land, job.network))
-    grid = Grid.over(land.geometry.array, land.crs, resolution)
-    warn_of_far_land(land, job.network)
-    return land, grid
+@dataclass(frozen=True)
+class Extent:
+    """The land in the maps' CRS, the grid over it, and the options that chose them."""
+
+    land: gpd.GeoDataFrame
+    grid: Grid
+    options: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        boundary: Boundary,
+        region: str | None,
+        crs: Any,
+        resolution: float,
+        layer_crs: Any,
+    ) -> "Extent":
+        land = area(boundary, region, layer_crs)
+        land = land.to_crs(map_crs(crs, land, network))
+        grid = Grid.over(land.geometry.array, land.crs, resolution)
+        warn_of_far_land(land, network)
+        options = {"resolution": resolution, "region": region, "boundary": boundary is not None}
+        return cls(land, grid, options)
 
 
 def lazy_maps(
-    job: Job,
+    calibrator: Calibrator,
     calibration: Calibration,
-    grid: Grid,
+    extent: Extent,
     units: str,
     engine: str,
     inputs: str,
-    options: dict[str, Any],
 ) -> xr.Dataset:
-    check_choice("The engine", engine, ENGINES)
-    units = dataset.unit_name(units)
-    network, surface = job.network, calibration.surface
-    painter = Painter(
-        surface,
-        engine,
-        grid.crs,
-        network.crs,
-        network.months,
-        network.utc_offset,
-        dataset.UNITS[units].per_mj,
+    check_choice("engine", engine, ENGINES)
+    units, grid = dataset.unit_name(units), extent.grid
+    network, surface = calibrator.network, calibration.surface
+    per_mj = dataset.UNITS[units].per_mj
+    predictor = GridPredictor(
+        surface, engine, grid.crs, network.crs, network.months, network.utc_offset, per_mj
     )
-    # A month that the records only brush, as with a midnight stamp, is not part of the job.
-    inside = np.flatnonzero(surface.mapped | (network.days.tally.most_days > 1))
+    # A month that the records only brush, as with a midnight stamp, is left out.
+    inside = np.flatnonzero(surface.mapped | (network.days.bins.most_days > 1))
     kept = slice(inside[0], inside[-1] + 1)
-    ghi, std = painter.lazily(grid)[:, kept]
-    method = "anchored" if len(surface.layers) > 1 else "ordinary"
-    options = options | {
-        "method": method,
-        "model": calibration.stations.model.name,
-        "screen": job.screen,
-        "units": units,
-    }
-    credits = [KMA_CREDIT if job.is_kma else "The user's station records."]
-    attributes = {
-        "title": "Monthly mean daily global horizontal irradiation under an open horizon",
-        "source": f"koradmap {__version__}: radiation from sunshine, kriged as clearness",
-        "history": f"Made by koradmap {__version__}",
-        "inputs": inputs,
-        "options": json.dumps(options | {"engine": engine, "utc_offset": network.utc_offset}),
-        "coefficients": json.dumps(as_json(calibration.stations.model)),
-        "variograms": json.dumps(
-            [
-                asdict(layer.variogram) | {"nugget": float(layer.error.mean())}
-                for layer in surface.layers
-            ]
-        ),
-        "credits": " ".join(credits if options["boundary"] else [*credits, BOUNDARY_CREDIT]),
-    }
+    ghi, std = predictor.lazily(grid)[:, kept]
+    options = extent.options | {"units": units, "engine": engine}
+    attributes = _attributes(calibrator, calibration, inputs, options)
     return dataset.assemble(
         ghi, std, network.months[kept], grid, units, surface.persistence, attributes
     )
 
 
+def _attributes(
+    calibrator: Calibrator, calibration: Calibration, inputs: str, options: dict[str, Any]
+) -> dict[str, Any]:
+    """How the maps were made, and whom they credit."""
+    components, model = calibration.surface.components, calibration.stations.model
+    options = options | {
+        "method": "anchored" if len(components) > 1 else "ordinary",
+        "model": model.name,
+        "screen": calibrator.screen,
+        "utc_offset": calibrator.network.utc_offset,
+    }
+    variograms = [
+        asdict(part.variogram) | {"nugget": float(part.error.mean())} for part in components
+    ]
+    credits = [KMA_CREDIT if calibrator.is_kma else "The user's station records."]
+    return {
+        "title": "Monthly mean daily global horizontal irradiation under an open horizon",
+        "source": f"koradmap {__version__}: radiation from sunshine, kriged as clearness",
+        "history": f"Made by koradmap {__version__}",
+        "inputs": inputs,
+        "options": json.dumps(options),
+        "coefficients": json.dumps(as_json(model)),
+        "variograms": json.dumps(variograms),
+        "credits": " ".join(credits if options["boundary"] else [*credits, BOUNDARY_CREDIT]),
+    }
+
+
+def _check_memory(values: int) -> None:
+    needed = 2 * np.dtype("float32").itemsize * values
+    if needed > USABLE_MEMORY * psutil.virtual_memory().available:
+        raise InputError(
+            f"These maps need {size_text(needed)} of memory, which is not free. Pass lazy=True and "
+            "export them, or choose a coarser `resolution`, a `region` or fewer `years`."
+        )
+
+
 def _computed(maps: xr.Dataset) -> xr.Dataset:
     """Straight into the result: Dask's own `compute` would hold every tile and a joined copy."""
     arrays = {name: np.empty(maps[name].shape, "float32") for name in maps.data_vars}
-    with threadpool_limits(1):
-        sources = [maps[name].data for name in arrays]
-        da.store(sources, list(arrays.values()), lock=False, scheduler="threads")
+    sources = [maps[name].data for name in arrays]
+    with threadpool_limits(1), progress("Kriging") as advance:
+
+        def after_task(_key: Any, _result: Any, graph: Any, state: Any, _worker: Any) -> None:
+            advance(len(state["finished"]), len(graph))
+
+        with Callback(posttask=after_task):
+            da.store(sources, list(arrays.values()), lock=False, scheduler="threads")
     return maps.copy(data=arrays)

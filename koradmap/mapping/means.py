@@ -45,10 +45,26 @@ class Averager:
 
 
 def climatology(maps: dataset.Maps) -> xr.Dataset:
-    """`ghi` and `ghi_std` for each calendar `month`, and `ghi_annual` and `ghi_std_annual`.
+    """Average the maps over their years. These are the GeoTIFFs' values.
 
-    These are the GeoTIFFs' values. The part of the error that belongs to a place does not average
-    away, so these standard errors are larger than those of independent months would be.
+    The part of the error that belongs to a place does not average away, so the standard errors are
+    larger than those of independent months would be.
+
+    Parameters
+    ----------
+    maps : Dataset or path
+        From `make_maps`, or a folder of maps.
+
+    Returns
+    -------
+    Dataset
+        `ghi(month, y, x)` and `ghi_std`, and the day-weighted `ghi_annual(y, x)` and
+        `ghi_std_annual`. All are daily means in the maps' unit.
+
+    Examples
+    --------
+    >>> int(km.climatology(maps)["ghi"].mean(["y", "x"]).idxmax())
+    5
     """
     with dataset.opened(maps) as held:
         averager = Averager.of(held)

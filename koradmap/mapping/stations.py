@@ -11,8 +11,8 @@ from koradmap.models.kinds import Model
 from koradmap.models.registry import MODELS
 from koradmap.quality.bands import within_bands
 from koradmap.quality.network import Network, Periods
-from koradmap.quality.recorders import borne_out, sunshine_factors
-from koradmap.quality.screening import Verdict
+from koradmap.quality.recorders import shrink_factors, sunshine_factors
+from koradmap.quality.screening import Screening
 
 FITTED_HERE = "fitted to these records"
 
@@ -24,7 +24,7 @@ class StationMonths:
     estimated: Floats  # from sunshine
     measured: Floats
     model: FittedModel
-    verdicts: tuple[Verdict, Verdict] | None
+    screenings: tuple[Screening, Screening] | None
     outside_bands: int
 
 
@@ -32,33 +32,35 @@ def station_months(
     network: Network, periods: Periods, rows: Rows, model: Model | FittedModel, screen: bool
 ) -> StationMonths:
     """Only the instruments that `network` still has take part."""
-    tally, radiation = periods.tally, network.pyranometers.mean
-    sound_radiation, sound_sunshine = np.isfinite(radiation), network.recorders.in_use
-    sound_sunshine = np.broadcast_to(sound_sunshine, radiation.shape)
-    verdicts = network.verdicts() if screen else None
-    if verdicts:
-        sound_radiation = sound_radiation & ~verdicts[0].flagged
-        sound_sunshine = sound_sunshine & ~verdicts[1].flagged
+    bins, radiation = periods.bins, network.pyranometers.mean
+    healthy_radiation, healthy_sunshine = np.isfinite(radiation), network.recorders.in_use
+    healthy_sunshine = np.broadcast_to(healthy_sunshine, radiation.shape)
+    screenings = network.screenings() if screen else None
+    if screenings:
+        healthy_radiation = healthy_radiation & ~screenings[0].flagged
+        healthy_sunshine = healthy_sunshine & ~screenings[1].flagged
         if periods.step != "hourly":
-            factors = sunshine_factors(network.recorders.ceiling, verdicts[1].flagged, network.xy)
-            witnesses = np.where(sound_radiation & sound_sunshine, radiation, np.nan)
-            factors = borne_out(factors, network.recorders.mean, witnesses)
-            rows = rows | {"s": np.minimum(rows["s"] * factors.take(tally.cell), 1)}
+            factors = sunshine_factors(
+                network.recorders.clear_sky, screenings[1].flagged, network.xy
+            )
+            healthy_clearness = np.where(healthy_radiation & healthy_sunshine, radiation, np.nan)
+            factors = shrink_factors(factors, network.recorders.mean, healthy_clearness)
+            rows = rows | {"s": np.minimum(rows["s"] * factors.take(bins.cell), 1)}
     outside_bands = 0
     if isinstance(model, Model):
-        both: Flags = (sound_radiation & sound_sunshine).take(tally.cell)
+        both: Flags = (healthy_radiation & healthy_sunshine).take(bins.cell)
         usable = np.flatnonzero(both & np.isfinite(rows["k"]))
         model, outside_bands = _fitted(model, take(rows, usable), periods.step == "daily")
     estimate = predict(model, rows, network.sites) * rows["h0"]
-    estimated = tally.quotient(estimate, rows["h0"])
+    estimated = bins.ratio_of_sums(estimate, rows["h0"])
     # Through the days that have both, a pyranometer that missed a dull week is not read as bright.
-    paired = estimated + tally.quotient(rows["k"] * rows["h0"] - estimate, rows["h0"])
-    measured = np.where(np.isfinite(paired) & sound_sunshine, paired, radiation)
+    paired = estimated + bins.ratio_of_sums(rows["k"] * rows["h0"] - estimate, rows["h0"])
+    measured = np.where(np.isfinite(paired) & healthy_sunshine, paired, radiation)
     return StationMonths(
-        np.where(sound_sunshine, estimated, np.nan),
-        np.where(sound_radiation, measured, np.nan),
+        np.where(healthy_sunshine, estimated, np.nan),
+        np.where(healthy_radiation, measured, np.nan),
         model,
-        verdicts,
+        screenings,
         outside_bands,
     )
 

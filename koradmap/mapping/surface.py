@@ -8,10 +8,16 @@ from numpy.typing import NDArray
 
 from koradmap.arrays import Flags, Floats, any_value, nanmean
 from koradmap.kriging import fitting
-from koradmap.kriging.layer import Layer
+from koradmap.kriging.model import KrigingModel
 from koradmap.kriging.ordinary import FEWEST_STATIONS
 from koradmap.mapping import uncertainty
-from koradmap.mapping.anchoring import LEAST_NOISE, bridged, joined, noisy_layer, with_own_noise
+from koradmap.mapping.anchoring import (
+    LEAST_NOISE,
+    fill_flagged,
+    joined,
+    with_nugget_as_error,
+    with_site_errors,
+)
 from koradmap.mapping.coast import Coast
 from koradmap.mapping.uncertainty import Persistence
 
@@ -26,8 +32,8 @@ LIMITS = (0.01, 0.95)
 
 @dataclass(frozen=True)
 class Surface:
-    layers: tuple[Layer, ...]  # the sunshine estimates and, if anchored, the residuals
-    fitted_to: tuple[Floats, ...]  # the values behind each layer's variogram
+    components: tuple[KrigingModel, ...]  # the sunshine estimates and, if anchored, the residuals
+    fitted_to: tuple[Floats, ...]  # the values behind each component's variogram
     floor: float  # the variance of a good pyranometer about the field
     scale: Floats  # on each month's variance
     persistence: Persistence
@@ -36,12 +42,12 @@ class Surface:
 
     @property
     def mapped(self) -> Flags:
-        return any_value(self.layers[0].values, 0)
+        return any_value(self.components[0].values, 0)
 
     def predictor(self, engine: str = "batched") -> Callable[[Floats], tuple[Floats, Floats]]:
         """A function from places to clearness and its standard error, each (months, places)."""
-        first, *others = (layer.predictor(engine) for layer in self.layers)
-        axes = self.layers[0].points.shape[1]
+        first, *others = (model.predictor(engine) for model in self.components)
+        axes = self.components[0].points.shape[1]
 
         def predict(xy: Floats) -> tuple[Floats, Floats]:
             points, offshore = self.coast.place(xy) if self.coast else (xy, np.zeros(len(xy)))
@@ -60,76 +66,92 @@ class Surface:
         return predict
 
 
-def fit_surface(
-    xy: Floats,
-    months: NDArray[np.datetime64],
-    estimated: Floats,
-    measured: Floats,
-    screened: tuple[Flags, Flags],
-    method: str,
-    coast: Coast | None,
-) -> Surface:
-    """Tables are (sites, months). `screened` marks the estimates and measurements taken out.
+@dataclass(frozen=True)
+class SiteClearness:
+    """Tables of sites by months, NaN where an instrument is absent or flagged."""
 
-    A month with too few estimates stays NaN.
-    """
-    count = np.isfinite(estimated).sum(axis=0)
+    xy: Floats
+    months: NDArray[np.datetime64]
+    estimated: Floats  # from sunshine
+    measured: Floats
+    flagged_sunshine: Flags
+    flagged_radiation: Flags
+
+
+def fit_surface(sites: SiteClearness, method: str, coast: Coast | None) -> Surface:
+    """A month with too few estimates stays NaN."""
+    count = np.isfinite(sites.estimated).sum(axis=0)
     thin = count < max(FEWEST_STATIONS, LEAST_SHARE_OF_NETWORK * np.median(count[count > 0]))
-    estimated, measured = (np.where(thin, np.nan, values) for values in (estimated, measured))
+    estimated, measured = (
+        np.where(thin, np.nan, part) for part in (sites.estimated, sites.measured)
+    )
     anchors = np.isfinite(measured).sum(axis=0) >= FEWEST_STATIONS
     if method == "anchored" and anchors.any():
-        return _anchored(
-            xy, months, estimated, np.where(anchors, measured, np.nan), screened, coast
-        )
-    sunshine = noisy_layer(xy, estimated, fitting.fit(xy, estimated, SHAPE).variogram)
-    field, errors, variance = _against(sunshine, measured)
-    floor = float(np.nan_to_num(nanmean((measured - field) ** 2), nan=MODEL_ERROR**2))
-    scale = uncertainty.scale(errors, variance + floor, months)
-    return Surface((sunshine,), (estimated,), floor, scale, uncertainty.persistence(errors, months))
+        measured = np.where(anchors, measured, np.nan)
+        return _anchored(replace(sites, estimated=estimated, measured=measured), coast)
+    return _ordinary(replace(sites, estimated=estimated, measured=measured))
 
 
-def _anchored(
-    xy: Floats,
-    months: NDArray[np.datetime64],
-    estimated: Floats,
-    measured: Floats,
-    screened: tuple[Flags, Flags],
-    coast: Coast | None,
-) -> Surface:
-    exposed, offshore = coast.place(xy) if coast else (xy, np.zeros(len(xy)))
-    # Bridged first, so that a few faulty months do not take a whole site out of the variogram.
-    whole = _bridged(exposed, estimated, screened[0])
-    points, fit = exposed, fitting.fit(exposed, whole, SHAPE)
-    if coast:
-        flat = fitting.fit(xy, whole, SHAPE)
-        if fit.deviance - flat.deviance > AGAINST_THE_COAST * np.isfinite(whole).sum():
-            points, fit = xy, flat
-    sunshine = with_own_noise(noisy_layer(points, whole, fit.variogram))
-    field, errors, variance = _against(sunshine, measured)
-    residuals = _bridged(points, measured - field, screened[1], RESIDUAL_REACH)
+def _ordinary(sites: SiteClearness) -> Surface:
+    variogram = fitting.fit(sites.xy, sites.estimated, SHAPE).variogram
+    sunshine = with_nugget_as_error(sites.xy, sites.estimated, variogram)
+    field, errors, variance = _at_pyranometers(sunshine, sites.measured)
+    floor = float(np.nan_to_num(nanmean((sites.measured - field) ** 2), nan=MODEL_ERROR**2))
+    scale = uncertainty.scale(errors, variance + floor, sites.months)
+    persistence = uncertainty.persistence(errors, sites.months)
+    return Surface((sunshine,), (sites.estimated,), floor, scale, persistence)
+
+
+def _anchored(sites: SiteClearness, coast: Coast | None) -> Surface:
+    """Fit the sunshine field, then the pyranometers' residuals from it, and solve both as one."""
+    exposed, offshore = coast.place(sites.xy) if coast else (sites.xy, np.zeros(len(sites.xy)))
+    sunshine = _sunshine_model(sites, exposed)
+    field, errors, variance = _at_pyranometers(sunshine, sites.measured)
+
+    points = sunshine.points
+    residuals = _filled(points, sites.measured - field, sites.flagged_radiation, RESIDUAL_REACH)
     variogram = fitting.fit(points, residuals, SHAPE, RESIDUAL_REACH).variogram
-    residual = with_own_noise(noisy_layer(points, residuals, variogram))
-    from_others, more_variance = residual.left_out()
-    errors -= from_others
+    residual = with_site_errors(with_nugget_as_error(points, residuals, variogram))
+
+    residual_from_others, residual_variance = residual.left_out()
+    errors -= residual_from_others
     floor = max(variogram.nugget, LEAST_NOISE)
-    scale = uncertainty.scale(errors, variance + more_variance + floor, months)
+    scale = uncertainty.scale(errors, variance + residual_variance + floor, sites.months)
+    persistence = uncertainty.persistence(errors, sites.months)
+
     sunshine, residual, drift = joined(sunshine, residual, field + residual.values, offshore)
-    # A month without pyranometers takes each one's usual residual.
+    components = sunshine, _with_usual_residuals(residual, sites.measured)
+    return Surface(
+        components, (sites.estimated, residuals), floor, scale, persistence, coast, drift
+    )
+
+
+def _sunshine_model(sites: SiteClearness, exposed: Floats) -> KrigingModel:
+    """With the coast as a third coordinate, unless the records refute it."""
+    # Filled first, so that a few faulty months do not take a whole site out of the variogram.
+    values = _filled(exposed, sites.estimated, sites.flagged_sunshine)
+    points, fit = exposed, fitting.fit(exposed, values, SHAPE)
+    if exposed is not sites.xy:
+        flat = fitting.fit(sites.xy, values, SHAPE)
+        if fit.deviance - flat.deviance > AGAINST_THE_COAST * np.isfinite(values).sum():
+            points, fit = sites.xy, flat
+    return with_site_errors(with_nugget_as_error(points, values, fit.variogram))
+
+
+def _with_usual_residuals(residual: KrigingModel, measured: Floats) -> KrigingModel:
+    """A month without pyranometers takes each one's usual residual."""
     usual = nanmean(residual.values, axis=1)[:, None]
-    filled = np.where(np.isfinite(measured).any(axis=0), residual.values, usual)
-    layers = sunshine, replace(residual, values=filled)
-    lasting = uncertainty.persistence(errors, months)
-    return Surface(layers, (estimated, residuals), floor, scale, lasting, coast, drift)
+    return replace(residual, values=np.where(any_value(measured, 0), residual.values, usual))
 
 
-def _bridged(points: Floats, values: Floats, gaps: Flags, reach: float | None = None) -> Floats:
-    if not gaps.any():
+def _filled(points: Floats, values: Floats, flagged: Flags, reach: float | None = None) -> Floats:
+    if not flagged.any():
         return values
     variogram = fitting.fit(points, values, SHAPE, reach).variogram
-    return bridged(noisy_layer(points, values, variogram), gaps)
+    return fill_flagged(with_nugget_as_error(points, values, variogram), flagged)
 
 
-def _against(sunshine: Layer, measured: Floats) -> tuple[Floats, Floats, Floats]:
+def _at_pyranometers(sunshine: KrigingModel, measured: Floats) -> tuple[Floats, Floats, Floats]:
     """The field at the pyranometers; their errors without own sunshine; those errors' variance."""
     at = np.isfinite(measured).any(axis=1)
     field, variance = np.full((2, *measured.shape), np.nan)

@@ -25,8 +25,35 @@ def tile_side(layers: int) -> int:
     return 256 if layers <= 30 else 128 if layers <= 120 else 64
 
 
+def by_tile(
+    method: Callable[..., Floats],
+    owner: object,
+    inputs: dict[str, da.Array],
+    layers: dict[str, int],
+) -> da.Array:
+    """Call a method on each tile. `inputs` are keyed by their axes; `layers` come before y and x.
+
+    The owner is one node of the graph, so each worker of a cluster receives it once.
+    """
+    token = uuid.uuid4().hex
+    arguments = [delayed(owner, name=f"owner-{token}", traverse=False), None]
+    for axes, array in inputs.items():
+        arguments += [array, axes]
+    axes = "".join(layers) + "yx"
+    empty = np.empty((0,) * len(axes), "float32")
+    return da.blockwise(
+        method,
+        axes,
+        *arguments,
+        new_axes=layers,
+        name=f"tiles-{token}",
+        align_arrays=False,
+        meta=empty,
+    )
+
+
 @dataclass
-class Painter:
+class GridPredictor:
     surface: Surface
     engine: str
     crs: CRS
@@ -41,20 +68,15 @@ class Painter:
 
     def lazily(self, grid: Grid) -> da.Array:
         """Radiation and its standard error: (2, months, y, x)."""
-        side, token = tile_side(len(self.months)), uuid.uuid4().hex
-        return da.blockwise(
-            Painter.paint, "vtyx",
-            delayed(self, name=f"painter-{token}", traverse=False), None,
-            da.from_array(grid.land, side, name=f"land-{token}"), "yx",
-            da.from_array(grid.x, side), "x",
-            da.from_array(grid.y, side), "y",
-            new_axes={"v": 2, "t": len(self.months)},
-            name=f"radiation-{token}",
-            align_arrays=False,
-            meta=np.empty((0, 0, 0, 0), "float32"),
-        )  # fmt: skip
+        side = tile_side(len(self.months))
+        inputs = {
+            "yx": da.from_array(grid.land, side, name=False),
+            "x": da.from_array(grid.x, side),
+            "y": da.from_array(grid.y, side),
+        }
+        return by_tile(GridPredictor.predict_tile, self, inputs, {"v": 2, "t": len(self.months)})
 
-    def paint(self, land: Flags, x: Floats, y: Floats) -> Floats:
+    def predict_tile(self, land: Flags, x: Floats, y: Floats) -> Floats:
         shape = 2, len(self.months), *land.shape
         if not land.any():
             return np.broadcast_to(np.float32("nan"), shape)

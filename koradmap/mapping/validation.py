@@ -1,7 +1,6 @@
 """Score the maps at the pyranometers, each left out of the whole road in turn."""
 
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,23 +13,23 @@ from koradmap.arrays import Flags, Floats, Ints, any_value, nanmean, ratio
 from koradmap.errors import InputError, check_choice, note, warn
 from koradmap.files import PathLike
 from koradmap.kriging.ordinary import same_spot
-from koradmap.mapping.calibration import DEFAULT_MODEL, SAME_SPOT_M, Job
+from koradmap.mapping.calibration import DEFAULT_MODEL, SAME_SPOT_M, Calibrator, mapping_network
 from koradmap.models.fitted import FittedModel
-from koradmap.quality.network import Network, prepare
-from koradmap.records.reading import Input
+from koradmap.progress import progress
+from koradmap.quality.network import Network
+from koradmap.readers.reading import Records
+from koradmap.readers.stations import Stations
 from koradmap.records.schema import KOREA, Timezone, Years
-from koradmap.records.stations import Stations
 from koradmap.scores import score_table
 
 SCHEMES = ("station", "pyranometer", "block")
 BLOCKS = 10
 FEWEST_FOLDS, MOST_FOLDS = 5, 100
 BASELINES = {"national_mean": "national mean", "inverse_distance": "inverse distance"}
-Progress = Callable[[int, int], None]
 
 
 def cross_validate(
-    records: Input,
+    records: Records = None,
     years: Years = None,
     *,
     leave_out: str = "station",
@@ -42,27 +41,43 @@ def cross_validate(
 ) -> pd.DataFrame:
     """Predict every station-month that has a measured mean, without its own readings.
 
-    `leave_out` is the whole `station`, its `pyranometer` alone, or the `block` of stations
-    around it. The columns are station, time, measured, predicted, std (MJ/m²/day), healthy, and
-    the baselines national_mean and inverse_distance. The other arguments are `make_maps`'s.
+    Parameters
+    ----------
+    records, years : optional
+        As in `make_maps`.
+    leave_out : {"station", "pyranometer", "block"}
+        What each fold hides: the whole station, its pyranometer alone, or the stations around it
+        too.
+    method, model, screen, stations, timezone : optional
+        As in `make_maps`.
+
+    Returns
+    -------
+    DataFrame
+        `station`, `time`, `measured`, `predicted`, `std`, `healthy`, and the baselines
+        `national_mean` and `inverse_distance`. Radiation is in MJ/m²/day.
+
+    Examples
+    --------
+    >>> table = km.cross_validate(years=2022, leave_out="block")
+    >>> bool(table["measured"].corr(table["predicted"]) > 0.95)
+    True
     """
-    check_choice("What to leave out", leave_out, SCHEMES)
-    return validate(
-        Job.of(prepare(records, years, stations, timezone), model, method, screen), leave_out
-    )
+    check_choice("leave_out", leave_out, SCHEMES)
+    network = mapping_network(records, years, stations, timezone)
+    return validate(Calibrator.of(network, model, method, screen), leave_out)
 
 
-def validate(
-    job: Job, leave_out: str = "station", progress: Progress | None = None
-) -> pd.DataFrame:
-    network, measured = job.network, job.network.measured
+def validate(calibrator: Calibrator, leave_out: str = "station") -> pd.DataFrame:
+    network, measured = calibrator.network, calibrator.network.measured
     scored = np.isfinite(measured)
     if not scored.any():
         raise InputError(
             "No station has radiation for 80% of a month, so there is nothing to validate "
-            "against. On KMA's portal tick 일사 (radiation), or use --add-bundled."
+            "against. On KMA's portal tick 일사 (radiation), or use "
+            "`km.read(km.datasets.daily(), ...)`."
         )
-    if isinstance(job.model, FittedModel):
+    if isinstance(calibrator.model, FittedModel):
         warn(
             "The saved model is not refitted in each fold. If it has seen these stations, the "
             "scores flatter it."
@@ -71,12 +86,12 @@ def validate(
     folds = [groups == group for group in np.unique(groups[any_value(measured, 0)])]
     found = np.full((4, *measured.shape), np.nan)
     # Folds are alike in size, so threads gain more than the linear algebra's own would.
-    with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        results = pool.map(lambda out: _fold(job, out, leave_out != "pyranometer"), folds)
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
+    with threadpool_limits(1), pool, progress("Validating") as advance:
+        results = pool.map(lambda out: _fold(calibrator, out, leave_out != "pyranometer"), folds)
         for done, (out, result) in enumerate(zip(folds, results, strict=True), 1):
             found[:, :, out] = result
-            if progress:
-                progress(done, len(folds))
+            advance(done, len(folds))
     month, site = np.nonzero(scored)
     columns = dict(
         zip(["predicted", "std", *BASELINES], (found * network.h0)[:, scored], strict=True)
@@ -89,17 +104,34 @@ def validate(
             **columns,
         }
     )
-    table.insert(5, "healthy", ~network.verdicts()[0].flagged[scored])
+    table.insert(5, "healthy", ~network.screenings()[0].flagged[scored])
     if lost := int(table["predicted"].isna().sum()):
         warn(f"{lost} station-months have too few other stations to be predicted.")
     return table.sort_values(["station", "time"], ignore_index=True)
 
 
 def validation_scores(table: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
-    """Score a table from `cross_validate`: beside the baselines, or `by` month or station.
+    """Score a validation table.
 
-    Bias is estimate minus measurement; percentages are of the measured mean; `within_90` is the
-    percentage of measurements inside the 90% interval.
+    Parameters
+    ----------
+    table : DataFrame
+        From `cross_validate`.
+    by : {"month", "station"}, optional
+        Score each group. The default scores all and healthy instruments beside the baselines.
+
+    Returns
+    -------
+    DataFrame
+        `n`; `bias` (estimate minus measurement), `mae` and `rmse`, in the table's unit and as
+        `*_percent` of the measured mean; `r2`; and `within_90`, the percentage of measurements
+        inside the 90% interval.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"measured": [8, 12], "predicted": 11, "std": 1, "healthy": True})
+    >>> float(km.validation_scores(table).loc["all instruments", "mae_percent"])
+    20.0
     """
     if by is not None:
         check_choice("by", by, ["month", "station"])
@@ -119,18 +151,17 @@ def validation_scores(table: pd.DataFrame, by: str | None = None) -> pd.DataFram
     return score_table(parts, "scored")
 
 
-def _fold(job: Job, out: Flags, whole_station: bool) -> Floats:
+def _fold(calibrator: Calibrator, out: Flags, whole_station: bool) -> Floats:
     """Clearness, its standard error and the two baselines, each (months, left-out sites)."""
-    xy = job.network.xy
+    xy = calibrator.network.xy
     try:
-        calibration = job.calibrate(out, out & whole_station)
+        calibration = calibrator.calibrate(out, out & whole_station)
     except InputError:  # too few stations remain, which `validate` reports
-        return np.full((4, len(job.network.months), out.sum()), np.nan)
-    if job.fell_back(calibration):
+        return np.full((4, len(calibrator.network.months), out.sum()), np.nan)
+    if calibrator.fell_back(calibration):
         warn(
             "Without a station, too little radiation is left to fit on. Shipped coefficients "
-            "serve; "
-            "they have seen KMA's stations in 2019-2023, and flatter those scores."
+            "serve; they have seen KMA's stations in 2019-2023, and flatter those scores."
         )
     estimated = calibration.stations.estimated
     weights = 1 / np.maximum(cdist(xy, xy[out]), SAME_SPOT_M) ** 2
@@ -151,9 +182,8 @@ def _groups(network: Network, scored: Flags, leave_out: str) -> Ints:
     with_radiation = np.unique(member[scored])
     if len(with_radiation) <= MOST_FOLDS:
         return member
-    count = max(
-        FEWEST_FOLDS, MOST_FOLDS**2 // len(places) // 2
-    )  # a fold costs more in a large network
+    # A fold costs more in a large network, so there are fewer.
+    count = max(FEWEST_FOLDS, MOST_FOLDS**2 // len(places) // 2)
     note(f"{len(with_radiation)} radiation stations are left out in {count} scattered groups.")
     fold = np.full(len(places), -1)
     west_to_east = with_radiation[np.argsort(network.xy[first[with_radiation], 0])]

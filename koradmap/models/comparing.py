@@ -6,22 +6,32 @@ import pandas as pd
 from koradmap import sun
 from koradmap.arrays import Floats, Ints
 from koradmap.errors import InputError, listed, note
-from koradmap.models.applying import Sample, able, check_inputs
 from koradmap.models.diagnostics import daily_scores
 from koradmap.models.fitted import CoefficientSet, FittedModel, predict, published
 from koradmap.models.inputs import take
 from koradmap.models.kinds import Model
 from koradmap.models.registry import default_for
-from koradmap.records.reading import Input, as_records
-from koradmap.records.schema import KOREA, Timezone, Years, parse_years, period_starts, step_of
-from koradmap.records.stations import Stations
+from koradmap.models.sample import Sample, check_inputs, usable_models
+from koradmap.progress import progress
+from koradmap.quality.network import build_network
+from koradmap.readers.reading import Records, as_records
+from koradmap.readers.stations import Stations, station_table
+from koradmap.records.schema import (
+    KOREA,
+    Timezone,
+    Years,
+    parse_years,
+    period_starts,
+    step_of,
+    utc_offset,
+)
 from koradmap.scores import score
 
 FOLDS = 5
 
 
 def compare(
-    records: Input,
+    records: Records,
     train: Years = None,
     test: Years = None,
     *,
@@ -29,23 +39,45 @@ def compare(
     stations: Stations = None,
     timezone: Timezone = KOREA,
 ) -> pd.DataFrame:
-    """Every model that the records allow, fitted on `train` and scored on `test`, best first.
+    """Rank every model that the records allow, on years and stations that it was not fitted on.
 
-    By default the last year is the test and the years before it the training. Given several
-    radiation stations, each is also predicted by a fit without it. All models are scored on the
-    same records, those of faulty instruments included: hours in W/m², else MJ/m²/day.
+    All models are scored on the same records, those of faulty instruments included.
+
+    Parameters
+    ----------
+    records : path or DataFrame
+        Records with radiation.
+    train, test : int, (int, int) or str, optional
+        By default the last year is the test, and the years before it the training.
+    screen : bool
+        Leave faulty instruments out of the fits.
+    stations, timezone : optional
+        As in `read`.
+
+    Returns
+    -------
+    DataFrame
+        `rank`, `model`, `coefficients`, `unit` and the scores, best first. Hours are scored in
+        W/m², and all else in MJ/m²/day.
+
+    Examples
+    --------
+    >>> km.compare("my-hourly-records", train=2021, test=2022)["unit"][0]
+    'W/m2'
     """
-    records = as_records(records, stations, timezone)
+    sites, offset = station_table(stations), utc_offset(timezone)
+    records = as_records(records, sites, offset)
     train, test = _split(records, train, test)
-    taught, tested = (Sample.of(records, years, stations, timezone) for years in (train, test))
+    training, tested = (
+        Sample.of(build_network(records, years, sites, offset)) for years in (train, test)
+    )
     step = tested.network.step
-    models = able(tested.rows, step)
+    models = usable_models(tested.rows, step)
     if not models:
         check_inputs(default_for(step), tested.rows, step)
     lit = np.flatnonzero(tested.measured() & (tested.rows["k"] > 0))
-    estimates = _refitted(
-        models, taught, tested, lit, screen, overlap=train[1] >= test[0] and test[1] >= train[0]
-    )
+    overlap = train[1] >= test[0] and test[1] >= train[0]
+    estimates = _refitted(models, training, tested, lit, screen, overlap)
     for model in models:
         for label, sets in published(model).items():
             estimates[model.name, label] = predict(
@@ -79,49 +111,48 @@ def _split(
     first, last = int(held.min()), int(held.max())
     tested = parse_years(test) if test else (last, last)
     if train:
-        taught = parse_years(train)
-        return taught, tested if test or taught[1] >= last else (taught[1] + 1, last)
+        trained = parse_years(train)
+        return trained, tested if test or trained[1] >= last else (trained[1] + 1, last)
     if first < tested[0]:
         return (first, tested[0] - 1), tested
     return ((tested[1] + 1, last) if tested[1] < last else tested), tested
 
 
 def _refitted(
-    models: list[Model], taught: Sample, tested: Sample, lit: Ints, screen: bool, overlap: bool
+    models: list[Model], training: Sample, tested: Sample, lit: Ints, screen: bool, overlap: bool
 ) -> dict[tuple[str, str], Floats]:
-    names = [sample.network.sites["station"].astype(str) for sample in (taught, tested)]
-    teachers = np.unique(names[0][np.unique(taught.rows["site"][taught.measured()])])
-    pupils = names[1].to_numpy()[tested.rows["site"][lit]]
-    if len(teachers) == 1 and overlap and teachers[0] in pupils:
+    """Each model's estimates for the rows `lit`, from fits that did not see their station."""
+    site_names = training.network.sites["station"].astype(str)
+    trained_on = np.unique(site_names[np.unique(training.rows["site"][training.measured()])])
+    station = tested.network.sites["station"].astype(str).to_numpy()[tested.rows["site"][lit]]
+    if len(trained_on) == 1 and overlap and trained_on[0] in station:
         raise InputError(
             "One station cannot be scored on the years that it was fitted on. Give two years or "
-            "more, with --train and --test apart."
+            "more, with `train` and `test` apart."
         )
-    folds = (
-        [teachers[at::FOLDS] for at in range(min(FOLDS, len(teachers)))]
-        if len(teachers) > 1
-        else []
-    )
-    held_out = ["years"] * (not overlap) + ["stations"] * (bool(folds) or overlap)
+    count = min(FOLDS, len(trained_on)) if len(trained_on) > 1 else 0
+    held_out = ["years"] * (not overlap) + ["stations"] * (count > 0 or overlap)
     note(f"Scored on held-out {' and '.join(held_out)}.")
+    # Each fold: the stations left out of the fit, and the rows that it predicts.
+    folds = [
+        (trained_on[at::FOLDS], np.isin(station, trained_on[at::FOLDS])) for at in range(count)
+    ]
+    unseen = ~np.isin(station, trained_on) if count else np.ones(len(lit), bool)
+    folds = [fold for fold in [(trained_on[:0], unseen), *folds] if fold[1].any()]
     estimates = {(model.name, "fitted"): np.full(len(lit), np.nan) for model in models}
-    strangers = ~np.isin(pupils, teachers) if folds else np.ones(len(lit), bool)
-    for fold, rows in [
-        (teachers[:0], strangers),
-        *((fold, np.isin(pupils, fold)) for fold in folds),
-    ]:
-        if not rows.any():
-            continue
-        lessons = take(taught.rows, taught.trusted(screen, names[0].isin(fold).to_numpy()))
-        questions = take(tested.rows, lit[rows])
-        for model in models:
-            if coefficients := model.fit(lessons):
-                fitted = FittedModel(
-                    model.name, model.step, (CoefficientSet("fitted", coefficients),)
-                )
-                estimates[model.name, "fitted"][rows] = predict(
-                    fitted, questions, tested.network.sites
-                )
+    with progress("Fitting") as advance:
+        for done, (left_out, rows) in enumerate(folds, 1):
+            usable = training.trusted(screen, site_names.isin(left_out).to_numpy())
+            to_fit, to_predict = take(training.rows, usable), take(tested.rows, lit[rows])
+            for model in models:
+                if coefficients := model.fit(to_fit):
+                    fitted = FittedModel(
+                        model.name, model.step, (CoefficientSet("fitted", coefficients),)
+                    )
+                    estimates[model.name, "fitted"][rows] = predict(
+                        fitted, to_predict, tested.network.sites
+                    )
+            advance(done, len(folds))
     return estimates
 
 
@@ -129,10 +160,10 @@ def _scored(estimates: dict[tuple[str, str], Floats], tested: Sample, rows: Ints
     step = tested.network.step
     periods, hourly = tested.network.at(step), step == "hourly"
     top = tested.rows["h0"][rows] * (
-        sun.WATTS_PER_MJ_HOUR if hourly else 1 / periods.tally.days[rows]
+        sun.WATTS_PER_MJ_HOUR if hourly else 1 / periods.bins.days[rows]
     )
     measured = tested.rows["k"][rows] * top
-    dates = period_starts(periods.located, step)[rows].astype("datetime64[D]").astype(int)
+    dates = period_starts(periods.placed, step)[rows].astype("datetime64[D]").astype(int)
     day = tested.rows["site"][rows] * 10**6 + dates
     return pd.DataFrame(
         {"model": name, "coefficients": label, "unit": "W/m2" if hourly else "MJ/m2/day"}

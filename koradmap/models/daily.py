@@ -62,17 +62,35 @@ def linear_climate(
 
 
 def linear_noon(
-    s: Floats, noon: Floats, km: Floats, *, a: float, a_noon: float, a_km: float, b: float,
+    s: Floats,
+    noon: Floats,
+    km: Floats,
+    *,
+    a: float,
+    a_noon: float,
+    a_km: float,
+    b: float,
     b_noon: float,
-) -> Floats:  # fmt: skip
+) -> Floats:
     """a + b S, with a and b linear in the noon sun, and a in height"""
     return a + b * s + (a_noon + b_noon * s) * noon + a_km * km
 
 
 def linear_site(
-    s: Floats, lat: Floats, km: Floats, mean_s: Floats, *, a: float, a_lat: float, a_km: float,
-    a_mean: float, b: float, b_lat: float, b_km: float, b_mean: float,
-) -> Floats:  # fmt: skip
+    s: Floats,
+    lat: Floats,
+    km: Floats,
+    mean_s: Floats,
+    *,
+    a: float,
+    a_lat: float,
+    a_km: float,
+    a_mean: float,
+    b: float,
+    b_lat: float,
+    b_km: float,
+    b_mean: float,
+) -> Floats:
     """a + b S, with a and b linear in cos(latitude), height and the station's mean S"""
     slope = b + b_lat * _cos_lat(lat) + b_km * km + b_mean * mean_s
     return a + a_lat * _cos_lat(lat) + a_km * km + a_mean * mean_s + slope * s

@@ -35,7 +35,21 @@ class CoefficientSet:
 
 @dataclass(frozen=True)
 class FittedModel:
-    """What `fit` returns. `save` it, or pass it as `model=`."""
+    """A model with its coefficients, as `fit` returns it. Save it, or pass it as `model`.
+
+    Attributes
+    ----------
+    name : str
+        The model's name in `list_models`.
+    step : {"hourly", "daily", "monthly"}
+        The step that it estimates.
+
+    Examples
+    --------
+    >>> model = km.fit("my-hourly-records", "sfrm")
+    >>> model.name, model.step
+    ('sfrm', 'hourly')
+    """
 
     name: str
     step: Step
@@ -47,7 +61,17 @@ class FittedModel:
         return {chosen.label: chosen.coefficients for chosen in self.sets}
 
     def save(self, path: PathLike) -> None:
-        """Write JSON that every later version of koradmap reads."""
+        """Write JSON that every later version of koradmap reads.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+
+        Examples
+        --------
+        >>> km.fit("my-hourly-records", "sfrm").save("sfrm.json")
+        """
         text = json.dumps(as_json(self), indent=1, ensure_ascii=False)
         with replacing(path) as draft:
             draft.write_text(text + "\n", encoding="utf-8")
@@ -59,7 +83,24 @@ def as_json(fitted: FittedModel) -> dict[str, Any]:
 
 
 def load_model(path: PathLike) -> FittedModel:
-    """Read a model that `FittedModel.save` or `koradmap fit` wrote."""
+    """Read a saved model.
+
+    Parameters
+    ----------
+    path : path
+        A file from `FittedModel.save` or `koradmap fit`.
+
+    Returns
+    -------
+    FittedModel
+        The model as it was saved.
+
+    Examples
+    --------
+    >>> km.fit("my-hourly-records", "sfrm").save("sfrm.json")
+    >>> km.load_model("sfrm.json").name
+    'sfrm'
+    """
     try:
         saved = json.loads(Path(path).read_bytes())
         if saved["koradmap_model"] > FORMAT:
@@ -72,12 +113,12 @@ def load_model(path: PathLike) -> FittedModel:
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(
-            f"{path} is not a saved model ({cause}). Make one with `koradmap fit`."
+            f"{path} is not a saved model ({cause}). Make one with `km.fit`."
         ) from None
 
 
 def resolve(model: "PathLike | FittedModel") -> "Model | FittedModel":
-    """What the user means by --model: a name, or coefficients that are already fitted."""
+    """What the user means by `model`: a name, or coefficients that are already fitted."""
     if isinstance(model, FittedModel):
         return model
     text = str(model)
@@ -153,7 +194,7 @@ def _from_json(saved: dict[str, Any]) -> FittedModel:
         if one.station is not None and not math.isfinite(one.lat + one.lon):  # type: ignore[operator]
             raise ValueError(f"the set {one.label} has no position")
         for group, values in one.coefficients.items():
-            sound = all(map(math.isfinite, values.values()))
-            if not sound or set(values) != set(model.coefficient_names(group)):
+            finite = all(map(math.isfinite, values.values()))
+            if not finite or set(values) != set(model.coefficient_names(group)):
                 raise ValueError(f"the coefficients of {one.label} are not those of {model.name}")
     return FittedModel(model.name, saved["step"], sets)

@@ -12,8 +12,9 @@ from koradmap import sun
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, warn
 from koradmap.models.han import han
-from koradmap.records import forecasts
-from koradmap.records.reading import Input
+from koradmap.readers import forecasts
+from koradmap.readers.reading import Input
+from koradmap.services.forecasts import fetch_forecast
 
 CALIBRATION = Path(__file__).with_name("forecast.json")
 SKY_CODES = (1, 3, 4)
@@ -29,25 +30,42 @@ def forecast(
     lon: float | None = None,
     url: str | None = None,
 ) -> pd.DataFrame:
-    """`ghi` in MJ/m² for each hour ending at `time`, with an 80% band `ghi_low` to `ghi_high`.
+    """Turn KMA's short-term forecast into hourly radiation.
 
-    `source` is a saved reply, the portal's sky archive, or a table with time and sky (or cloud).
-    With none, the newest forecast is fetched with the key in KMA_SERVICE_KEY. A reply names its
-    own place, so `lat` and `lon` may then be left out.
+    Parameters
+    ----------
+    source : path or DataFrame, optional
+        A saved reply, the portal's sky archive, or a table with `time` and `sky` (or `cloud`). With
+        none, the newest forecast is fetched with the key in KMA_SERVICE_KEY.
+    lat, lon : float, optional
+        Degrees north and east. A reply names its own place.
+    url : str, optional
+        Replaces the service's address, as for a mirror.
+
+    Returns
+    -------
+    DataFrame
+        For each hour ending at `time`: `ghi`, its 80% band `ghi_low` to `ghi_high`, and
+        `ghi_clear`, in MJ/m²; and `cloud` in tenths.
+
+    Examples
+    --------
+    >>> len(km.forecast("my-forecast.csv", lat=37.57, lon=126.97))
+    30
     """
     weather = forecasts.read_forecast(source) if source is not None else None
     cell = weather[["nx", "ny"]].dropna().to_numpy(int)[:1] if weather is not None else []
     if lat is None and lon is None and len(cell):
         lat, lon = forecasts.cell_centre(*cell[0])
     if lat is None or lon is None:
-        raise InputError("The place is not known. Give it with --lat and --lon.")
+        raise InputError("The place is not known. Give it with `lat` and `lon`.")
     here = forecasts.grid_cell(lat, lon)
     if len(cell) and np.abs(cell[0] - here).max() > 3:
         warn(
             f"The forecast is for KMA's cell {tuple(cell[0].tolist())}, but the place lies in "
             f"{here}."
         )
-    weather = forecasts.fetch_forecast(lat, lon, url) if weather is None else weather
+    weather = fetch_forecast(lat, lon, url) if weather is None else weather
     return radiation(weather, lat, lon, _calibration())
 
 

@@ -14,9 +14,19 @@ GROUND_ALBEDO = 0.2
 
 
 def han(
-    sine: Floats, top: Floats, sunlit: Floats, c: Floats, temp: Floats, humidity: Floats,
-    mean_pressure: Floats, *, visibility: float, scattering: float, C: float, D: float,
-) -> Floats:  # fmt: skip
+    sine: Floats,
+    top: Floats,
+    sunlit: Floats,
+    c: Floats,
+    temp: Floats,
+    humidity: Floats,
+    mean_pressure: Floats,
+    *,
+    visibility: float,
+    scattering: float,
+    C: float,
+    D: float,
+) -> Floats:
     """Iqbal's clear sky × (1 − C c^D) (equation 4)
 
     `sunlit` is the part of the hour with the sun up, `temp` °C, `mean_pressure` the month's mean

@@ -28,27 +28,60 @@ def diffuse(ghi: Floats, c: Floats) -> Floats:
 
 
 def zhang_huang(
-    sine: Floats, c: Floats, warming: Floats, humidity: Floats, wind: Floats, *, b0: float,
-    b1: float, b2: float, b3: float, b4: float, b5: float, d: float, k: float,
-) -> Floats:  # fmt: skip
+    sine: Floats,
+    c: Floats,
+    warming: Floats,
+    humidity: Floats,
+    wind: Floats,
+    *,
+    b0: float,
+    b1: float,
+    b2: float,
+    b3: float,
+    b4: float,
+    b5: float,
+    d: float,
+    k: float,
+) -> Floats:
     """[I0 sin α (b0 + b1 c + b2 c² + b3 ΔT + b4 RH% + b5 V) + d] / k (equation 1)"""
     share = b0 + b1 * c + b2 * c**2 + b3 * warming + b4 * 100 * humidity + b5 * wind
     return (_CHO_KIM_SOLAR_CONSTANT * sine * share + d) / k
 
 
 def kkp(
-    sine: Floats, c: Floats, warming: Floats, humidity: Floats, wind: Floats, s: Floats, *,
-    b0: float, b1: float, b2: float, b3: float, b4: float, b5: float, b6: float,
-) -> Floats:  # fmt: skip
+    sine: Floats,
+    c: Floats,
+    warming: Floats,
+    humidity: Floats,
+    wind: Floats,
+    s: Floats,
+    *,
+    b0: float,
+    b1: float,
+    b2: float,
+    b3: float,
+    b4: float,
+    b5: float,
+    b6: float,
+) -> Floats:
     """I0 sin α (b0 + b1 c + b2 c² + b3 ΔT + b4 RH + b5 V + b6 S) (equation 2)"""
     share = b0 + b1 * c + b2 * c**2 + b3 * warming + b4 * humidity + b5 * wind + b6 * s
     return _CHO_KIM_SOLAR_CONSTANT * sine * share
 
 
 def kkp_no_cloud(
-    sine: Floats, warming: Floats, humidity: Floats, wind: Floats, s: Floats, *, b0: float,
-    b1: float, b2: float, b3: float, b4: float,
-) -> Floats:  # fmt: skip
+    sine: Floats,
+    warming: Floats,
+    humidity: Floats,
+    wind: Floats,
+    s: Floats,
+    *,
+    b0: float,
+    b1: float,
+    b2: float,
+    b3: float,
+    b4: float,
+) -> Floats:
     """I0 sin α (b0 + b1 ΔT + b2 RH + b3 V + b4 S) (equations 3 and 10)"""
     share = b0 + b1 * warming + b2 * humidity + b3 * wind + b4 * s
     return _CHO_KIM_SOLAR_CONSTANT * sine * share

@@ -11,7 +11,7 @@ from scipy.special import betaincinv
 from koradmap import sun
 from koradmap.arrays import Flags, Floats, Ints
 from koradmap.models.monthly import default_zones
-from koradmap.records.geometry import clearness, column, sunshine_fraction
+from koradmap.records.placing import clearness, column, sunshine_fraction
 from koradmap.records.schema import Step, period_starts, stamps
 
 Rows = dict[str, NDArray[Any]]
@@ -34,38 +34,38 @@ COLUMNS = {
 LONGEST_BRIDGE_HOURS = 3  # cloud was long observed every third hour
 
 
-def model_rows(located: pd.DataFrame, step: Step, stations: pd.DataFrame) -> Rows:
-    """`located` comes from `with_sun`, sorted by station and time."""
-    station = pd.factorize(located["station"])[0]
-    starts = period_starts(located, step)
+def model_rows(placed: pd.DataFrame, step: Step, stations: pd.DataFrame) -> Rows:
+    """`placed` comes from `place_records`, sorted by station and time."""
+    station = pd.factorize(placed["station"])[0]
+    starts = period_starts(placed, step)
     month = starts.astype("datetime64[M]").astype(int)
     rows: Rows = {
-        "site": located["site"].to_numpy(),
-        "h0": column(located, "h0"),
-        "k": clearness(located),
-        "s": sunshine_fraction(located, step),
-        "c": column(located, "cloud") / 10,
+        "site": placed["site"].to_numpy(),
+        "h0": column(placed, "h0"),
+        "k": clearness(placed),
+        "s": sunshine_fraction(placed, step),
+        "c": column(placed, "cloud") / 10,
     }
     if step == "hourly":
-        return rows | _hourly(located, rows, station, month)
+        return rows | _hourly(placed, rows, station, month)
     rows |= {
-        "lat": column(located, "lat"),
-        "km": column(located, "elevation") / 1000,
-        "noon": column(located, "sin_altitude"),
+        "lat": column(placed, "lat"),
+        "km": column(placed, "elevation") / 1000,
+        "noon": column(placed, "sin_altitude"),
         "mean_s": _group_mean(rows["s"], station),
     }
     if step == "monthly":
         zone = default_zones(stations["lat"].to_numpy()).astype(object)
         if "zone" in stations:
             zone = np.where(stations["zone"].isna(), zone, stations["zone"].astype(str))
-        absent = np.full(len(located), np.nan)  # daily weather terms do not hold for monthly means
+        absent = np.full(len(placed), np.nan)  # daily weather terms do not hold for monthly means
         rows |= dict.fromkeys(["vapour", "rain", "temp_range"], absent)
         return rows | {"zone": zone[rows["site"]], "month": month % 12 + 1}
-    rain = column(located, "precipitation")
+    rain = column(placed, "precipitation")
     gauged = np.isfinite(_group_mean(rain, station * 1000 + month // 12))
-    temp_range = column(located, "temp_max") - column(located, "temp_min")
+    temp_range = column(placed, "temp_max") - column(placed, "temp_min")
     return rows | {
-        "vapour": _vapour(located),
+        "vapour": _vapour(placed),
         "rain": np.where(gauged, np.nan_to_num(rain), np.nan),  # KMA leaves dry days blank
         "temp_range": np.where(temp_range >= 0, temp_range, np.nan),
     }
@@ -89,8 +89,8 @@ def days_of_months(rows: Rows, days: int = 12) -> Rows:
     return rows | {"s": np.maximum(rows["s"] + spread, 0)}
 
 
-def _hourly(located: pd.DataFrame, rows: Rows, station: Ints, month: Ints) -> Rows:
-    clock = station * 10**7 + stamps(located).astype("int64") // 3600
+def _hourly(placed: pd.DataFrame, rows: Rows, station: Ints, month: Ints) -> Rows:
+    clock = station * 10**7 + stamps(placed).astype("int64") // 3600
 
     def at(values: Floats, hours: int = 0, bridge: int = LONGEST_BRIDGE_HOURS) -> Floats:
         return _by_the_clock(clock, values, clock + hours, bridge)
@@ -98,24 +98,24 @@ def _hourly(located: pd.DataFrame, rows: Rows, station: Ints, month: Ints) -> Ro
     def or_now(other: Floats, now: Floats) -> Floats:
         return np.where(np.isfinite(other), other, now)
 
-    temp, cloud = column(located, "temp_air"), at(rows["c"])
-    by_day = np.where(column(located, "daylight") > 0.9, rows["s"], np.nan)
-    pressure = _group_mean(column(located, "pressure"), station * 10**4 + month)
-    standard = 1013.25 * np.exp(-np.nan_to_num(column(located, "elevation")) / 8434)
+    temp, cloud = column(placed, "temp_air"), at(rows["c"])
+    by_day = np.where(column(placed, "daylight") > 0.9, rows["s"], np.nan)
+    pressure = _group_mean(column(placed, "pressure"), station * 10**4 + month)
+    standard = 1013.25 * np.exp(-np.nan_to_num(column(placed, "elevation")) / 8434)
     return {
-        "sine": column(located, "sin_altitude"),
+        "sine": column(placed, "sin_altitude"),
         "top": rows["h0"] * sun.WATTS_PER_MJ_HOUR,
-        "sunlit": column(located, "daylight"),
+        "sunlit": column(placed, "daylight"),
         "s_before": or_now(at(by_day, -1, bridge=0), rows["s"]),
         "s_after": or_now(at(by_day, 1, bridge=0), rows["s"]),
         "c": cloud,
         "c_before": or_now(at(cloud, -1), cloud),
         "temp": at(temp),
         "warming": at(temp) - at(temp, -3),
-        "humidity": at(column(located, "relative_humidity") / 100),
-        "vapour": at(_vapour(located)),
-        "wind": at(column(located, "wind_speed")),
-        "visibility_km": at(column(located, "visibility")),
+        "humidity": at(column(placed, "relative_humidity") / 100),
+        "vapour": at(_vapour(placed)),
+        "wind": at(column(placed, "wind_speed")),
+        "visibility_km": at(column(placed, "visibility")),
         "mean_pressure": or_now(pressure, standard),
     }
 
@@ -131,10 +131,10 @@ def _by_the_clock(clock: Ints, values: Floats, wanted: Ints, bridge: int) -> Flo
     return np.where(near, np.interp(wanted, known, values), np.nan)
 
 
-def _vapour(located: pd.DataFrame) -> Floats:
-    temp, measured = column(located, "temp_air"), column(located, "vapor_pressure")
+def _vapour(placed: pd.DataFrame) -> Floats:
+    temp, measured = column(placed, "temp_air"), column(placed, "vapor_pressure")
     saturated = 6.108 * np.exp(17.27 * temp / (temp + 237.3))  # FAO-56, equation 11
-    derived = saturated * column(located, "relative_humidity") / 100
+    derived = saturated * column(placed, "relative_humidity") / 100
     return np.where(np.isfinite(measured), measured, derived)
 
 

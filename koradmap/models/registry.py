@@ -50,7 +50,18 @@ MODELS = {model.name: model for model in _ALL}
 
 
 def list_models() -> pd.DataFrame:
-    """Each model with its time step, the columns it needs, its form and its source."""
+    """List the radiation models.
+
+    Returns
+    -------
+    DataFrame
+        `model`, `step`, `inputs`, `form`, `published_sets` and `source`.
+
+    Examples
+    --------
+    >>> km.list_models().set_index("model").loc["angstrom", "inputs"]
+    'sunshine'
+    """
     return pd.DataFrame(
         {
             "model": model.name,
@@ -68,7 +79,7 @@ def named(name: str) -> Model:
     if name not in MODELS:
         guess = "".join(f" Did you mean {close}?" for close in get_close_matches(name, MODELS, 1))
         raise InputError(
-            f"There is no model or saved model {name!r}.{guess} `koradmap models` lists them."
+            f"There is no model or saved model {name!r}.{guess} `km.list_models` lists them."
         )
     return MODELS[name]
 

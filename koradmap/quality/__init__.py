@@ -1,1 +1,1 @@
-"""Completeness, the band filter and instrument screening."""
+"""From placed records to a screened network: completeness, the band filter, faulty instruments."""

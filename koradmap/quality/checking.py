@@ -4,23 +4,45 @@ import pandas as pd
 
 from koradmap.errors import warn
 from koradmap.quality.findings import findings
-from koradmap.quality.network import Network, prepare
-from koradmap.records.reading import Input
+from koradmap.quality.network import Network, load_network
+from koradmap.readers.reading import Records
+from koradmap.readers.stations import Stations
 from koradmap.records.schema import KOREA, Timezone, Years
-from koradmap.records.stations import Stations
 
 
 def check(
-    records: Input, years: Years = None, *, stations: Stations = None, timezone: Timezone = KOREA
+    records: Records = None,
+    years: Years = None,
+    *,
+    stations: Stations = None,
+    timezone: Timezone = KOREA,
 ) -> pd.DataFrame:
-    """Periods in which a pyranometer or a sunshine recorder drifts, steps, sticks or dies.
+    """Find the periods in which a pyranometer or a sunshine recorder drifts, steps, sticks or dies.
 
-    The columns are station, name, sensor, period, start, end, fault and evidence.
+    Parameters
+    ----------
+    records : path or DataFrame, optional
+        The default is all the bundled records.
+    years : int, (int, int) or str, optional
+        One year, or the first and last.
+    stations, timezone : optional
+        As in `read`.
+
+    Returns
+    -------
+    DataFrame
+        One row for each finding: `station`, `name`, `sensor`, `period`, `start`, `end`, `fault` and
+        `evidence`.
+
+    Examples
+    --------
+    >>> km.check(years=2019).query("station == 257")["sensor"].tolist()
+    ['pyranometer']
     """
-    return check_network(prepare(records, years, stations, timezone))
+    return check_network(load_network(records, years, stations, timezone))
 
 
 def check_network(network: Network) -> pd.DataFrame:
     if pd.isna(network.pyranometers.mean).all() and pd.isna(network.recorders.mean).all():
         warn("No station has 80% of a month's days, so drifts and steps cannot be judged.")
-    return findings(network.verdicts(), network.sites, network.months)
+    return findings(network.screenings(), network.sites, network.months)

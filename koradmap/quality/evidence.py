@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from koradmap.arrays import Flags, Floats
-from koradmap.quality.monthly import Tally
-from koradmap.records.geometry import clearness, column, sunshine_fraction
+from koradmap.quality.bins import MonthlyBins
+from koradmap.records.placing import clearness, column, sunshine_fraction
 from koradmap.records.schema import Step
 
 
 @dataclass(frozen=True)
-class Readings:
+class SensorMonths:
     """One instrument's months by sites, as clearness or as sunshine fraction."""
 
     mean: Floats
-    ceiling: Floats  # the month's second-best day
+    clear_sky: Floats  # the month's second-best day
     repeats: Floats  # the longest run of days with one reading above zero
     zeros: Floats  # the longest run of days that read zero
     in_use: Flags  # by site: False for an instrument that validation leaves out
@@ -25,30 +25,30 @@ class Readings:
     def run_days(self) -> Floats:
         return np.fmax(self.repeats, self.zeros)
 
-    def without(self, sites: Flags) -> "Readings":
-        tables = self.mean, self.ceiling, self.repeats, self.zeros
-        mean, ceiling, repeats, zeros = (np.where(sites, np.nan, table) for table in tables)
-        return Readings(mean, ceiling, repeats, zeros, self.in_use & ~sites)
+    def without(self, sites: Flags) -> "SensorMonths":
+        tables = self.mean, self.clear_sky, self.repeats, self.zeros
+        mean, clear_sky, repeats, zeros = (np.where(sites, np.nan, table) for table in tables)
+        return SensorMonths(mean, clear_sky, repeats, zeros, self.in_use & ~sites)
 
 
 def summarise(
-    raw: pd.DataFrame, possible: pd.DataFrame, step: Step, tally: Tally
-) -> tuple[Readings, Readings]:
+    raw: pd.DataFrame, possible: pd.DataFrame, step: Step, bins: MonthlyBins
+) -> tuple[SensorMonths, SensorMonths]:
     """The pyranometers and the sunshine recorders. Records are sorted by station and time."""
-    all_sites = np.ones(tally.shape[1], bool)
+    all_sites = np.ones(bins.shape[1], bool)
 
-    def readings(name: str, share: Floats, whole: str) -> Readings:
-        mean = tally.quotient(share * column(possible, whole), column(possible, whole))
+    def readings(name: str, share: Floats, whole: str) -> SensorMonths:
+        mean = bins.ratio_of_sums(share * column(possible, whole), column(possible, whole))
         if step == "monthly":
-            unknown = np.full(tally.shape, np.nan)
-            return Readings(mean, unknown, unknown, unknown, all_sites)
+            unknown = np.full(bins.shape, np.nan)
+            return SensorMonths(mean, unknown, unknown, unknown, all_sites)
         value = column(raw, name)
         run = _run_lengths(value, raw["site"].to_numpy())
-        return Readings(
+        return SensorMonths(
             mean,
-            np.where(np.isfinite(mean), tally.largest(share, nth=2), np.nan),
-            tally.largest(np.where(value > 0, run, value * 0)),
-            tally.largest(np.where(value == 0, run, value * 0)),
+            np.where(np.isfinite(mean), bins.largest(share, nth=2), np.nan),
+            bins.largest(np.where(value > 0, run, value * 0)),
+            bins.largest(np.where(value == 0, run, value * 0)),
             all_sites,
         )
 

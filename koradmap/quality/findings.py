@@ -1,4 +1,4 @@
-"""The screening's verdicts as a table that a person can read."""
+"""The screening's results as a table that a person can read."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from koradmap.arrays import Floats, nanmedian
-from koradmap.quality.screening import Fault, Verdict
+from koradmap.quality.screening import Fault, Screening
+from koradmap.records.schema import DAY, MONTH
 
 COLUMNS = ["station", "name", "sensor", "period", "start", "end", "fault", "evidence"]
 _SENSORS = {"pyranometer": "own sunshine", "sunshine recorder": "own pyranometer"}
@@ -16,11 +17,11 @@ _DRIFT = 0.15  # log ratio between the first and last thirds of a spell
 
 
 def findings(
-    verdicts: tuple[Verdict, ...], sites: pd.DataFrame, months: NDArray[np.datetime64]
+    screenings: tuple[Screening, ...], sites: pd.DataFrame, months: NDArray[np.datetime64]
 ) -> pd.DataFrame:
     rows = []
-    for (sensor, other), verdict in zip(_SENSORS.items(), verdicts, strict=False):
-        for site, spell in _spells(verdict):
+    for (sensor, other), screening in zip(_SENSORS.items(), screenings, strict=False):
+        for site, spell in _spells(screening):
             first, last = months[spell][[0, -1]]
             rows.append(
                 [
@@ -29,9 +30,9 @@ def findings(
                     sensor,
                     f"{first}/{last}",
                     first.astype("datetime64[D]"),
-                    (last + 1).astype("datetime64[D]") - 1,
-                    _fault(verdict, site, spell),
-                    _evidence(verdict, site, spell, other),
+                    (last + MONTH).astype("datetime64[D]") - DAY,
+                    _fault(screening, site, spell),
+                    _evidence(screening, site, spell, other),
                 ]
             )
     table = pd.DataFrame(rows, columns=COLUMNS)
@@ -40,17 +41,17 @@ def findings(
     return table.sort_values(["station", "start", "sensor"], ignore_index=True)
 
 
-def _spells(verdict: Verdict) -> Iterator[tuple[int, slice]]:
-    for site, faults in enumerate(verdict.fault.T):
+def _spells(screening: Screening) -> Iterator[tuple[int, slice]]:
+    for site, faults in enumerate(screening.fault.T):
         edges = np.flatnonzero(np.diff(faults, prepend=0, append=0))
         for start in range(len(edges) - 1):
             if faults[edges[start]]:
                 yield site, slice(edges[start], edges[start + 1])
 
 
-def _fault(verdict: Verdict, site: int, spell: slice) -> str:
-    fault = verdict.fault[spell.start, site]
-    departure = np.abs(verdict.departure[spell, site])
+def _fault(screening: Screening, site: int, spell: slice) -> str:
+    fault = screening.fault[spell.start, site]
+    departure = np.abs(screening.departure[spell, site])
     if fault in (Fault.LOW, Fault.HIGH) and len(departure) >= 9:
         early, middle, late = (nanmedian(third) for third in np.array_split(departure, 3))
         if early < middle < late and late - early > _DRIFT:
@@ -58,16 +59,16 @@ def _fault(verdict: Verdict, site: int, spell: slice) -> str:
     return _WORDS[fault]
 
 
-def _evidence(verdict: Verdict, site: int, spell: slice, other: str) -> str:
-    witnesses: dict[str, Floats] = {
-        "on clear days": verdict.clear_days,
-        f"against {other}": verdict.other_sensor,
-        "against neighbours": verdict.neighbours,
+def _evidence(screening: Screening, site: int, spell: slice, other: str) -> str:
+    references: dict[str, Floats] = {
+        "on clear days": screening.clear_days,
+        f"against {other}": screening.other_sensor,
+        "against neighbours": screening.neighbours,
     }
-    sizes = {name: nanmedian(table[spell, site]) for name, table in witnesses.items()}
+    sizes = {name: nanmedian(table[spell, site]) for name, table in references.items()}
     parts = [f"{name} {np.expm1(size):+.0%}" for name, size in sizes.items() if np.isfinite(size)]
-    fault = verdict.fault[spell.start, site]
+    fault = screening.fault[spell.start, site]
     if fault in (Fault.STUCK, Fault.DEAD):
         reading = "one reading" if fault == Fault.STUCK else "zero"
-        parts.insert(0, f"{reading} for {verdict.run_days[spell, site].max():.0f} days in a row")
+        parts.insert(0, f"{reading} for {screening.run_days[spell, site].max():.0f} days in a row")
     return "; ".join(parts)

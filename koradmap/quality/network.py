@@ -1,26 +1,28 @@
-"""Records made ready for calibration: placed, cleaned, and summed up by month and site."""
+"""Records made ready for calibration: read, placed, checked, and summed up by month and site."""
 
-from dataclasses import dataclass, field, replace
+from collections import Counter
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from koradmap import sun
-from koradmap.arrays import Flags, Floats, Ints
+from koradmap.arrays import Flags, Floats
 from koradmap.errors import InputError, note
-from koradmap.quality.evidence import Readings, summarise
-from koradmap.quality.monthly import Tally
-from koradmap.quality.screening import Verdict, screen
-from koradmap.records import layers
+from koradmap.formats.coordinates import metric_crs, project
+from koradmap.quality.bins import MonthlyBins
+from koradmap.quality.evidence import SensorMonths, summarise
+from koradmap.quality.screening import Screening, screen
+from koradmap.readers.reading import Records, as_records
+from koradmap.readers.stations import Stations, station_table
 from koradmap.records.aggregate import aggregate
-from koradmap.records.geometry import column, known_site_rows, with_sun
-from koradmap.records.limits import counted, drop_impossible, without_impossible
-from koradmap.records.reading import Input, as_records
+from koradmap.records.limits import counted, drop_impossible
+from koradmap.records.placing import column, place_records
 from koradmap.records.schema import (
+    MONTH,
     Step,
     Timezone,
     Years,
@@ -29,9 +31,9 @@ from koradmap.records.schema import (
     step_of,
     utc_offset,
 )
-from koradmap.records.stations import Stations, label_of, rows_of, station_table
+from koradmap.records.stations import label_of, rows_of
 
-KOREAN_CRS = 5179
+MOST_HOURS_FROM_ZONE = 3.5  # western China's clocks are three hours ahead of the sun
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class Periods:
     """The records at one time step, without their impossible values."""
 
     step: Step
-    located: pd.DataFrame
-    tally: Tally
+    placed: pd.DataFrame
+    bins: MonthlyBins
     dropped: dict[str, int]
 
 
@@ -56,26 +58,27 @@ class Network:
     crs: CRS  # in metres: every distance is measured in it
     xy: Floats
     days: Periods  # or months, where the records are monthly
-    pyranometers: Readings
-    recorders: Readings
-    _other_steps: dict[Step, Periods] = field(default_factory=dict)
+    pyranometers: SensorMonths
+    recorders: SensorMonths
+    _by_step: dict[Step, Periods]
 
     @cached_property
     def measured(self) -> Floats:
         """Mean daily irradiation."""
-        return self.days.tally.quotient(column(self.days.located, "ghi"), self.days.tally.days)
+        return self.days.bins.ratio_of_sums(column(self.days.placed, "ghi"), self.days.bins.days)
 
     @cached_property
     def h0(self) -> Floats:
         return sun.monthly(self.months[:, None], column(self.sites, "lat"), self.utc_offset).h0
 
     def at(self, step: Step) -> Periods:
-        if step == self.days.step:
-            return self.days
-        if step not in self._other_steps:
-            place = self.sites, self.months, self.utc_offset
-            self._other_steps[step] = _periods(self.records, self.step, step, *place)[1]
-        return self._other_steps[step]
+        """The records at their own step, or summed to a coarser one."""
+        if step not in self._by_step:
+            sums = _summed(self._by_step[self.step], step, self.sites, self.utc_offset)
+            self._by_step[step] = _checked(
+                sums, step, self.months, len(self.sites), self.utc_offset
+            )
+        return self._by_step[step]
 
     def sites_of(self, station: int | str) -> Flags:
         label = label_of(station, self.months[-1], self.sites.assign(end=pd.NaT))
@@ -88,72 +91,77 @@ class Network:
             recorders=self.recorders.without(sunshine),
         )
 
-    def verdicts(self) -> tuple[Verdict, Verdict]:
+    def screenings(self) -> tuple[Screening, Screening]:
         """On the pyranometers, and on the sunshine recorders."""
         return screen(self.pyranometers, self.recorders, self.xy)
 
 
-def prepare(records: Input, years: Years, stations: Stations, timezone: Timezone) -> Network:
-    records = select_years(as_records(records, stations, timezone), years)
-    step, offset = step_of(records), utc_offset(timezone)
-    sites = _sites(records, step, station_table(stations), offset)
+def load_network(records: Records, years: Years, stations: Stations, timezone: Timezone) -> Network:
+    known_sites, offset = station_table(stations), utc_offset(timezone)
+    return build_network(as_records(records, known_sites, offset), years, known_sites, offset)
+
+
+def build_network(
+    records: pd.DataFrame, years: Years, known_sites: pd.DataFrame, offset: float
+) -> Network:
+    """Records that have been read are placed once and checked once. Hours also become days."""
+    records = select_years(records, years)
+    step = step_of(records)
+    months = _months(records, step)
+
+    placed, sites = _on_used_sites(place_records(records, known_sites, step, offset), known_sites)
+    if step == "hourly":
+        _check_zone(sites, offset)
+    days = checked = _checked(placed, step, months, len(sites), offset)
+    dropped = Counter(checked.dropped)
+    if step == "hourly":
+        placed = _summed(checked, "daily", sites, offset)
+        days = _checked(placed, "daily", months, len(sites), offset)
+        dropped.update(days.dropped)
+    if dropped:
+        note(f"Impossible values left out, {months[0]} to {months[-1]}: {counted(dropped)}.")
+
+    lat, lon = column(sites, "lat"), column(sites, "lon")
+    crs = metric_crs(lat, lon)
+    xy = project(crs, lat, lon)
+    sensors = summarise(placed, days.placed, days.step, days.bins)
+    by_step = {step: checked, days.step: days}
+    return Network(records, step, offset, months, sites, crs, xy, days, *sensors, by_step)
+
+
+def _months(records: pd.DataFrame, step: Step) -> NDArray[np.datetime64]:
     starts = period_starts(records, step)
     first, last = (stamp.astype("datetime64[M]") for stamp in (starts.min(), starts.max()))
-    months = np.arange(first, last + 1)
-    coarse: Step = "monthly" if step == "monthly" else "daily"
-    raw, days = _periods(records, step, coarse, sites, months, offset)
-    if days.dropped:
-        note(f"Impossible values left out, {first} to {last}: {counted(days.dropped)}.")
-    crs = metric_crs(column(sites, "lat"), column(sites, "lon"))
-    xy = project(crs, column(sites, "lat"), column(sites, "lon"))
-    evidence = summarise(raw, days.located, coarse, days.tally)
-    return Network(records, step, offset, months, sites, crs, xy, days, *evidence)
+    return np.arange(first, last + MONTH, MONTH)
 
 
-def _sites(
-    records: pd.DataFrame, step: Step, stations: pd.DataFrame, offset: float
-) -> pd.DataFrame:
-    """The rows of `stations` at which the records were made, labelled as in the records."""
-    site = known_site_rows(records, stations, step)
-    used: Ints = np.flatnonzero(np.bincount(site))
-    labels = np.empty(len(stations), int)
-    labels[site] = np.arange(len(site))
-    sites = stations.iloc[used].reset_index(drop=True)
-    sites["station"] = records["station"].to_numpy()[labels[used]]
-    adrift = np.abs((sites["lon"] / 15 - offset + 12) % 24 - 12)
-    if step == "hourly" and adrift.max() > 3.5:
+def _on_used_sites(
+    placed: pd.DataFrame, known_sites: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Keep the sites at which records were made, labelled as in the records, and renumber them."""
+    used, first_record, site = np.unique(placed["site"], return_index=True, return_inverse=True)
+    sites = known_sites.iloc[used].reset_index(drop=True)
+    sites["station"] = placed["station"].iloc[first_record].to_numpy()
+    return placed.assign(site=site), sites
+
+
+def _check_zone(sites: pd.DataFrame, offset: float) -> None:
+    hours_off = np.abs((sites["lon"] / 15 - offset + 12) % 24 - 12)
+    if hours_off.max() > MOST_HOURS_FROM_ZONE:
         raise InputError(
-            f"Station {sites['station'][adrift.idxmax()]} lies {adrift.max():.0f} hours from the "
-            f"time zone UTC{offset:+g}. Give the records' zone with --timezone."
+            f"Station {sites['station'][hours_off.idxmax()]} lies {hours_off.max():.0f} hours from "
+            f"the time zone UTC{offset:+g}. Give the records' zone with `timezone`."
         )
-    return sites
 
 
-def metric_crs(lat: Floats, lon: Floats) -> CRS:
-    if layers.in_korea(np.median(lat), np.median(lon)):
-        return CRS.from_epsg(KOREAN_CRS)
-    # Whole degrees, so that one station more or less does not move the plane.
-    middle = np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean()))
-    return CRS(proj="aeqd", lat_0=round(lat.mean()), lon_0=round(middle), datum="WGS84")
+def _checked(
+    placed: pd.DataFrame, step: Step, months: NDArray[np.datetime64], sites: int, offset: float
+) -> Periods:
+    possible, dropped = drop_impossible(placed, step)
+    return Periods(step, possible, MonthlyBins.of(possible, step, months, sites, offset), dropped)
 
 
-def project(crs: Any, lat: Floats, lon: Floats) -> Floats:
-    return np.column_stack(Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat))
-
-
-def _periods(
-    records: pd.DataFrame,
-    held: Step,
-    step: Step,
-    sites: pd.DataFrame,
-    months: NDArray[np.datetime64],
-    offset: float,
-) -> tuple[pd.DataFrame, Periods]:
-    dropped: dict[str, int] = {}
-    if step != held:  # one impossible hour must not hide in a day's sum
-        cleaned, dropped = without_impossible(records, held, sites, offset)
-        records = aggregate(cleaned, held, step, sites, offset)
-    raw = with_sun(records, sites, step, offset)
-    located, more = drop_impossible(raw, step)
-    dropped = {name: dropped.get(name, 0) + more.get(name, 0) for name in dropped | more}
-    return raw, Periods(step, located, Tally.of(located, step, months, len(sites), offset), dropped)
+def _summed(checked: Periods, step: Step, sites: pd.DataFrame, offset: float) -> pd.DataFrame:
+    """Sums are made from checked records, so that an impossible value cannot hide in one."""
+    sums = aggregate(checked.placed, checked.step, step, sites, offset)
+    return place_records(sums, sites, step, offset)

@@ -1,6 +1,6 @@
 """Find the months in which an instrument is at fault, and say which instrument.
 
-Three witnesses speak for each instrument: its clearest days, the station's other sensor, and the
+Each instrument has three references: its clearest days, the station's other sensor, and the
 neighbours. Each gives a log ratio that is near 0 when all is well. Weather moves some of them and
 a fault in the other sensor moves one, so an instrument is blamed only where they agree.
 """
@@ -12,16 +12,27 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from koradmap.arrays import Flags, Floats, Ints, any_value, nanmedian, nanquantile, ratio
-from koradmap.quality.evidence import Readings
+from koradmap.quality.evidence import SensorMonths
 
 NEIGHBOURS = 7
-PYRANOMETER_TOLERANCE = 0.10
+REMOTE_SPACINGS = 3  # a site whose second neighbour is this many times the usual distance away
+PYRANOMETER_TOLERANCE = 0.10  # log ratios: a smaller departure can be the place's climate
 RECORDER_TOLERANCE = 0.09
+# What a spell must exceed the tolerance by, summed over its months. Sunshine varies more than
+# radiation between neighbours, and most on remote islands.
+PYRANOMETER_SPELL_COST, RECORDER_SPELL_COST, REMOTE_RECORDER_SPELL_COST = 0.1, 0.3, 0.5
+MOST_RECORDER_DEPARTURE = 2.2 * RECORDER_TOLERANCE  # a dull month is weather, and counts for little
+SUNSHINE_PER_CLEARNESS = 1.5  # clearness moves by two thirds of a relative error in sunshine
+NEIGHBOURS_SUPPORT = 2  # a sunny place hides half of a loss from its neighbours
+NETWORK_LEVEL = 0.6  # a quantile above the median, because most faults read low
 STUCK_DAYS = 7
-DEAD_DAYS = 12
+DEAD_DAYS = 12  # without sunshine; the monsoon gives a week
+RUN_OVER_NEIGHBOURS = 3  # a settled spell repeats a reading at the neighbours too
+# A sunless month is real unless it falls this far below the pyranometer and the neighbours.
+DEAD_BELOW_PYRANOMETER, DEAD_BELOW_NEIGHBOURS = -0.2, -0.3
 # Round values for a healthy station. They carry a small network; a large one outvotes them.
-USUAL_CEILING_CLEARNESS = 0.70
-USUAL_CEILING_SUNSHINE = 0.90
+USUAL_CLEAR_SKY_CLEARNESS = 0.70
+USUAL_CLEAR_SKY_SUNSHINE = 0.90
 
 
 class Fault(IntEnum):
@@ -33,14 +44,14 @@ class Fault(IntEnum):
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Screening:
     """Months by sites."""
 
     fault: Ints
     clear_days: Floats
     other_sensor: Floats
     neighbours: Floats
-    departure: Floats  # the part on which the witnesses agree
+    departure: Floats  # the part on which the references agree
     run_days: Floats  # the longest run of equal readings
 
     @property
@@ -48,18 +59,20 @@ class Verdict:
         return self.fault > 0
 
 
-def screen(pyranometers: Readings, recorders: Readings, xy: Floats) -> tuple[Verdict, Verdict]:
+def screen(
+    pyranometers: SensorMonths, recorders: SensorMonths, xy: Floats
+) -> tuple[Screening, Screening]:
     near = Neighbours(xy, any_value(recorders.mean, 0))
     implied = implied_clearness(recorders.mean)
     against_sunshine = _against_network(_log(pyranometers.mean, implied))
     implied_nearby = near.median(implied)
     radiation = _judge_pyranometers(pyranometers, against_sunshine, implied_nearby, near)
-    # A sensor that is itself at fault is no witness.
-    witness = np.where(radiation.flagged, np.nan, against_sunshine)
-    sunshine = _judge_recorders(recorders, witness, near)
-    # Two sensors that both read low vouch for each other, so such a pyranometer is heard again.
-    witness = np.where(sunshine.flagged, np.nan, against_sunshine)
-    again = _judge_pyranometers(pyranometers, witness, implied_nearby, near)
+    # A sensor that is itself at fault is no reference.
+    trusted = np.where(radiation.flagged, np.nan, against_sunshine)
+    sunshine = _judge_recorders(recorders, trusted, near)
+    # Two sensors that both read low hide each other's fault, so pyranometers are judged again.
+    trusted = np.where(sunshine.flagged, np.nan, against_sunshine)
+    again = _judge_pyranometers(pyranometers, trusted, implied_nearby, near)
     return replace(again, other_sensor=against_sunshine), sunshine
 
 
@@ -79,7 +92,7 @@ class Neighbours:
         if len(candidates) > 3:
             distance, nearest = KDTree(xy[candidates]).query(xy, ranks)
             self.sites = candidates[nearest]
-            self.remote = distance[:, 2] > 3 * np.median(distance[present, 2])
+            self.remote = distance[:, 2] > REMOTE_SPACINGS * np.median(distance[present, 2])
 
     def median(self, table: Floats) -> Floats:
         others = self.sites != np.arange(len(self.sites))[:, None]
@@ -90,46 +103,51 @@ class Neighbours:
 
 
 def _judge_pyranometers(
-    readings: Readings, against_sunshine: Floats, implied_nearby: Floats, near: Neighbours
-) -> Verdict:
-    clear_days = _against_network(_log(readings.ceiling, USUAL_CEILING_CLEARNESS))
+    readings: SensorMonths, against_sunshine: Floats, implied_nearby: Floats, near: Neighbours
+) -> Screening:
+    clear_days = _against_network(_log(readings.clear_sky, USUAL_CLEAR_SKY_CLEARNESS))
     neighbours = _against_network(_log(readings.mean, implied_nearby))
     seconded = _agreed(against_sunshine, clear_days), _agreed(against_sunshine, neighbours)
     departure = np.where(
         np.isfinite(against_sunshine), _stronger(*seconded), _agreed(clear_days, neighbours)
     )
-    fault = _runs(departure, PYRANOMETER_TOLERANCE, cost=np.full(len(near.remote), 0.1))
+    fault = _runs(
+        departure, PYRANOMETER_TOLERANCE, cost=np.full(len(near.remote), PYRANOMETER_SPELL_COST)
+    )
     fault[_stuck(readings, near)] = Fault.STUCK
     fault[readings.zeros >= STUCK_DAYS] = Fault.DEAD
-    return Verdict(fault, clear_days, against_sunshine, neighbours, departure, readings.run_days)
+    return Screening(fault, clear_days, against_sunshine, neighbours, departure, readings.run_days)
 
 
-def _judge_recorders(readings: Readings, against_sunshine: Floats, near: Neighbours) -> Verdict:
-    ceiling_nearby = near.median(readings.ceiling)
-    alone = np.isnan(ceiling_nearby)
-    clear_days = _log(readings.ceiling, np.where(alone, USUAL_CEILING_SUNSHINE, ceiling_nearby))
+def _judge_recorders(
+    readings: SensorMonths, against_sunshine: Floats, near: Neighbours
+) -> Screening:
+    clear_sky_nearby = near.median(readings.clear_sky)
+    alone = np.isnan(clear_sky_nearby)
+    clear_days = _log(
+        readings.clear_sky, np.where(alone, USUAL_CLEAR_SKY_SUNSHINE, clear_sky_nearby)
+    )
     neighbours = _log(readings.mean, near.median(readings.mean))
-    other_sensor = -1.5 * against_sunshine  # clearness moves by two thirds of a sunshine error
+    other_sensor = -SUNSHINE_PER_CLEARNESS * against_sunshine
     second = np.where(np.isfinite(neighbours), neighbours, other_sensor)
     first = np.where(np.isfinite(clear_days), clear_days, np.where(alone, other_sensor, np.nan))
-    # A sunny place hides part of a loss from its neighbours, so half of it is support enough.
-    departure = _agreed(first, 2 * second)
+    departure = _agreed(first, NEIGHBOURS_SUPPORT * second)
     # Far from any neighbour, a month that the pyranometer also finds dark was dark.
     departure[near.remote & (other_sensor * departure < 0)] = 0
-    # A dull season is weather, so one month counts for little; on a remote island, for less.
-    capped = np.clip(departure, -2.2 * RECORDER_TOLERANCE, 2.2 * RECORDER_TOLERANCE)
-    fault = _runs(capped, RECORDER_TOLERANCE, cost=np.where(near.remote, 0.5, 0.3))
+    capped = np.clip(departure, -MOST_RECORDER_DEPARTURE, MOST_RECORDER_DEPARTURE)
+    cost = np.where(near.remote, REMOTE_RECORDER_SPELL_COST, RECORDER_SPELL_COST)
+    fault = _runs(capped, RECORDER_TOLERANCE, cost)
     fault[_stuck(readings, near)] = Fault.STUCK
-    sunless = (readings.zeros >= DEAD_DAYS) & ~(readings.zeros < 3 * near.median(readings.zeros))
-    fault[sunless & ~(other_sensor > -0.2) & ~(neighbours > -0.3)] = Fault.DEAD
-    return Verdict(fault, clear_days, other_sensor, neighbours, departure, readings.run_days)
+    shared_by_neighbours = readings.zeros < RUN_OVER_NEIGHBOURS * near.median(readings.zeros)
+    plausible = (other_sensor > DEAD_BELOW_PYRANOMETER) | (neighbours > DEAD_BELOW_NEIGHBOURS)
+    fault[(readings.zeros >= DEAD_DAYS) & ~shared_by_neighbours & ~plausible] = Fault.DEAD
+    return Screening(fault, clear_days, other_sensor, neighbours, departure, readings.run_days)
 
 
-def _stuck(readings: Readings, near: Neighbours) -> Flags:
-    """A settled spell repeats a reading at the neighbours too."""
+def _stuck(readings: SensorMonths, near: Neighbours) -> Flags:
     usual = near.median(readings.repeats)
     usual = np.where(np.isfinite(usual), usual, nanmedian(readings.repeats, least=3)[:, None])
-    return (readings.repeats >= STUCK_DAYS) & ~(readings.repeats < 3 * usual)
+    return (readings.repeats >= STUCK_DAYS) & ~(readings.repeats < RUN_OVER_NEIGHBOURS * usual)
 
 
 def _log(top: Floats, bottom: Floats | float) -> Floats:
@@ -137,9 +155,9 @@ def _log(top: Floats, bottom: Floats | float) -> Floats:
 
 
 def _against_network(log_ratio: Floats) -> Floats:
-    """Take off what the month did everywhere. Most faults read low, so look above the median."""
+    """Take off what the month did everywhere. Three usual stations steady a small network."""
     with_usual = np.pad(log_ratio, [(0, 0), (0, 3)])
-    return log_ratio - nanquantile(with_usual, 0.6)[:, None]
+    return log_ratio - nanquantile(with_usual, NETWORK_LEVEL)[:, None]
 
 
 def _agreed(one: Floats, other: Floats) -> Floats:

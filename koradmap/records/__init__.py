@@ -1,1 +1,1 @@
-"""From users' files and KMA's services to the records table and the stations table."""
+"""The records table and the stations table: columns, steps, limits, sums and the sun above."""

@@ -6,7 +6,7 @@ import pandas as pd
 from koradmap import sun
 from koradmap.arrays import Floats
 from koradmap.errors import InputError
-from koradmap.records.geometry import column, site_rows
+from koradmap.records.placing import column, site_rows
 from koradmap.records.schema import (
     LEAST_SHARE_OF_DAYS,
     STEPS,
@@ -19,6 +19,7 @@ from koradmap.records.schema import (
 )
 
 MOST_MISSING_LIGHT = 0.015  # of the day's H0: a blank in the minutes after sunrise loses nothing
+FEWEST_HOURS_FOR_EXTREMES = 20  # with fewer, the day's lowest or highest is likely missed
 NIGHT_H0 = 0.002  # MJ/m², which rounds to 0 in KMA's records
 
 
@@ -38,9 +39,8 @@ def zero_at_night(records: pd.DataFrame, stations: pd.DataFrame, utc_offset: flo
     rows = np.flatnonzero(np.any([*blank.values(), np.zeros(len(records), bool)], axis=0))
     if not len(rows):
         return records
-    rows = rows[
-        _hourly_h0(records[["station", "time"]].take(rows), stations, utc_offset)[0] < NIGHT_H0
-    ]
+    h0 = _hourly_h0(records[["station", "time"]].take(rows), stations, utc_offset)[0]
+    rows = rows[h0 < NIGHT_H0]
     station, clock = pd.factorize(records["station"])[0], stamps(records).view("int64")
     filled = {}
     for name, cells in blank.items():
@@ -65,7 +65,10 @@ def _hourly_h0(
 def _days(records: pd.DataFrame, stations: pd.DataFrame, utc_offset: float) -> pd.DataFrame:
     starts = period_starts(records, "hourly")
     dates = starts.astype("datetime64[D]").astype("datetime64[s]")
-    h0, lat = _hourly_h0(records, stations, utc_offset)
+    if "h0" in records:  # already placed
+        h0, lat = column(records, "h0"), column(records, "lat")
+    else:
+        h0, lat = _hourly_h0(records, stations, utc_offset)
     present = [name for name in VARIABLES if name in records]
     keys = [records["station"], pd.Series(dates, records.index, name="time")]
     groups = records[present].groupby(keys)
@@ -87,7 +90,7 @@ def _days(records: pd.DataFrame, stations: pd.DataFrame, utc_offset: float) -> p
             spread = np.bincount(quarter, valid, 4 * len(days)).reshape(-1, 4).all(axis=1)
             days[name] = days[name].where(spread).round(6)
     if "temp_air" in days:
-        hourly_readings = groups["temp_air"].count() >= 20
+        hourly_readings = groups["temp_air"].count() >= FEWEST_HOURS_FOR_EXTREMES
         days["temp_min"] = groups["temp_air"].min().where(hourly_readings)
         days["temp_max"] = groups["temp_air"].max().where(hourly_readings)
     return days[[name for name in VARIABLES if name in days]].reset_index()

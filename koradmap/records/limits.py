@@ -5,12 +5,15 @@ import pandas as pd
 
 from koradmap.arrays import Flags, Floats
 from koradmap.errors import listed, warn
-from koradmap.records.geometry import column, site_rows, with_sun
+from koradmap.records.placing import column, place_records, site_rows
 from koradmap.records.plausibility import check_clock, check_units
 from koradmap.records.schema import Step
 
 MOST_CLEARNESS = 0.95
 MOST_SUNSHINE = 1.05  # of the day's length, which refraction stretches a little
+HOURLY_OVER_H0, TWILIGHT_MJ = 1.1, 0.2  # cloud edges, twilight and rounding to 0.01 MJ need room
+TWILIGHT_HOURS = 0.5  # of sunshine beyond an hour's daylight
+MOSTLY_WRONG = 0.3  # where this share of a column is impossible, the rest is as wrong
 WEATHER = {
     "cloud": (0, 10),
     "temp_air": (-90, 60),
@@ -25,26 +28,26 @@ WEATHER = {
 }
 
 
-def drop_impossible(located: pd.DataFrame, step: Step) -> tuple[pd.DataFrame, dict[str, int]]:
+def drop_impossible(placed: pd.DataFrame, step: Step) -> tuple[pd.DataFrame, dict[str, int]]:
     """A copy with impossible values missing, and how many there were in each column."""
     if step == "hourly":
-        check_clock(located)
-    check_units(located, step)
+        check_clock(placed)
+    check_units(placed, step)
     wrong = {
-        name: _outside(column(located, name), low, high)
-        for name, (low, high) in (WEATHER | _sunlit_limits(located, step)).items()
-        if name in located
+        name: _outside(column(placed, name), low, high)
+        for name, (low, high) in (WEATHER | _sunlit_limits(placed, step)).items()
+        if name in placed
     }
     for name in wrong.keys() & WEATHER.keys():
-        if wrong[name].sum() > max(0.3 * located[name].count(), 10):  # the rest is as wrong
+        if wrong[name].sum() > max(MOSTLY_WRONG * placed[name].count(), 10):
             warn(
                 f"{name} is mostly impossible, and is left out. "
-                f'Name its unit: --column "HEADER={name}:UNIT".'
+                f'Name its unit: `km.read(columns={{"HEADER": "{name}:UNIT"}})`.'
             )
-            wrong[name] = located[name].notna().to_numpy()
-    cleaned = located.assign(**{name: located[name].mask(bad) for name, bad in wrong.items()})
+            wrong[name] = placed[name].notna().to_numpy()
+    cleaned = placed.assign(**{name: placed[name].mask(bad) for name, bad in wrong.items()})
     if "ghi" in wrong:
-        _warn_of_spikes(located[wrong["ghi"] & (located["ghi"] > 2 * located["h0"] + 0.5)])
+        _warn_of_spikes(placed[wrong["ghi"] & (placed["ghi"] > 2 * placed["h0"] + 0.5)])
     return cleaned, {name: int(bad.sum()) for name, bad in wrong.items() if bad.any()}
 
 
@@ -52,13 +55,15 @@ def without_impossible(
     records: pd.DataFrame, step: Step, stations: pd.DataFrame, utc_offset: float
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """`drop_impossible` for plain records. A station with no known position is left as it is."""
-    placed = site_rows(records, stations, step) >= 0
-    if not placed.any():
+    known = site_rows(records, stations, step) >= 0
+    if not known.any():
         return records, {}
-    cleaned, wrong = drop_impossible(with_sun(records[placed], stations, step, utc_offset), step)
+    cleaned, wrong = drop_impossible(
+        place_records(records[known], stations, step, utc_offset), step
+    )
     if wrong:
         records = records.copy()
-        records.loc[placed, list(wrong)] = cleaned[list(wrong)]
+        records.loc[known, list(wrong)] = cleaned[list(wrong)]
     return records, wrong
 
 
@@ -66,10 +71,11 @@ def counted(dropped: dict[str, int]) -> str:
     return ", ".join(f"{count:,} of {name}" for name, count in dropped.items())
 
 
-def _sunlit_limits(located: pd.DataFrame, step: Step) -> dict[str, tuple[Floats | float, ...]]:
-    h0, daylight = column(located, "h0"), column(located, "daylight")
-    if step == "hourly":  # twilight, and rounding to 0.01 MJ and 0.1 h, need room
-        return {"ghi": (0, 1.1 * h0 + 0.2), "sunshine": (0, np.minimum(daylight + 0.5, 1.0))}
+def _sunlit_limits(placed: pd.DataFrame, step: Step) -> dict[str, tuple[Floats | float, ...]]:
+    h0, daylight = column(placed, "h0"), column(placed, "daylight")
+    if step == "hourly":
+        most_sunshine = np.minimum(daylight + TWILIGHT_HOURS, 1.0)
+        return {"ghi": (0, HOURLY_OVER_H0 * h0 + TWILIGHT_MJ), "sunshine": (0, most_sunshine)}
     darkest = np.minimum(1e-6, h0)  # no day with a sunrise is quite dark
     return {"ghi": (darkest, MOST_CLEARNESS * h0), "sunshine": (0, MOST_SUNSHINE * daylight)}
 

@@ -57,7 +57,7 @@ def _report(
             raise InputError(
                 f"{file} has different values for one station and time in {count:.0f} rows. Its "
                 "times may have lost their hours, or its stations their numbers. Name those "
-                'columns with --column "HEADER=hour" or "HEADER=station".'
+                'columns with `km.read(columns={"HEADER": "hour"})`, or likewise "station".'
             )
     rows, columns = np.nonzero((differs > 1e-6).to_numpy())
     if len(rows):

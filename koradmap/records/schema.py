@@ -32,8 +32,10 @@ VARIABLES = (
 )
 LEAST_SHARE_OF_DAYS = 0.8  # for a monthly mean: KMA's own rule
 MEAN_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+MOST_IN_AN_HOUR = {"sunshine": 1.05, "ghi": 5.5}  # a larger total is that of a longer period
+MOST_IN_A_DAY = {"sunshine": 24.0, "ghi": 50.0}
 MJ_PER_KWH = 3.6
-HOUR = np.timedelta64(1, "h")
+HOUR, DAY, MONTH = np.timedelta64(1, "h"), np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 
 def stamps(records: pd.DataFrame) -> NDArray[np.datetime64]:
@@ -49,9 +51,11 @@ def step_of(records: pd.DataFrame) -> Step:
     if (times != times.astype("datetime64[M]")).any():
         return "daily"
     # Only firsts of months: one day's records, unless the totals are too large for a day.
-    most = records.reindex(columns=list(SUNLIT)).max()
-    large = most["sunshine"] > 24 or most["ghi"] > 50
-    return "monthly" if large or times.min() != times.max() else "daily"
+    return "monthly" if exceeds(records, MOST_IN_A_DAY) or times.min() != times.max() else "daily"
+
+
+def exceeds(records: pd.DataFrame, most: dict[str, float]) -> bool:
+    return any(records[name].max() > limit for name, limit in most.items() if name in records)
 
 
 def period_starts(records: pd.DataFrame, step: Step) -> NDArray[np.datetime64]:
@@ -61,7 +65,7 @@ def period_starts(records: pd.DataFrame, step: Step) -> NDArray[np.datetime64]:
 
 def days_in(months: NDArray[np.datetime64]) -> NDArray[np.int64]:
     first = months.astype("datetime64[M]")
-    return ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype("int64")
+    return ((first + MONTH).astype("datetime64[D]") - first.astype("datetime64[D]")).astype("int64")
 
 
 def parse_years(years: int | tuple[int, int] | range | str) -> tuple[int, int]:

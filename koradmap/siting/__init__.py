@@ -1,1 +1,1 @@
-"""From the maps to sites, parcels and terrain."""
+"""One site, and the ranking of many."""

@@ -4,52 +4,77 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-import dask.array as da
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from koradmap.arrays import Floats, ratio
-from koradmap.errors import InputError, check_range, note, warn
+from koradmap.errors import InputError, note, warn
 from koradmap.files import PathLike
+from koradmap.ground.dem import Dem
 from koradmap.mapping import dataset
-from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
-from koradmap.siting import pv
-from koradmap.siting.candidates import Layer, Notes, read_candidates, without
-from koradmap.siting.dem import Dem
-from koradmap.siting.pv import PVSystem
-from koradmap.siting.resource import Resource, annual_kwh, maps_or_bundled, resource
+from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
+from koradmap.power import pv
+from koradmap.power.pv import PVSystem
+from koradmap.readers.candidates import LayerInput, Notes, read_candidates, without
+from koradmap.records.schema import MEAN_DAYS
+from koradmap.siting.land import Ground, Limits, ground_under
 from koradmap.siting.zonal import cover
 
-LEVEL_DEGREES = 5  # flatter ground faces no way, and passes any limit on aspect
+WHOLLY_ON_DEM = 0.9  # of a candidate: a sliver beyond the edge needs no note
 _EQUAL_AREA = 6933
 
 
 def rank(
-    candidates: Layer | None = None,
+    candidates: LayerInput | None = None,
     maps: dataset.Maps | None = None,
     *,
     dem: PathLike | None = None,
     max_slope: float | None = None,
     aspect: tuple[float, float] | None = None,
-    exclude: Layer | Iterable[Layer] = (),
+    exclude: LayerInput | Iterable[LayerInput] = (),
     system: PVSystem | None = None,
     layer_crs: Any = None,
 ) -> gpd.GeoDataFrame:
-    """The candidates with their own columns, ordered by `ghi_annual_kwh`. See docs/siting.md.
+    """Rank points or parcels, best first.
 
-    `candidates` is a layer or a table of coordinates; by default, Korea's districts. `max_slope`
-    and `aspect` (from, to; clockwise from north) need a `dem`. They and the polygons in `exclude`
-    cut each candidate to its usable part. A candidate that cannot be rated comes last, with a
-    `note`. `layer_crs` serves for any input that names no CRS.
+    Parameters
+    ----------
+    candidates : path, GeoDataFrame or DataFrame, optional
+        A layer, or a table of coordinates. The default is Korea's districts.
+    maps : Dataset or path, optional
+        The default is made from the bundled records.
+    dem : path, optional
+        Heights in metres, for slope and shade.
+    max_slope : float, optional
+        Steeper ground, in degrees, is not usable.
+    aspect : (float, float), optional
+        Usable slopes face from the one bearing clockwise to the other, in degrees from north.
+    exclude : path, GeoDataFrame or a list of them
+        Polygons that are not usable.
+    system : PVSystem, optional
+        The modules and their losses.
+    layer_crs : optional
+        The CRS of the layers and the DEM, in place of what they say.
+
+    Returns
+    -------
+    GeoDataFrame
+        The candidates' own columns with `rank`, `ghi_annual_kwh` and `ghi_annual_std_kwh` (kWh/m²),
+        `pv_yield_p50` and `pv_yield_p90` (kWh/kWp), areas in m², and a `note`. One that cannot be
+        rated comes last.
+
+    Examples
+    --------
+    >>> towns = pd.DataFrame({"town": ["Seoul", "Busan"], "lat": [37.5, 35.2], "lon": [127, 129]})
+    >>> km.rank(towns, maps)["town"].tolist()
+    ['Busan', 'Seoul']
     """
     system = system or PVSystem()
-    if dem is None and (max_slope is not None or aspect is not None):
-        raise InputError("Limits on slope and aspect need heights. Give them with --dem.")
-    check_range("The largest slope", max_slope or 0, 0, 90)
-    for bearing in aspect or ():
-        check_range("An aspect", bearing, 0, 360)
+    limits = Limits(max_slope, aspect)
+    if limits and dem is None:
+        raise InputError("Limits on slope and aspect need heights. Give them with `dem`.")
     model = Dem.open(dem, layer_crs) if dem is not None else None
     found, notes = read_candidates(candidates, layer_crs)
     zones = (
@@ -64,12 +89,10 @@ def rank(
         notes.add(shapes.is_empty, "wholly excluded")
         table = _from_maps(held, whole, shapes, system, notes)
         area = whole.to_crs(_EQUAL_AREA).area
-        table["area_m2"], table["usable_area_m2"] = (
-            area,
-            area * ratio(shapes.area.fillna(0), whole.area),
-        )
+        table["area_m2"] = area
+        table["usable_area_m2"] = area * ratio(shapes.area.fillna(0), whole.area)
         if model and table["ghi_annual_kwh"].notna().any():
-            _add_terrain(table, held, model, shapes, system, (max_slope, aspect), notes)
+            _add_terrain(table, ground_under(shapes, model, held, system.albedo), limits, notes)
     return _ranked(found, table, notes)
 
 
@@ -111,62 +134,33 @@ def _from_maps(
     )
 
 
-def _add_terrain(
-    table: pd.DataFrame,
-    maps: xr.Dataset,
-    dem: Dem,
-    shapes: gpd.GeoSeries,
-    system: PVSystem,
-    limits: tuple[float | None, tuple[float, float] | None],
-    notes: Notes,
-) -> None:
+def _add_terrain(table: pd.DataFrame, ground: Ground, limits: Limits, notes: Notes) -> None:
     """Radiation becomes that of the usable ground. Racks set their own tilt, and lose the shade."""
-    from koradmap.siting.relief import on_terrain  # Numba is slow to load
+    cells = ground.cells
+    on_dem, usable = np.isfinite(ground.slope), limits.passed_by(ground.slope, ground.aspect)
+    share_on_dem = cells.total(on_dem * 1.0)
+    share_usable = ratio(cells.total(usable * 1.0), share_on_dem)
+    covered, rated = share_on_dem > 0, table["ghi_annual_kwh"].notna()
 
-    ground, cells = (
-        on_terrain(dem, maps, system.albedo),
-        cover(shapes.to_crs(dem.crs), dem.transform, dem.shape),
-    )
-    if not len(cells.shape):
-        raise InputError(f"No candidate lies on {dem.path}. Give a DEM that covers them.")
-    days = MEAN_DAYS[:, None, None] / MJ_PER_KWH / dataset.unit_of(maps).per_mj
-    layers = [
-        (ground["ghi"].data * days).sum(axis=0),
-        *(ground[name].data for name in ("slope", "aspect", "unshaded")),
-    ]
-    picked = (
-        layer.vindex[cells.rows, cells.columns] for layer in layers
-    )  # only the tiles that matter
-    annual, slope, facing, unshaded = da.compute(*picked)
-    usable, (max_slope, aspect) = np.isfinite(slope), limits
-    known = cells.total(usable * 1.0)
-    if max_slope is not None:
-        usable &= slope <= max_slope
-    if aspect is not None:
-        usable &= (slope < LEVEL_DEGREES) | (
-            (facing - aspect[0]) % 360 <= ((aspect[1] - aspect[0]) % 360 or 360)
-        )
-    covered, rated = known > 0, table["ghi_annual_kwh"].notna()
-    unchecked = np.nan if limits != (None, None) else 1.0
-    outcome = "rated as open, level ground" if unchecked == 1 else "the limits cannot be checked"
+    outcome = "the limits cannot be checked" if limits else "rated as open, level ground"
     notes.add(rated & ~covered, f"outside the DEM; {outcome}")
-    notes.add(rated & covered & (known < 0.9), "partly outside the DEM")
-    cell_area = abs(np.linalg.det(dem.steps(dem.shape[0] / 2, dem.shape[1] / 2)))
-    notes.add(covered & table["area_m2"].between(1e-9, cell_area), "smaller than a cell of the DEM")
-    share = ratio(cells.total(usable * 1.0), known)
-    notes.add(rated & (share == 0), "no ground within the limits")
-    on_ground, shade = (
-        cells.mean(np.where(usable, values, np.nan)) for values in (annual, unshaded)
-    )
-    gain = np.where(covered, on_ground / table["ghi_annual_kwh"], unchecked)
-    table["open_horizon_annual_kwh"], table["slope"] = (
-        table["ghi_annual_kwh"],
-        cells.mean(np.where(usable, slope, np.nan)),
-    )
+    notes.add(rated & covered & (share_on_dem < WHOLLY_ON_DEM), "partly outside the DEM")
+    tiny = (table["area_m2"] > 0) & (table["area_m2"] <= ground.cell_area)
+    notes.add(covered & tiny, "smaller than a cell of the DEM")
+    notes.add(rated & (share_usable == 0), "no ground within the limits")
+
+    def usable_mean(values: Floats) -> Floats:
+        return cells.mean(np.where(usable, values, np.nan))
+
+    off_dem = np.nan if limits else 1.0
+    gain = np.where(covered, usable_mean(ground.annual_kwh) / table["ghi_annual_kwh"], off_dem)
+    unshaded = np.where(covered, usable_mean(ground.unshaded), off_dem)
+    table["open_horizon_annual_kwh"] = table["ghi_annual_kwh"]
+    table["slope"] = usable_mean(ground.slope)
     table[["ghi_annual_kwh", "ghi_annual_std_kwh"]] *= gain[:, None]
-    table[["pv_yield_p50", "pv_yield_p90"]] *= np.where(covered, shade, unchecked)[:, None]
-    if limits != (None, None):
-        table["usable_area_m2"] *= np.where(table["usable_area_m2"] == 0, 0, share)
+    table[["pv_yield_p50", "pv_yield_p90"]] *= unshaded[:, None]
+    if limits:
+        table["usable_area_m2"] *= np.where(table["usable_area_m2"] == 0, 0, share_usable)
 
 
 def _ranked(found: gpd.GeoDataFrame, table: pd.DataFrame, notes: Notes) -> gpd.GeoDataFrame:

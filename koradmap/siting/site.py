@@ -10,14 +10,14 @@ from pyproj import Transformer
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, warn
 from koradmap.files import PathLike
+from koradmap.formats.coordinates import degrees_fault
+from koradmap.ground.dem import Dem
+from koradmap.ground.sky import Sky, typical_sky
 from koradmap.mapping import dataset
-from koradmap.records.layers import degrees_fault
+from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
+from koradmap.power import pv
+from koradmap.power.pv import PVSystem
 from koradmap.records.schema import MEAN_DAYS
-from koradmap.siting import pv
-from koradmap.siting.dem import Dem
-from koradmap.siting.pv import PVSystem
-from koradmap.siting.resource import Resource, annual_kwh, maps_or_bundled, resource
-from koradmap.siting.sky import Sky, typical_sky
 
 
 def assess_site(
@@ -29,10 +29,31 @@ def assess_site(
     system: PVSystem | None = None,
     layer_crs: Any = None,
 ) -> dict[str, Any]:
-    """Monthly values are MJ/m²/day, annual ones kWh/m², and yields kWh/kWp. See docs/siting.md.
+    """Give one place's radiation, best tilt and PV yield.
 
-    `maps` is a Dataset or a folder; by default they are made from the bundled records. With a
-    `dem`, its horizon shades every result. `layer_crs` serves where the DEM names no CRS.
+    Parameters
+    ----------
+    lat, lon : float
+        Degrees north and east.
+    maps : Dataset or path, optional
+        The default is made from the bundled records.
+    dem : path, optional
+        Heights in metres. Their horizon shades every result.
+    system : PVSystem, optional
+        The modules and their losses.
+    layer_crs : optional
+        The CRS of the DEM, in place of what it says.
+
+    Returns
+    -------
+    dict
+        What `koradmap site --json` prints. Monthly radiation is in MJ/m²/day, annual radiation in
+        kWh/m², yields in kWh/kWp and angles in degrees.
+
+    Examples
+    --------
+    >>> 1400 < km.assess_site(35.16, 126.85, maps)["ghi_annual_kwh"] < 1600
+    True
     """
     system = system or PVSystem()
     if fault := degrees_fault(lat, lon) if np.isfinite(lat + lon) else "they are not numbers":
@@ -105,7 +126,7 @@ def _sample(maps: xr.Dataset, lat: float, lon: float) -> tuple[Floats, tuple[int
 
 
 def _ground(dem: Dem, lat: float, lon: float) -> dict[str, Any]:
-    from koradmap.siting import horizon  # Numba is slow to load
+    from koradmap.ground import horizon  # Numba is slow to load
 
     xy = Transformer.from_crs(4326, dem.crs, always_xy=True).transform(lon, lat)
     right, down = ~dem.transform * xy
@@ -151,7 +172,7 @@ def _sunlit(sky: Sky, ground: dict[str, Any]) -> Floats | float:
 def _open_sky(ground: dict[str, Any], tilt: float, azimuth: float) -> float:
     if not ground:
         return 1.0
-    from koradmap.siting.horizon import sky_view
+    from koradmap.ground.horizon import sky_view
 
     rise, facing = np.tan(np.radians(min(tilt, 89))), np.radians(azimuth)
     plane = (np.full(2, -rise * part, "float32") for part in (np.sin(facing), np.cos(facing)))

@@ -1,0 +1,36 @@
+from . import datasets as datasets
+from . import plot as plot
+from .errors import InputError as InputError
+from .errors import KoradmapError as KoradmapError
+from .errors import KoradmapWarning as KoradmapWarning
+from .errors import OutputError as OutputError
+from .errors import ServiceError as ServiceError
+from .export.epw import export_epw as export_epw
+from .export.geotiff import export_geotiffs as export_geotiffs
+from .export.netcdf import export_netcdf as export_netcdf
+from .export.zarr import export_zarr as export_zarr
+from .ground.relief import terrain as terrain
+from .kriging.ordinary import fit_variogram as fit_variogram
+from .kriging.ordinary import ordinary_kriging as ordinary_kriging
+from .kriging.variogram import Variogram as Variogram
+from .mapping.dataset import open_maps as open_maps
+from .mapping.maps import make_maps as make_maps
+from .mapping.means import climatology as climatology
+from .mapping.validation import cross_validate as cross_validate
+from .mapping.validation import validation_scores as validation_scores
+from .models.applying import clearness_table as clearness_table
+from .models.applying import estimate as estimate
+from .models.comparing import compare as compare
+from .models.fitted import FittedModel as FittedModel
+from .models.fitted import load_model as load_model
+from .models.fitting import fit as fit
+from .models.forecasting import forecast as forecast
+from .models.registry import list_models as list_models
+from .power.pv import PVSystem as PVSystem
+from .quality.checking import check as check
+from .readers.reading import read as read
+from .services.downloading import download as download
+from .siting.ranking import rank as rank
+from .siting.site import assess_site as assess_site
+
+__version__: str

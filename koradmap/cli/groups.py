@@ -1,0 +1,127 @@
+"""Options that go together, each group declared once and passed to a command as one object."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from koradmap.cli.options import Albedo, NoScreen
+from koradmap.errors import InputError
+
+if TYPE_CHECKING:
+    from koradmap.power.pv import PVSystem
+    from koradmap.readers.reading import Unread
+
+
+@dataclass(frozen=True)
+class Source:
+    inputs: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[INPUT]...",
+            help="Files, folders, patterns or zips. Default: the bundled records.",
+        ),
+    ] = None
+    add_bundled: Annotated[
+        bool, Option("--add-bundled", help="Join the bundled records to INPUT.")
+    ] = False
+    stations: Annotated[
+        Path | None,
+        Option(help="Positions of stations: a table with station, lat, lon, or a point layer."),
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        Option(
+            "--column",
+            metavar="HEADER=COLUMN[:UNIT]",
+            help="Name an unknown header. May be repeated.",
+        ),
+    ] = None
+    timezone: Annotated[
+        str, Option(help="The zone of the records' clock: +01:00 or Europe/Berlin.")
+    ] = "+09:00"
+
+    def records(self, station: str | None = None, step: Any = None) -> "Unread":
+        from koradmap.readers.reading import Unread
+
+        pairs = [text.rpartition("=") for text in self.columns or ()]
+        if bad := [text for _, sign, text in pairs if not sign]:
+            raise InputError(
+                f"Cannot read --column {bad[0]!r}. Write HEADER=COLUMN, as in Rad=ghi:kWh/m2."
+            )
+        columns = {header: target for header, _, target in pairs}
+        return Unread(self.inputs or (), self.add_bundled, columns, station, step)
+
+    @property
+    def network(self) -> dict[str, Any]:
+        """The keyword arguments that say where and when the records were made."""
+        return {"stations": self.stations, "timezone": self.timezone}
+
+
+@dataclass(frozen=True)
+class Method:
+    method: Annotated[
+        str,
+        Option(
+            metavar="anchored|ordinary", help="Whether pyranometers correct the sunshine estimates."
+        ),
+    ] = "anchored"
+    model: Annotated[str, Option(metavar="NAME|FILE", help="A model to fit, or a saved one.")] = (
+        "hybrid-daily"
+    )
+    no_screen: NoScreen = False
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {"method": self.method, "model": self.model, "screen": not self.no_screen}
+
+
+@dataclass(frozen=True)
+class System:
+    tilt: Annotated[float | None, Option(help="Of the modules, in degrees. Default: the best.")] = (
+        None
+    )
+    azimuth: Annotated[
+        float | None, Option(help="Clockwise from north. Default: facing the equator.")
+    ] = None
+    losses: Annotated[
+        float, Option(help="Percent lost to soiling, wiring, mismatch and downtime.")
+    ] = 14.0
+    inverter_efficiency: Annotated[float, Option(help="Percent.")] = 96.0
+    temperature_coefficient: Annotated[float, Option(help="Percent of power per °C.")] = -0.37
+    air_temperature: Annotated[float, Option(help="The annual mean by day, in °C.")] = 16.0
+    albedo: Albedo = 0.2
+
+    def built(self) -> "PVSystem":
+        from koradmap.power.pv import PVSystem
+
+        return PVSystem(**asdict(self))
+
+
+def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer knows only flat signatures, so a group's fields take the place of its parameter."""
+    flat: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            flat += inspect.signature(groups[name]).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @wraps(command, assigned=["__doc__"])
+    def spread(**given: Any) -> None:
+        gathered = {
+            name: group(**{field: given.pop(field) for field in group.__dataclass_fields__})
+            for name, group in groups.items()
+        }
+        command(**gathered, **given)
+
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+    vars(spread)["__signature__"] = inspect.Signature(keywords)
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return spread

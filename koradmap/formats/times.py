@@ -1,0 +1,135 @@
+"""Cells to clock times, in every spelling that has one meaning."""
+
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from koradmap.errors import InputError, warn
+from koradmap.formats.numbers import distinct
+from koradmap.formats.tables import Table
+
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_CLOCK = (
+    r"(?:[ T_]+(?P<half>오전|오후)? ?(?P<H>\d\d?)(?:[:시]? ?(?P<M>\d\d)?분?"
+    r"(?::(?P<S>\d\d)(?:\.0+)?)?)"
+    r" ?(?P<late>[AP]M)? ?(?P<zone>Z|UTC|KST|[+-]\d\d(?::?\d\d)?)?)?"
+)
+_NAME = r"(?P<name>[a-z]{3})[a-z]*\.?"
+_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        r"(?P<y>\d{4}) ?[-./년] ?(?P<m>\d\d?) ?[-./월] ?(?P<d>\d\d?)[.일]?" + _CLOCK,
+        r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)(?:\.0)?" + _CLOCK,
+        r"(?P<y>\d{4})(?P<m>\d\d)(?:(?P<d>\d\d)(?P<H>\d\d)(?P<M>\d\d)?(?P<S>\d\d)?)?(?:\.0)?",
+        r"(?P<y>\d{4}) ?[-./년] ?(?P<m>\d\d?)[.월]?",
+        r"(?P<first>\d\d?)[-./](?P<second>\d\d?)[-./](?P<y>\d{4})" + _CLOCK,
+        r"(?P<d>\d\d?)[- ]" + _NAME + r"[- ](?P<y>\d{4})" + _CLOCK,
+        _NAME + r" (?P<d>\d\d?),? (?P<y>\d{4})" + _CLOCK,
+        _NAME + r"[- ](?P<y>\d\d|\d{4})",  # what Excel makes of 2022-05
+    )
+]
+_SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
+_EXAMPLE = "Write dates as 2022-01-31 or 2022-01-31 14:00."
+
+
+def times(
+    table: Table, header: str, utc_offset: float, hour_header: str | None = None
+) -> tuple[NDArray[np.datetime64], bool]:
+    """Zoneless times (NaT where blank), and whether the cells name whole months."""
+    cells = table.cells[header]
+    if cells.dtype.kind == "M":
+        stamps, months = _from_stamps(pd.DatetimeIndex(cells), utc_offset), False
+    else:
+        stamps, months = _from_text(table, header, utc_offset)
+    if hour_header and not (stamps[~np.isnat(stamps)].view("int64") % 86400).any():
+        stamps = stamps + _hours(table, hour_header)
+    return stamps, months
+
+
+def _from_stamps(index: pd.DatetimeIndex, utc_offset: float) -> NDArray[np.datetime64]:
+    clock = index.tz_localize(None)
+    # A date is one in every zone.
+    if index.tz is not None and not (clock.nunique() > 1 and clock.dropna().is_normalized):
+        clock = index.tz_convert(None) + pd.Timedelta(hours=utc_offset)
+    return clock.round("s").to_numpy("datetime64[s]")
+
+
+def _from_text(table: Table, header: str, offset: float) -> tuple[NDArray[np.datetime64], bool]:
+    codes, texts = distinct(table.cells[header])
+    parts = [_parts(text) for text in texts]
+    clocks = {(int(part.get("H", 0)), int(part.get("M", 0))) for part in parts if part}
+    twelve_hour = any("half" in part or "late" in part for part in parts)
+    if sum(map(bool, parts)) > 1 and clocks in ({(0, 0)}, {(24, 0)}) and not twelve_hour:
+        # These are dates, whatever zone they name.
+        parts = [{k: v for k, v in part.items() if k not in ("H", "zone")} for part in parts]
+    unordered = [part for part in parts if "first" in part]
+    day_first = any(int(part["first"]) > 12 for part in unordered)
+    ordered = day_first or any(int(part["second"]) > 12 for part in unordered)
+    found: list[datetime | None] = []
+    for at, (text, part) in enumerate(zip(texts, parts, strict=True)):
+        try:
+            if "first" in part:
+                if not ordered and int(part["first"]) != int(part["second"]):
+                    raise InputError("is ambiguous: the day or the month may come first")
+                part["d"], part["m"] = (part["first"], part["second"])[:: 1 if day_first else -1]
+            found.append(_moment(text, part, offset) if text else None)
+        except (ValueError, OverflowError) as error:
+            cause = str(error) if isinstance(error, InputError) else "is not a date"
+            place = table.place(header, table.cells.index[np.argmax(codes == at)])
+            raise InputError(f"{place}: {text[:40]!r} {cause}. {_EXAMPLE}") from None
+    if serial := next(filter(_SERIAL.fullmatch, texts), None):
+        meant = found[texts.index(serial)]
+        warn(f"{table.name}: dates are read as Excel's day numbers, so {serial} is {meant}.")
+    months = any(parts) and all("d" not in part for part in parts)
+    return pd.DatetimeIndex(found).to_numpy("datetime64[s]")[codes], months
+
+
+def _parts(text: str) -> dict[str, str]:
+    for form in _FORMS:
+        if found := form.fullmatch(text):
+            return {name: part for name, part in found.groupdict().items() if part}
+    return {}
+
+
+def _moment(text: str, part: dict[str, str], utc_offset: float) -> datetime:
+    if _SERIAL.fullmatch(text):
+        minutes = round(float(text.replace(",", ".")) * 1440)
+        return datetime(1899, 12, 30) + timedelta(minutes=minutes)
+    if re.fullmatch(r"\d[.,]\d+E\+?\d+", text, re.IGNORECASE):
+        raise InputError("is a time whose digits a spreadsheet has rounded away; use the original")
+    if not part:
+        raise ValueError
+    year = int(part["y"])
+    if len(part["y"]) == 2:
+        year += 2000 if year <= datetime.now().year % 100 else 1900
+    month = _MONTHS.index(part["name"].lower()) + 1 if "name" in part else int(part["m"])
+    hour, minute, second = (int(part.get(name, 0)) for name in "HMS")
+    if half := part.get("half") or part.get("late"):
+        hour = hour % 12 + 12 * (half.upper() in ("오후", "PM"))
+    if not 1800 <= year <= 2200 or (hour, minute) > (24, 0) or max(minute, second) > 59:
+        raise ValueError
+    shift = utc_offset - _zone_hours(part["zone"].upper()) if "zone" in part else 0
+    day = datetime(year, month, int(part.get("d", 1)))
+    return day + timedelta(hours=hour + shift, minutes=minute, seconds=second)
+
+
+def _zone_hours(zone: str) -> float:
+    if zone[0] not in "+-":
+        return 9 if zone == "KST" else 0
+    return int(zone[0] + "1") * (int(zone[1:3]) + int(zone[3:].lstrip(":") or 0) / 60)
+
+
+def _hours(table: Table, header: str) -> NDArray[np.timedelta64]:
+    codes, texts = distinct(table.cells[header])
+    seconds = np.full(len(texts), np.timedelta64("NaT", "s"))
+    for at, text in enumerate(texts):
+        found = re.fullmatch(r"(\d\d?)(?:\.0|시|:?(\d\d)(?::00)?)?", text)
+        if found and int(found[1]) <= 24:
+            seconds[at] = int(found[1]) * 3600 + int(found[2] or 0) * 60
+        elif text:
+            place = table.place(header, table.cells.index[np.argmax(codes == at)])
+            raise InputError(f"{place}: {text[:40]!r} is not an hour. Write 14 or 14:00.")
+    return seconds[codes]

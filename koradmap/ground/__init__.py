@@ -1,0 +1,1 @@
+"""Heights, the horizon, and radiation on slopes."""

@@ -1,0 +1,107 @@
+"""Elevation models as users hold them: any CRS, any cell size, nodata declared or not."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from pyproj import CRS, Geod, Transformer
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.transform import Affine
+from rasterio.windows import Window
+
+from koradmap.arrays import Floats
+from koradmap.errors import InputError, warn
+from koradmap.files import PathLike
+from koradmap.formats.coordinates import parse_crs
+
+LOWEST, HIGHEST = -450, 9000  # metres: beyond these, a value is a mark for "no data"
+
+
+@dataclass(frozen=True)
+class Dem:
+    path: Path
+    crs: CRS
+    transform: Affine
+    shape: tuple[int, int]
+
+    @classmethod
+    def open(cls, path: PathLike, crs: Any = None) -> "Dem":
+        """`crs` serves only where the file names none."""
+        if not Path(path).exists():
+            raise InputError(f"There is no file {path}. Check the path.")
+        with _raster(Path(path)) as raster:
+            if (
+                raster.transform.is_identity
+                or not raster.transform.is_rectilinear
+                or raster.count != 1
+            ):
+                raise InputError(
+                    f"{path} is not one band of heights on an upright, georeferenced grid. "
+                    "Export the DEM as a GeoTIFF, or straighten it with gdalwarp."
+                )
+            if raster.tags().get("source", "").startswith("koradmap"):
+                raise InputError(f"{path} is one of koradmap's results. Give a raster of heights.")
+            if not raster.crs and crs is None:
+                raise InputError(f"{path} does not name its CRS. Give it with `layer_crs`.")
+            sample = raster.read(
+                1, masked=True, out_shape=tuple(min(side, 1000) for side in raster.shape)
+            )
+            heights = sample.compressed() * raster.scales[0] + raster.offsets[0]
+            marks = heights[(heights < LOWEST) | (heights > HIGHEST)]
+            if len(marks):
+                warn(f"{path} holds {marks[0]:g}, which is no height. It is read as nodata.")
+            named = parse_crs(raster.crs.to_wkt() if raster.crs else crs)
+            return cls(Path(path).resolve(), named, raster.transform, raster.shape)
+
+    def heights(self, top: int, left: int, rows: int, columns: int) -> Floats:
+        """NaN where there is no data, and beyond the edges."""
+        found = np.full((rows, columns), np.nan, "float32")
+        down, right = (
+            slice(max(at, 0), min(at + count, side))
+            for at, count, side in zip((top, left), (rows, columns), self.shape, strict=True)
+        )
+        with _raster(self.path) as raster:
+            values = raster.read(
+                1, window=Window.from_slices(down, right), masked=True, out_dtype="float32"
+            )
+            values = values.filled(np.nan) * raster.scales[0] + raster.offsets[0]
+        values[(values < LOWEST) | (values > HIGHEST)] = np.nan
+        found[down.start - top : down.stop - top, right.start - left : right.stop - left] = values
+        return found
+
+    def to(self, crs: Any, rows: Any, columns: Any) -> tuple[Floats, Floats]:
+        """The centres of cells, as x and y in another CRS."""
+        x, y = self.transform * (np.add(columns, 0.5), np.add(rows, 0.5))
+        return Transformer.from_crs(self.crs, crs, always_xy=True).transform(x, y)
+
+    def steps(self, row: float, column: float) -> Floats:
+        """Metres east and north (rows) for one cell down and one cell right (columns).
+
+        This one matrix covers degrees, feet, a projection's scale and its turn from true north.
+        """
+        lon, lat = self.to(4326, row + np.array([0, 1, 0]), column + np.array([0, 0, 1]))
+        bearing, _, metres = Geod(ellps="WGS84").inv(lon[[0, 0]], lat[[0, 0]], lon[1:], lat[1:])
+        if not np.all(metres > 0):
+            raise InputError(
+                f"{self.path} lies outside what {self.crs.name} covers. Check its CRS."
+            )
+        return metres * np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
+
+
+@contextmanager
+def _raster(path: Path) -> Iterator[Any]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            raster = rasterio.open(path)
+        with raster:
+            yield raster
+    except RasterioError:
+        raise InputError(
+            f"Cannot read {path} as a raster. Give a whole GeoTIFF of heights."
+        ) from None

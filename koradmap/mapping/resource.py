@@ -1,0 +1,100 @@
+"""The maps reduced to what a siting study needs, over the area that it covers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+from rasterio.transform import Affine
+from scipy import ndimage
+
+from koradmap import datasets
+from koradmap.arrays import Flags, Floats, any_value
+from koradmap.errors import InputError, listed, note
+from koradmap.mapping import dataset
+from koradmap.mapping.maps import make_maps
+from koradmap.mapping.means import ANNUAL, Averager
+from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
+
+COAST_M = 2000  # land this far off the maps, such as a new polder, takes the nearest cell's values
+MOST_CELLS = 4 * 10**6  # finer maps are thinned: they are smooth at that scale
+USUAL_WEATHER = 0.04  # relative spread of Korea's annual totals
+FEWEST_YEARS = 3
+Bounds = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class Resource:
+    """Layers of (y, x), in MJ/m²/day."""
+
+    crs: CRS
+    transform: Affine
+    layers: Floats
+    mapped: Flags  # False where the values are borrowed from the nearest land, or missing
+    years: tuple[int, int]
+
+    MONTHS, MONTHS_STD, ANNUAL_STD, WEATHER = slice(0, 12), slice(12, 24), 24, 25
+
+
+def maps_or_bundled(maps: dataset.Maps | None) -> dataset.Maps:
+    if maps is not None:
+        return maps
+    first, last = datasets._YEARS
+    note(f"No maps given, so they are made from the bundled records of {first}-{last}.")
+    return make_maps(lazy=True)
+
+
+def annual_kwh(months: Floats) -> Floats:
+    """Daily means in MJ/m², with the months last, to kWh/m² a year."""
+    return months @ MEAN_DAYS / MJ_PER_KWH
+
+
+def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
+    """`bounds` are in the maps' CRS. None where they hold no land."""
+    crs, transform = dataset.georeference(maps)
+    cell_m = transform.a * (
+        111_000 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+    )
+    margin = (COAST_M / cell_m + 2) * transform.a
+    west, south, east, north = np.add(bounds, (-margin, -margin, margin, margin))
+    window = maps[["ghi", "ghi_std"]].sel(x=slice(west, east), y=slice(north, south))
+    if not window["ghi"].size:
+        return None
+    stride = int(np.ceil(np.sqrt(window["ghi"][0].size / MOST_CELLS)))
+    window = window.isel(x=slice(None, None, stride), y=slice(None, None, stride))
+    averager = Averager.of(maps)
+    parts = [_reduced(averager, ghi, std) for ghi, std in dataset.strips(window)]
+    layers = np.concatenate(parts, axis=1) / np.float32(dataset.unit_of(maps).per_mj)
+    mapped = any_value(layers[Resource.MONTHS], 0)
+    if not mapped.any():
+        return None
+    if len(absent := np.flatnonzero(np.isnan(layers[Resource.MONTHS]).all(axis=(1, 2)))):
+        raise InputError(
+            f"The maps lack month {listed(absent + 1, 12)}, and siting needs all twelve. Make them "
+            "for whole years, with `km.read(km.datasets.daily(), ...)` if need be."
+        )
+    away, nearest = ndimage.distance_transform_edt(~mapped, return_indices=True)
+    layers = layers[:, nearest[0], nearest[1]]
+    layers[:, away > max(COAST_M / cell_m / stride, 1 if stride > 1 else 0)] = np.nan
+    years = averager.months.astype("datetime64[Y]").astype(int) + 1970
+    if len(averager.months) < 12 * FEWEST_YEARS:
+        note(
+            f"The maps hold under three years, so years are taken to differ by {USUAL_WEATHER:.0%}."
+        )
+    return Resource(
+        crs, dataset.georeference(window)[1], layers, mapped, (int(years.min()), int(years.max()))
+    )
+
+
+def _reduced(averager: Averager, ghi: Floats, std: Floats) -> Floats:
+    means, errors = averager(ghi, std)
+    year, calendar = divmod(averager.months.astype(int), 12)
+    mapped = np.isfinite(ghi).any(axis=(1, 2))
+    whole = [at for at in (mapped & (year == one) for one in np.unique(year)) if at.sum() == 12]
+    weather = USUAL_WEATHER * means[ANNUAL]
+    if len(whole) >= FEWEST_YEARS:
+        annual = [np.average(ghi[at], 0, MEAN_DAYS[calendar[at]]) for at in whole]
+        weather = np.std(annual, axis=0, ddof=1)
+    # A future year also departs from a mean that only so many years have fixed.
+    weather = weather * np.sqrt(1 + 1 / max(len(whole), 1))
+    return np.concatenate([means[:ANNUAL], errors, weather[None]], dtype="float32")

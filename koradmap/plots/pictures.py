@@ -1,0 +1,66 @@
+"""The report's pictures: maps as small PNGs, and charts as SVG paths."""
+
+import base64
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from PIL import Image
+from rasterio.transform import Affine
+
+from koradmap.arrays import Floats
+from koradmap.plots.colours import shades
+
+LEVELS = 255  # and one more for the sea
+CHART = 300  # the side of a chart's plotting area
+
+
+def png(values: Floats, low: float, high: float, ramp: tuple[str, ...]) -> str:
+    """A data URL. Each level has its own colour, so the page can read a value back."""
+    level = np.clip((values - low) / max(high - low, 1e-9), 0, 1) * (LEVELS - 1)
+    image = Image.fromarray(np.nan_to_num(level.round(), nan=LEVELS).astype("uint8"))
+    image.putpalette(shades(ramp, LEVELS).tobytes() + b"\xff\xff\xff")
+    buffer = io.BytesIO()
+    image.save(buffer, "PNG", transparency=LEVELS, compress_level=3)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def outlines(shapes: Any, transform: Affine) -> str:
+    """An SVG path in pixels, without islets that would be smaller than one."""
+    parts = shapely.get_parts(np.asarray(shapes))
+    parts = parts[shapely.area(parts) > 4 * transform.a**2]
+    rings = shapely.get_exterior_ring(
+        shapely.simplify(parts, 0.6 * transform.a, preserve_topology=False)
+    )
+    pixels = (np.column_stack(~transform * shapely.get_coordinates(ring).T) for ring in rings)
+    return "".join(
+        "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in ring) for ring in pixels if len(ring)
+    )
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Axes from 0."""
+
+    x_label: str
+    y_label: str
+    x_most: float
+    y_most: float
+
+    def ticks(self, most: float) -> list[tuple[float, str]]:
+        steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(most / 6))
+        values = np.arange(0, most, steps[steps >= most / 6][0])
+        return [(round(CHART * value / most, 1), f"{value:g}") for value in values]
+
+    def dots(self, x: ArrayLike, y: ArrayLike) -> str:
+        return "".join(f"M{point}h0" for point in self._points(x, y))
+
+    def line(self, x: ArrayLike, y: ArrayLike) -> str:
+        return "M" + "L".join(self._points(x, y))
+
+    def _points(self, x: ArrayLike, y: ArrayLike) -> list[str]:
+        right, up = CHART * np.divide(x, self.x_most), CHART * (1 - np.divide(y, self.y_most))
+        return [f"{a:.1f} {b:.1f}" for a, b in zip(right, up, strict=True) if np.isfinite(a + b)]

@@ -1,0 +1,1 @@
+"""The PV system and its output."""

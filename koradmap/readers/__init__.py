@@ -1,0 +1,1 @@
+"""From each provider's layout to the records table, the stations table and candidates."""

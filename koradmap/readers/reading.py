@@ -1,0 +1,240 @@
+"""`read`: any number of inputs to one records table."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from koradmap import datasets
+from koradmap.errors import InputError, check_choice, listed, note, warn
+from koradmap.files import PathLike
+from koradmap.formats.sources import Source, sources
+from koradmap.formats.tables import Table, from_frame
+from koradmap.formats.text import WrongKind
+from koradmap.readers import stations as station_files
+from koradmap.readers.names import HeaderNames
+from koradmap.readers.replies import any_tables
+from koradmap.readers.stations import Stations, station_table
+from koradmap.readers.translate import Translator
+from koradmap.records.aggregate import aggregate, zero_at_night
+from koradmap.records.limits import counted, without_impossible
+from koradmap.records.merge import KEYS, beyond, merge
+from koradmap.records.schema import (
+    KOREA,
+    STEPS,
+    SUNLIT,
+    VARIABLES,
+    Step,
+    Timezone,
+    stamps,
+    utc_offset,
+)
+from koradmap.records.stations import label_of, rows_of
+
+Input: TypeAlias = PathLike | pd.DataFrame
+TICK = (
+    "On KMA's portal (data.kma.go.kr) tick 일조 (sunshine: 합계 일조시간) and 일사 (radiation: "
+    '합계 일사량), or name the column with `km.read(columns={"HEADER": "sunshine"})`.'
+)
+
+
+@dataclass(frozen=True)
+class Unread:
+    """Arguments for `read`, which the command line passes on so that files are read once."""
+
+    inputs: Sequence[Input] = ()
+    add_bundled: bool = False
+    columns: Mapping[str, str] | None = None
+    station: int | str | None = None
+    step: Step | None = None
+
+
+Records: TypeAlias = Input | Unread | None  # None stands for the bundled records
+
+
+def read(
+    *inputs: Input | Iterable[Input],
+    station: int | str | None = None,
+    stations: Stations = None,
+    columns: Mapping[str, str] | None = None,
+    step: Step | None = None,
+    timezone: Timezone = KOREA,
+) -> pd.DataFrame:
+    """Read files, folders, patterns, zips or data frames into one records table.
+
+    Parameters
+    ----------
+    *inputs : path or DataFrame
+        Where they overlap, the later one's value is kept.
+    station : int or str, optional
+        Keep this station alone. It also names the station of files that lack that column.
+    stations : path or DataFrame, optional
+        `station`, `lat` and `lon` of stations that are not KMA's.
+    columns : dict, optional
+        The meaning of other headers, with an optional unit: `{"Rad": "ghi:kWh/m2"}`.
+    step : {"hourly", "daily", "monthly"}, optional
+        Sum the records to this step.
+    timezone : str or float
+        The standard time of the records' clock: an offset or a zone's name.
+
+    Returns
+    -------
+    DataFrame
+        `station`, `time` (the end of an hour, a date, or a month's first day), and what the input
+        has of `sunshine` (h), `ghi` (MJ/m² in the period), `cloud` (tenths), `temp_air`,
+        `temp_min`, `temp_max` (°C), `relative_humidity` (%), `wind_speed` (m/s), `wind_direction`
+        (degrees), `pressure`, `vapor_pressure` (hPa), `precipitation` (mm) and `visibility` (km).
+
+    Examples
+    --------
+    >>> km.read("logger.csv", station=108, columns={"Date": "time", "Rad": "ghi:kWh/m2"})
+       station       time   ghi
+    0      108 2022-05-02  19.8
+    """
+    given = [one for group in inputs for one in _each(group)]
+    request = Unread(given, columns=columns, station=station, step=step)
+    return _read(request, station_table(stations), utc_offset(timezone))
+
+
+def as_records(records: Records, stations: pd.DataFrame, utc_offset: float) -> pd.DataFrame:
+    """What `read` would return, at no cost for daily records already in that form."""
+    if isinstance(records, pd.DataFrame) and _is_daily_table(records):
+        return merge([("The table", records)])
+    if not isinstance(records, Unread):
+        records = Unread() if records is None else Unread(_each(records))
+    if not records.inputs and records.station is None and records.step is None:
+        return datasets.daily()
+    if records.add_bundled or not records.inputs:
+        records = replace(records, inputs=[datasets.daily(), *records.inputs])
+    return _read(records, stations, utc_offset)
+
+
+def is_bundled(records: Records) -> bool:
+    return records is None or (isinstance(records, Unread) and not records.inputs)
+
+
+def described(records: Records) -> str:
+    """What the records came from, without the folders that they lay in."""
+    if is_bundled(records):
+        return "the bundled records"
+    if isinstance(records, pd.DataFrame):
+        return f"a table of {len(records):,} records"
+    if isinstance(records, Unread):
+        bundled = ["the bundled records"] if records.add_bundled else []
+        return listed([*map(described, records.inputs), *bundled], 20)
+    return Path(str(records)).name or str(records)
+
+
+def _read(request: Unread, sites: pd.DataFrame, offset: float) -> pd.DataFrame:
+    step, station = request.step, request.station
+    if step is not None:
+        check_choice("step", step, STEPS)
+    translator = Translator(HeaderNames(request.columns), sites, station, offset)
+    found = _by_step(list(request.inputs), translator)
+    steps = sorted(found, key=STEPS.index)
+    if step is None and len(steps) > 1:
+        warn(f"The input mixes steps ({listed(steps)}), so all are made {steps[-1]}.")
+    target, parts = step or steps[-1], {}
+    for held in found:
+        part = merge(found[held])
+        part = zero_at_night(part, sites, offset) if held == "hourly" else part
+        if STEPS.index(held) < STEPS.index(target):  # an impossible value must not hide in a sum
+            part, wrong = without_impossible(part, held, sites, offset)
+            if wrong:
+                warn(f"Impossible values are left out of the {target} sums: {counted(wrong)}.")
+        parts[held] = aggregate(part, held, target, sites, offset)
+    for finer in steps[:-1]:
+        parts[finer] = beyond(parts[finer], parts[steps[-1]])
+    records = merge([(f"the {held} records", part) for held, part in parts.items()])
+    _check_useful(records, listed((name for held in steps for name, _ in found[held]), 3))
+    return records if station is None else _only(records, station, sites)
+
+
+def _is_daily_table(table: pd.DataFrame) -> bool:
+    if not table.size or list(table.columns[:2]) != KEYS or not table.columns.is_unique:
+        return False
+    kinds = dict.fromkeys(VARIABLES, "float64") | {"station": "int64", "time": "datetime64[s]"}
+    if any(kinds.get(name) != str(kind) for name, kind in table.dtypes.items()):
+        return False
+    days, seconds = np.divmod(stamps(table).view("int64"), 86400)
+    return not seconds.any() and bool((np.diff(days) == 1).any())
+
+
+def _each(given: Input | Iterable[Input]) -> list[Input]:
+    if isinstance(given, Iterable) and not isinstance(given, str | pd.DataFrame):
+        return list(given)
+    return [given]
+
+
+def _by_step(given: list, translator: Translator) -> dict[Step, list[tuple[str, pd.DataFrame]]]:
+    found = defaultdict(list)
+    pages = defaultdict(set)
+    passed_over: list[InputError] = []
+    for table in _tables(given, translator, passed_over):
+        part, step = translator.records(table) if table.cells.size else (pd.DataFrame(), "daily")
+        if part.empty:
+            passed_over.append(InputError(f"{table.name} has no records. Download it again."))
+            continue
+        found[step].append((table.name, part))
+        if table.paging:
+            size, total = table.paging["numOfRows"], table.paging["totalCount"]
+            request = str(part["station"].iloc[0]), step, -(-total // size), total
+            pages[request].add((table.paging["pageNo"], table.name))
+    if not found:
+        raise passed_over[0] if passed_over else InputError("Give a file or folder of records.")
+    for error in passed_over:
+        warn(f"Passed over: {error}")
+    if translator.header_names.unmet:
+        unmet = listed(translator.header_names.unmet.values())
+        raise InputError(f"`columns` names {unmet}, which no input has. Check the spelling.")
+    for (*_, count, total), held in pages.items():
+        if len({page for page, _ in held}) < count:
+            raise InputError(
+                f"{min(held)[1]} is cut short: it is page {min(held)[0]} of {count} ({total} rows "
+                "in all). Give every page, or use `km.download`."
+            )
+    return found
+
+
+def _tables(given: list, translator: Translator, passed_over: list[InputError]) -> Iterator[Table]:
+    for one in given:
+        if isinstance(one, pd.DataFrame):
+            yield from_frame("The table", one, translator.layout)
+            continue
+        if not isinstance(one, str | os.PathLike):
+            raise InputError(f"Cannot read a {type(one).__name__}. Give paths or data frames.")
+        for source in sources([one]):
+            try:
+                yield from any_tables(source, translator.layout)
+            except WrongKind as wrong:
+                error = _what_it_is(source) or wrong
+                if source.named and len(given) == 1:
+                    raise error from None
+                passed_over.append(error)
+
+
+def _what_it_is(source: Source) -> WrongKind | None:
+    with suppress(InputError):
+        any_tables(source, station_files.LAYOUT)
+        return WrongKind(f"{source.name} lists stations. Give it as `stations`.")
+    return None
+
+
+def _check_useful(records: pd.DataFrame, files: str) -> None:
+    if records.columns.intersection([*SUNLIT, "cloud"]).empty:
+        held = listed(records.columns[2:])
+        raise InputError(f"{files} has neither sunshine nor radiation, only {held}. {TICK}")
+    for name, sensor in (("ghi", "pyranometer"), ("sunshine", "sunshine recorder")):
+        if name in records and records[name].isna().all():
+            note(f"{files}: {name} is blank throughout, so there is no sensor (no {sensor}).")
+
+
+def _only(records: pd.DataFrame, station: int | str, sites: pd.DataFrame) -> pd.DataFrame:
+    label = label_of(station, stamps(records).max(), sites)
+    return records[rows_of(label, records["station"])].reset_index(drop=True)

@@ -1,0 +1,156 @@
+"""Station lists, in any layout, to the stations table."""
+
+import re
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from koradmap import datasets, sun
+from koradmap.errors import InputError, listed, warn
+from koradmap.files import PathLike
+from koradmap.formats import coordinates, layers
+from koradmap.formats.numbers import distinct, numbers
+from koradmap.formats.sources import load
+from koradmap.formats.tables import Layout, Table, from_frame
+from koradmap.formats.times import times
+from koradmap.readers.names import key
+from koradmap.readers.replies import any_tables
+from koradmap.records.stations import labels
+
+Stations: TypeAlias = PathLike | pd.DataFrame | None
+
+_NAMES = {
+    "station": ("station", "stationid", "stnid", "stn", "지점번호", "지점코드", "지점", "id"),
+    "lat": coordinates.LATITUDE,
+    "lon": coordinates.LONGITUDE,
+    "name": ("name", "stationname", "지점명", "stnko", "stnnm"),
+    "name_ko": ("nameko",),
+    "elevation": (
+        "elevation",
+        "elev",
+        "altitude",
+        "height",
+        "노장해발고도",
+        "해발고도",
+        "고도",
+        "ht",
+    ),
+    "start": ("start", "시작일"),
+    "end": ("end", "종료일"),
+    "zone": ("zone",),
+}
+_SAME_SITE_DEGREES = 0.3
+
+
+def _headers(headers: list[str]) -> dict[str, str]:
+    by_key = {key(header): header for header in reversed(headers)}
+    found = {
+        column: next((by_key[name] for name in names if name in by_key), None)
+        for column, names in _NAMES.items()
+    }
+    found["station"] = found["station"] or found["name"]
+    return {column: header for column, header in found.items() if header}
+
+
+LAYOUT = Layout(
+    lambda headers: {"station", "lat", "lon"} <= set(_headers(headers)),
+    "station, lat and lon. Give those three columns, KMA's station list, or a point layer.",
+)
+
+
+def station_table(stations: Stations = None, layer_crs: Any = None) -> pd.DataFrame:
+    """KMA's stations, the user's, or the user's completed by KMA's where they are one network."""
+    bundled = datasets._station_table()
+    if stations is None:
+        return bundled
+    own = read_stations(stations, layer_crs)
+    both = own.astype({"station": str}).merge(bundled.astype({"station": str}), on="station")
+    apart = np.hypot(both["lat_x"] - both["lat_y"], both["lon_x"] - both["lon_y"])
+    renumbered = (apart.groupby(both["station"]).min() > _SAME_SITE_DEGREES).any()
+    if renumbered or not coordinates.in_korea(own["lat"], own["lon"]).all():
+        return own
+    others = bundled[~bundled["station"].astype(str).isin(both["station"])]
+    return pd.concat([own, others], ignore_index=True) if len(others) else own
+
+
+def read_stations(source: PathLike | pd.DataFrame, layer_crs: Any = None) -> pd.DataFrame:
+    table = _table(source, layer_crs)
+    if table.cells.empty:
+        raise InputError(f"{table.name} lists no stations. Export it again.")
+    headers = _headers(list(table.cells.columns))
+    table.cells = table.cells.loc[:, ~table.cells.columns.duplicated()]
+    table.cells = table.cells[~_filler(table, headers)]
+    measures = [name for name in ("lat", "lon", "elevation") if name in headers]
+    values = numbers(table, [headers[name] for name in measures])
+    found = pd.DataFrame({name: values[headers[name]] for name in measures}, table.cells.index)
+    found.insert(0, "station", labels(table.cells[headers["station"]]))
+    for name in ("start", "end"):
+        found[name] = _dates(table, headers[name]) if name in headers else np.datetime64("NaT", "s")
+    for name in ("name", "name_ko", "zone"):
+        if name in headers:
+            codes, texts = distinct(table.cells[headers[name]])
+            found[name] = [texts[code] or None for code in codes]
+    found["name"] = found.get("name", found["station"]).fillna(found["station"]).astype(str)
+    found["elevation"] = found.get("elevation", np.nan)
+    return _checked(table, found)
+
+
+def _table(source: PathLike | pd.DataFrame, layer_crs: Any) -> Table:
+    name = "The stations table" if isinstance(source, pd.DataFrame) else str(source)
+    if isinstance(source, pd.DataFrame):
+        if not hasattr(source, "crs") or LAYOUT.is_header(list(map(str, source.columns))):
+            return from_frame(name, pd.DataFrame(source), LAYOUT)
+    elif not layers.is_layer(source):
+        return any_tables(load(source), LAYOUT)[0]
+    layer = layers.read_layer(source, layer_crs)
+    if not layer.geom_type.dropna().isin(["Point", "MultiPoint"]).all():
+        raise InputError(f"{name} holds lines or polygons. Stations must be points.")
+    points = layer.representative_point().to_crs(4326)
+    spare = [
+        column
+        for column in layer
+        if key(str(column)) in coordinates.LATITUDE + coordinates.LONGITUDE
+    ]
+    frame = pd.DataFrame(layer.drop(columns=[layer.geometry.name, *spare]))
+    return from_frame(name, frame.assign(lat=points.y, lon=points.x), LAYOUT)
+
+
+def _filler(table: Table, headers: dict[str, str]) -> NDArray[np.bool_]:
+    """Blank rows, and a row of units below the header."""
+    codes, texts = distinct(table.cells[headers["lat"]])
+    no_digit = np.array([not re.search(r"\d", text) for text in texts])[codes]
+    return no_digit & pd.isna(labels(table.cells[headers["station"]]))
+
+
+def _dates(table: Table, header: str) -> NDArray[np.datetime64]:
+    cells = table.cells[[header]].astype(object)
+    endless = cells[header].astype(str).str.match(r"9999|2999")
+    return times(Table(table.name, cells.mask(endless), table.counted_in), header, sun.KST)[0]
+
+
+def _checked(table: Table, found: pd.DataFrame) -> pd.DataFrame:
+    def place(rows: pd.Series) -> str:
+        return f"{table.name}, {table.counted_in} {rows.idxmax()}"
+
+    if (unnamed := found["station"].isna()).any():
+        raise InputError(f"{place(unnamed)} has no station. Fill it in, or remove the row.")
+    if (unplaced := found["lat"].isna() | found["lon"].isna()).any():
+        warn(f"{table.name} gives no position for station {listed(found['station'][unplaced])}.")
+        found = found[~unplaced]
+    if found.empty:
+        raise InputError(f"{table.name} gives no position at all. Fill in lat and lon.")
+    if fault := coordinates.degrees_fault(found["lat"], found["lon"]):
+        where = place((found["lat"].abs() > 90) | (found["lon"].abs() > 360))
+        raise InputError(f"{where}: these are no latitude and longitude: {fault}.")
+    found = found.drop_duplicates(["station", "start", "lat", "lon"])
+    undated = found[found["start"].isna()]
+    if (twice := undated.duplicated("station")).any():
+        raise InputError(
+            f"{place(twice)}: station {undated['station'][twice].iloc[0]} has a second position. "
+            "Give each site a start date, or remove one."
+        )
+    found["lon"] = found["lon"].mask(found["lon"] > 180, found["lon"] - 360)
+    found["elevation"] = found["elevation"].mask(found["elevation"] < -450)
+    return found.sort_values(["station", "start"], na_position="first", ignore_index=True)

@@ -1,0 +1,1 @@
+"""HTTP with retries and a cache, and the services that koradmap asks."""

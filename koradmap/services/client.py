@@ -1,0 +1,145 @@
+"""Ask KMA's two services for one reply: keys, retries, paging and the cache."""
+
+import hashlib
+import json
+import logging
+import os
+import re
+import time
+from pathlib import Path
+from types import TracebackType
+from urllib.parse import quote, unquote, urlencode
+
+import httpx
+import pandas as pd
+
+from koradmap.errors import InputError, ServiceError, check_choice
+from koradmap.files import replacing
+from koradmap.formats.sources import Source
+from koradmap.formats.tables import Layout, Table
+from koradmap.formats.text import as_utf8
+from koradmap.readers.replies import Refusal, reply_table
+
+# Each service's address, the parameter that carries its key, and the variable that holds it.
+SERVICES = {
+    "data.go.kr": ("https://apis.data.go.kr/1360000", "serviceKey", "KMA_SERVICE_KEY"),
+    "hub": ("https://apihub.kma.go.kr/api/typ01/url", "authKey", "KMA_HUB_KEY"),
+}
+PAUSES = (1.0, 2.0, 4.0, 8.0)  # seconds before each retry
+LEAST_INTERVAL = 0.04  # the services allow 30 calls a second
+PAGE_ROWS = 999
+MOST_REPLY_BYTES = 200 * 10**6
+_PASSING = {"01", "02", "04", "05", "429", "500", "502", "503", "504"}
+
+
+class Client:
+    def __init__(self, service: str, url: str | None = None, cache: Path | None = None) -> None:
+        check_choice("service", service, SERVICES)
+        address, self._key_name, variable = SERVICES[service]
+        # data.go.kr issues a key in two forms. Decoding once makes them one, and keeps a +.
+        self._key = unquote(os.environ.get(variable, "").strip().strip("\"'"))
+        if not self._key:
+            raise InputError(
+                f"There is no key for {service}. Put it in the environment variable {variable}."
+            )
+        self.service, self.address, self.cache = service, (url or address).rstrip("/"), cache
+        self._last_call = 0.0
+
+    def __enter__(self) -> "Client":
+        logging.getLogger("httpx").addFilter(self._hide_in_log)  # it logs every address
+        local = re.match(r"http://(127\.0\.0\.1|localhost)\b", self.address)
+        self._http = httpx.Client(timeout=60, trust_env=not local)
+        return self
+
+    def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
+        self._http.close()
+        logging.getLogger("httpx").removeFilter(self._hide_in_log)
+
+    def pages(self, path: str, query: dict[str, str], layout: Layout, keep: bool) -> Table:
+        """All of a data.go.kr reply, as one table."""
+        parts: list[pd.DataFrame] = []
+        total = 1
+        while (held := sum(map(len, parts))) < total:
+            paging = {
+                "dataType": "JSON",
+                "numOfRows": str(PAGE_ROWS),
+                "pageNo": str(len(parts) + 1),
+            }
+            page = self.table(path, query | paging, layout, keep)
+            if parts and (page.cells.empty or page.cells.equals(parts[-1])):
+                raise ServiceError(f"{page.name} stopped after {held} of {total} rows. Try again.")
+            parts.append(page.cells)
+            total = page.paging.get("totalCount", 0)
+        cells = pd.concat(parts, ignore_index=True)
+        return Table(page.name, cells.set_axis(cells.index + 1), "item")
+
+    def table(self, path: str, query: dict[str, str], layout: Layout, keep: bool) -> Table:
+        """`keep` says that the reply will not change, and so may be cached."""
+        name = f"The reply of {self.service}"
+        request = json.dumps([self.address, path, query], sort_keys=True).encode()
+        stored = self.cache / hashlib.sha256(request).hexdigest() if self.cache and keep else None
+        if stored and stored.is_file():
+            try:
+                if table := reply_table(name, stored.read_bytes(), layout):
+                    return table
+            except InputError:
+                pass  # a damaged entry is fetched again
+        for pause in (*PAUSES, None):
+            status = 200
+            try:
+                status, body = self._get(path, query)
+                text = self._hidden(as_utf8(Source(name, body)).decode()).encode()
+                table = reply_table(name, text, layout)
+                if table is None or status != 200:
+                    words = " ".join(text[:200].decode(errors="ignore").split())
+                    raise InputError(f"{name} is no data: HTTP {status}, {words!r}.")
+                break
+            except Refusal as refusal:
+                failure, passing = str(refusal), refusal.code in _PASSING
+            except InputError as error:  # cut short, or a proxy's page
+                failure = str(error) if status == 200 else f"{error} (HTTP {status})"
+                passing = status == 200 or str(status) in _PASSING
+            except (httpx.HTTPError, httpx.InvalidURL) as error:
+                failure = (
+                    f"Cannot reach {self.service} ({type(error).__name__}). Check the connection."
+                )
+                passing = not isinstance(error, httpx.InvalidURL | httpx.UnsupportedProtocol)
+            if pause is None or not passing:
+                raise ServiceError(
+                    self._hidden(failure)
+                )  # outside `except`: no cause holds the key
+            time.sleep(pause)
+        assert table is not None
+        if stored:
+            with replacing(stored) as draft:
+                draft.write_bytes(text)
+        return table
+
+    def _get(self, path: str, query: dict[str, str]) -> tuple[int, bytes]:
+        time.sleep(max(self._last_call + LEAST_INTERVAL - time.monotonic(), 0))
+        self._last_call = time.monotonic()
+        encoded = urlencode(query | {self._key_name: self._key}, quote_via=quote)
+        body = bytearray()
+        with self._http.stream("GET", f"{self.address}/{path}?{encoded}") as response:
+            for piece in response.iter_bytes():
+                body += piece
+                if len(body) > MOST_REPLY_BYTES:
+                    raise ServiceError(f"{self.service} sends an endless reply. Try again later.")
+        return response.status_code, bytes(body)
+
+    def _hidden(self, text: str) -> str:
+        text = re.sub(r"(?i)((?:service|auth)Key=)[^&\s\"'<]+", r"\1***", text)
+        once = quote(self._key, safe="")
+        for form in (
+            quote(once),
+            once,
+            self._key,
+            self._key.replace("+", " "),
+            self._key.replace("/", r"\/"),
+        ):
+            text = text.replace(form, "***") if len(form) > 7 else text
+        return text
+
+    def _hide_in_log(self, record: logging.LogRecord) -> bool:
+        record.msg, record.args = self._hidden(record.getMessage()), ()
+        return True

@@ -1,0 +1,189 @@
+"""`download`: a period's records from data.go.kr or the API hub."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from datetime import date, datetime, timedelta, timezone
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from koradmap import datasets, sun
+from koradmap.errors import InputError, ServiceError, check_choice, listed, warn
+from koradmap.files import PathLike
+from koradmap.formats.tables import Layout, Table
+from koradmap.progress import progress as progress_bar
+from koradmap.readers.names import HeaderNames
+from koradmap.readers.translate import Translator
+from koradmap.records.aggregate import zero_at_night
+from koradmap.records.merge import merge
+from koradmap.records.stations import label_of
+from koradmap.services.client import Client
+
+HUB_DAYS = 30  # asked for more, the hub silently returns the last 30
+SETTLED = timedelta(days=7)  # KMA may still correct newer records, so they are not cached
+Request = tuple[date, date, list[int]]
+
+
+def download(
+    start: date | str,
+    end: date | str | None = None,
+    *,
+    step: str = "daily",
+    station: int | str | Sequence[int | str] | None = None,
+    service: str = "data.go.kr",
+    cache: PathLike | None = None,
+    url: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> pd.DataFrame:
+    """Fetch KMA's records. The key comes from KMA_SERVICE_KEY, or KMA_HUB_KEY for the hub.
+
+    Parameters
+    ----------
+    start, end : date or str
+        The first and last day, month or year, both included. The default end is yesterday.
+    step : {"daily", "hourly"}
+        The records' step.
+    station : int, str or a list of them, optional
+        Numbers or names. The default is all stations.
+    service : {"data.go.kr", "hub"}
+        Which of KMA's services to ask.
+    cache : path, optional
+        Where replies are kept, so that a stopped run resumes. The default is your cache folder.
+    url : str, optional
+        Replaces the service's address, as for a mirror.
+    progress : callable, optional
+        Called with the requests done and their total, in place of the progress bar.
+
+    Returns
+    -------
+    DataFrame
+        A records table, as from `read`.
+
+    Examples
+    --------
+    >>> len(km.download("2024-07", "2024-07", station="Seoul"))
+    31
+    """
+    check_choice("step", step, ["daily", "hourly"])
+    first, last = _period(start, end)
+    sites = datasets._station_table()
+    asked = np.array([] if station is None else station, object).ravel().tolist()
+    numbers = [_number(one, last, sites) for one in asked]
+    translator = Translator(HeaderNames(), sites, None, sun.KST)
+    hub = service == "hub"
+    requests = list(
+        _hub_requests(first, last, numbers) if hub else _requests(first, last, numbers, sites)
+    )
+    parts = []
+    fetch = _from_hub if hub else _from_portal
+    client = Client(service, url, Path(cache) if cache else _default_cache())
+    with client, nullcontext(progress) if progress else progress_bar("Downloading") as advance:
+        for done, request in enumerate(requests, 1):
+            for table in fetch(client, request, step, translator.layout):
+                if table.cells.size:
+                    parts.append((table.name, translator.records(table)[0]))
+            advance(done, len(requests))
+    if not parts:
+        raise ServiceError(
+            f"{service} has no records from {first} to {last}. Check the dates and stations."
+        )
+    records = merge(parts)
+    if silent := sorted(set(numbers) - set(records["station"])):
+        warn(f"{service} has no records of station {listed(silent)} in that period.")
+    return zero_at_night(records, sites, sun.KST) if step == "hourly" else records
+
+
+def korean_now() -> datetime:
+    return datetime.now(timezone(timedelta(hours=sun.KST))).replace(tzinfo=None)
+
+
+def _period(start: date | str, end: date | str | None) -> tuple[date, date]:
+    def span(given: date | str) -> pd.Period:
+        try:
+            if not str(given)[:4].isdigit():
+                raise ValueError
+            return pd.Period(str(given).replace(".", "-"))
+        except ValueError:
+            raise InputError(
+                f"Cannot read the date {given!r}. Write 2025-01-31, 2025-01 or 2025."
+            ) from None
+
+    newest = (korean_now() - timedelta(hours=35)).date()  # yesterday's, from 11:00
+    first, last = span(start).start_time.date(), span(end).end_time.date() if end else newest
+    if first > min(last, newest) or first.year < 1904:
+        raise InputError(f"The start, {first}, must lie between 1904 and {min(last, newest)}.")
+    if last > newest:
+        warn(f"KMA serves records up to {newest}, so the download ends there.")
+    return first, min(last, newest)
+
+
+def _number(station: int | str, day: date, sites: pd.DataFrame) -> int:
+    label = label_of(station, day, sites)
+    if isinstance(label, str):
+        raise InputError(f"KMA has no station {label!r}. Give its number, such as 108 for Seoul.")
+    return int(label)
+
+
+def _default_cache() -> Path:
+    base = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME")
+    return (Path(base) if base else Path.home() / ".cache") / "koradmap"
+
+
+def _requests(
+    first: date, last: date, numbers: list[int], sites: pd.DataFrame
+) -> Iterator[Request]:
+    """For each station: the calendar years, and apart from them the weeks too new to cache."""
+    fresh = (korean_now().date() - SETTLED).replace(day=1)
+    cuts = {first, fresh, *(date(year, 1, 1) for year in range(first.year, last.year + 1))}
+    starts = sorted(cut for cut in cuts if first <= cut <= last)
+    for start, following in pairwise([*starts, last + timedelta(1)]):
+        end = following - timedelta(1)
+        shut = (sites["start"] > pd.Timestamp(end)) | (sites["end"] < pd.Timestamp(start))
+        for number in numbers or sites["station"][~shut].unique().tolist():
+            yield start, end, [number]
+
+
+def _hub_requests(first: date, last: date, numbers: list[int]) -> Iterator[Request]:
+    for days in range(0, (last - first).days + 1, HUB_DAYS):
+        start = first + timedelta(days)
+        yield start, min(start + timedelta(HUB_DAYS - 1), last), numbers or [0]
+
+
+def _settled(end: date) -> bool:
+    return end < korean_now().date() - SETTLED
+
+
+def _from_portal(client: Client, request: Request, step: str, layout: Layout) -> Iterator[Table]:
+    start, end, (number,) = request
+    query = {
+        "dataCd": "ASOS",
+        "startDt": f"{start:%Y%m%d}",
+        "endDt": f"{end:%Y%m%d}",
+        "stnIds": str(number),
+    }
+    if step == "hourly":
+        path, more = "AsosHourlyInfoService", {"dateCd": "HR", "startHh": "00", "endHh": "23"}
+    else:
+        path, more = "AsosDalyInfoService", {"dateCd": "DAY"}  # sic
+    yield client.pages(f"{path}/getWthrDataList", query | more, layout, _settled(end))
+
+
+def _from_hub(client: Client, request: Request, step: str, layout: Layout) -> Iterator[Table]:
+    """A reply that starts late may have been cut, so its missing head is asked for again."""
+    start, end, numbers = request
+    script, form, tick = ("kma_sfcdd3.php", "%Y%m%d", "1D")
+    if step == "hourly":
+        script, form, tick = "kma_sfctm3.php", "%Y%m%d%H%M", "1h"
+    first, last = pd.Timestamp(start), pd.Timestamp(end) + pd.Timedelta("1D") - pd.Timedelta(tick)
+    while first <= last:
+        span = {"tm1": first.strftime(form), "tm2": last.strftime(form)}
+        query = span | {"stn": ":".join(map(str, numbers)), "help": "0"}
+        table = client.table(script, query, layout, _settled(end))
+        if table.cells.empty:
+            return
+        yield table
+        earliest = pd.to_datetime(table.cells["TM"].min(), format=form)
+        last = min(earliest, last) - pd.Timedelta(tick)

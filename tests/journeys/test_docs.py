@@ -1,0 +1,152 @@
+"""Run every command and snippet of the docs, the help's examples, and the notebooks."""
+
+import doctest
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from matplotlib import pyplot
+
+import koradmap as km
+from koradmap import cli
+from tests import synthetic
+from tests.test_release import public_objects
+
+ROOT = Path(__file__).parents[2]
+PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md")), ROOT / "data/README.md"]
+QUICK = ["--resolution", "5000", "--no-validate"]
+PORTAL = {
+    "station": "지점",
+    "time": "일시",
+    "sunshine": "합계 일조시간(hr)",
+    "ghi": "합계 일사량(MJ/m2)",
+}
+
+
+@pytest.fixture
+def desk(year, maps, country, kma):
+    """The files that the examples speak of."""
+    for folder in ("my-downloads", "my-hourly-records"):
+        Path(folder).mkdir()
+    year[list(PORTAL)].rename(columns=PORTAL).to_csv(
+        "my-downloads/a.csv", index=False, encoding="cp949"
+    )
+    for number in (2021, 2022):
+        synthetic.hourly_year(number).to_parquet(f"my-hourly-records/{number}.parquet")
+    Path("logger.csv").write_text("Date,Rad\n2022-05-02,5.5\n", "utf-8")
+    pd.DataFrame({"time": pd.date_range("2022-05-02", periods=30, freq="h"), "sky": 3}).to_csv(
+        "my-forecast.csv"
+    )
+    synthetic.write_dem("dem.tif", 100 + 40 * np.sin(np.mgrid[:60, :60].sum(axis=0) / 9))
+    for name, west in (("parcels.geojson", 1_000_300), ("lakes.gpkg", 1_000_600)):
+        gpd.GeoDataFrame(
+            geometry=[shapely.box(west, 1_799_000, west + 500, 1_799_500)], crs=5179
+        ).to_file(name)
+    shutil.copytree(ROOT / "data/samples", "data/samples")
+    country.arguments()
+    km.export_netcdf(maps, "maps/radiation.nc")
+    yield
+    pyplot.close("all")
+
+
+def execute(line, run, stack):
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "koradmap":
+        if "--scheduler" in arguments:
+            from distributed import LocalCluster
+
+            local = LocalCluster(1, processes=False, dashboard_address="127.0.0.1:0")
+            arguments += ["--scheduler", stack.enter_context(local).scheduler_address]
+        ran = run(*arguments, *QUICK * (arguments[0] == "map"))
+        assert ran.out or ran.err or "--out" in arguments
+    elif program == "make":  # these install and test, so they are only rehearsed
+        if shutil.which("make"):
+            subprocess.run(
+                ["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True
+            )
+        for name in re.findall(r"NAMES=(\w+)", line):
+            assert (ROOT / "benchmarks" / f"{name}.py").exists()
+    else:
+        assert program == "dask", f"no test knows how to run: {line}"
+        subprocess.run(
+            [shutil.which("dask", path=Path(sys.executable).parent), arguments[0], "--help"],
+            check=True,
+            capture_output=True,
+        )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_a_page(page, run, desk):
+    text, names = page.read_text("utf-8"), {}
+    for target in re.findall(r"\]\(([^:)#]+)[#)]", text):
+        assert (page.parent / target).exists()
+    with ExitStack() as stack:
+        for language, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
+            if language == "python":
+                exec(block, names)
+            for line in block.splitlines() if language == "sh" else ():
+                execute(line, run, stack)
+
+
+@pytest.mark.parametrize("name", cli._COMMANDS)
+def test_the_examples_in_the_help(name, run, desk):
+    examples = re.findall(r"^ +(koradmap .*)", run(name, "--help").out, re.MULTILINE)
+    assert examples
+    with ExitStack() as stack:
+        for line in examples:
+            execute(line, run, stack)
+
+
+def test_the_examples_in_the_docstrings(desk, maps):
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    for name, found in public_objects():
+        names = {"km": km, "np": np, "pd": pd, "maps": maps}
+        for example in doctest.DocTestFinder().find(found, name, globs=names):
+            runner.run(example)
+        pyplot.close("all")
+    assert runner.tries > 50
+    assert runner.failures == 0
+
+
+def test_a_long_call_shows_progress_in_a_notebook():
+    import nbformat
+    from nbclient import NotebookClient
+
+    shown = []
+
+    class Watching(NotebookClient):
+        def process_message(self, msg, cell, cell_index):
+            shown.append(msg["content"].get("data", {}).get("text/html", ""))
+            return super().process_message(msg, cell, cell_index)
+
+    cell = nbformat.v4.new_code_cell(
+        "import koradmap as km\nkm.cross_validate(years=2022, leave_out='block');"
+    )
+    Watching(nbformat.v4.new_notebook(cells=[cell])).execute()
+    assert any(
+        re.fullmatch(r'Validating <progress value="\d+" max="10">.*', html) for html in shown
+    )
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook(path, monkeypatch):
+    import nbformat
+    from nbclient import NotebookClient
+
+    monkeypatch.delenv("MPLBACKEND")
+    shutil.copytree(ROOT / "data/samples", "data/samples")
+    Path("notebooks").mkdir()
+    notebook = NotebookClient(
+        nbformat.read(path, 4), resources={"metadata": {"path": "notebooks"}}
+    ).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) >= 3

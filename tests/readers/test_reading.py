@@ -1,0 +1,352 @@
+"""Small files that the tests write. Each expected value is the one that was written."""
+
+import gzip
+import io
+import unicodedata
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+
+import koradmap as km
+from koradmap.formats import sources
+from tests import fake_kma
+
+PORTAL = """지점,지점명,일시,평균기온(°C),합계 일조시간(hr),합계 일사량(MJ/m2)
+108,서울,2022-01-01,-9.0,.9,10.5
+108,서울,2022-01-13,2.5,-9.0,
+159,부산,2022-01-01,-.8,8.5,11.25
+"""
+EXPECTED = pd.DataFrame(
+    {
+        "station": [108, 108, 159],
+        "time": np.array(["2022-01-01", "2022-01-13", "2022-01-01"], "datetime64[s]"),
+        "sunshine": [0.9, np.nan, 8.5],
+        "ghi": [10.5, np.nan, 11.25],
+        "temp_air": [-9.0, 2.5, -0.8],
+    }
+)
+
+
+def read(text, encoding="utf-8", name="a.csv", **options):
+    Path(name).write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
+    return km.read(name, **options)
+
+
+def zipped(**members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name.replace("_", "."), content)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        *(PORTAL.encode(name) for name in ("cp949", "utf-8", "utf-8-sig", "utf-16", "utf-16-be")),
+        unicodedata.normalize("NFD", PORTAL),
+        PORTAL.replace("\n", "\r\n"),
+        PORTAL.replace("\n", "\r"),
+        PORTAL.replace(",", "\t"),
+        PORTAL.replace(",", ";").replace(".", ","),
+        PORTAL.replace(",", ", "),
+        PORTAL.replace("\n", "\n\n,,,,,\n"),
+        PORTAL.replace("\n", ",\n"),
+        PORTAL.replace("2022-01-0", "2022.1.").replace("2022-01-", "2022. 1. "),
+        PORTAL.replace("2022-01-", "202201"),
+        PORTAL.replace("2022-01-01", "01/01/2022").replace("2022-01-13", "13/01/2022"),
+        PORTAL.replace("2022-01-01", "44562").replace("2022-01-13", "44574"),
+        PORTAL.replace("지점,", "").replace("108,", "").replace("159,", ""),
+        PORTAL.replace("합계 일조시간", "합계 일조 시간").replace("일사량", "일사"),
+        "조회기간 : 2022\n\n" + PORTAL.replace("m2)\n", "m2)\n원시자료\n"),
+        PORTAL + PORTAL,
+        *(
+            header + PORTAL[PORTAL.index("\n") :]
+            for header in (
+                "stnId,stnNm,tm,avgTa,sumSsHr,sumGsr",
+                "STN_ID,STN_NM,TM,AVG_TA,SUM_SS_HR,SUM_GSR",
+                "stn,x,tm,ta_avg,ss_day,si_day",
+                "Station,Name,Time,temp_air,sunshine,ghi",
+            )
+        ),
+        gzip.compress(PORTAL.encode()),
+        zipped(inner_zip=zipped(a_csv=PORTAL.encode("cp949")), notes_txt="hello"),
+    ],
+    ids=lambda _: "",
+)
+def test_however_it_was_saved(saved):
+    assert_frame_equal(read(saved), EXPECTED)
+
+
+def test_workbooks_parquet_and_frames():
+    frame = pd.read_csv(io.StringIO(PORTAL), parse_dates=["일시"])
+    frame.to_excel("a.xlsx", index=False, startrow=2)
+    frame.to_parquet("a.parquet")
+    for source in ("a.xlsx", "a.parquet", frame, frame.set_index(["지점", "일시"])):
+        assert_frame_equal(km.read(source), EXPECTED)
+
+
+ROWS = st.dictionaries(
+    st.tuples(st.sampled_from([90, 108, 295]), st.integers(0, 20_000)),
+    st.tuples(st.integers(0, 140) | st.none(), st.integers(-300, 400) | st.none()),
+    min_size=2,
+    max_size=20,
+)
+
+
+@given(
+    ROWS,
+    st.sampled_from(["cp949", "utf-8-sig", "utf-16"]),
+    st.sampled_from([(",", "."), (";", ","), ("\t", ".")]),
+    st.sampled_from(["%Y-%m-%d", "%Y%m%d", "%Y.%m.%d", "%Y/%m/%d 0:00", "%d %b %Y"]),
+)
+def test_round_trip(rows, encoding, marks, dates):
+    table = pd.DataFrame(
+        [(*k, *v) for k, v in sorted(rows.items())],
+        columns=["station", "time", "sunshine", "temp_air"],
+    )
+    table["time"] = pd.to_datetime(table["time"], unit="D").astype("datetime64[s]")
+    table[["sunshine", "temp_air"]] = table[["sunshine", "temp_air"]].astype(float) / 10
+    korean = table.set_axis(["지점", "일시", "합계 일조시간(hr)", "평균기온(°C)"], axis=1)[::-1]
+    korean.to_csv(
+        "a.csv", index=False, encoding=encoding, sep=marks[0], decimal=marks[1], date_format=dates
+    )
+    assert_frame_equal(km.read("a.csv"), table)
+
+
+@given(st.integers(0, len(PORTAL.encode())), st.binary(max_size=3))
+def test_damage_never_gives_a_traceback(at, junk):
+    try:
+        assert len(read(PORTAL.encode()[:at] + junk + PORTAL.encode()[at + 2 :])) <= 3
+    except km.InputError as error:
+        assert "a.csv" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "is empty"),
+        (PORTAL[: PORTAL.index("\n")], "no records"),
+        (
+            PORTAL.replace("8.5", "about 8"),
+            r"line 4, column 합계 일조시간\(hr\): 'about 8' is not a number",
+        ),
+        (PORTAL.replace("8.5", "8,5"), "line 4 has 7 cells"),
+        (PORTAL[:-9], "line 4 has fewer cells"),
+        (PORTAL.replace("2022-01-13", "2022-02-30"), "line 3.*not a date"),
+        (PORTAL.replace("2022-01-13", ""), "line 3.*is empty"),
+        (
+            PORTAL.replace("2022-01-01", "01/02/2022").replace("2022-01-13", "03/02/2022"),
+            "ambiguous",
+        ),
+        (PORTAL.replace("2022-01-13", "2.02201E+11"), "rounded"),
+        (PORTAL.replace("MJ/m2", "furlongs"), "no known unit"),
+        (
+            PORTAL.replace("부산", '"부산').replace("108,서울,2022-01-13", '108,"서울,2022-01-13')
+            + "\n",
+            "line",
+        ),
+        ("지점,일시,평균기온(°C)\n108,2022-01-01,3\n", "tick 일조"),
+        ("일시,일조(hr)\n2022-01-01 12:00,1\n", "station=108"),
+        ("지점명,일시,일조(hr)\n순천,2005-01-01 12:00,1\n", "reuses names"),
+        ("station,time,ghi,GHI\n108,2022-01-01,1,2\n", "two columns"),
+        ("station,time,ghi\n108,2022-01-01 12:10,1\n", "not on the hour"),
+        (
+            "station,time,ghi\n" + "".join(f"108,2022-01-01,{n}\n" for n in range(9)),
+            "lost their hours",
+        ),
+        ('station;time;ghi\n108;2022-01-01;"1,234"\n', "decimals or for thousands"),
+        (
+            fake_kma.envelope([{"stnId": "108", "tm": "2022-01-01", "sumSsHr": "1"}])[:-30],
+            "cut short",
+        ),
+        (
+            fake_kma.envelope([{"stnId": "108", "tm": "2022-01-01", "sumSsHr": "1"}], total=31),
+            "1 of 31 rows",
+        ),
+        (
+            fake_kma.envelope([{"stnId": "108", "tm": "2022-01-01", "sumSsHr": "1"}], 1, 1, 31),
+            "page 1 of 31",
+        ),
+        (fake_kma.hub_text([fake_kma.hub_row(pd.Timestamp("2022"), 108, False)])[:-9], "#7777END"),
+        (fake_kma.gateway_error(30), "not registered"),
+        ("station,lat,lon\n1,36,127\n", "lists stations"),
+        ("time,하늘상태,습도\n2022-01-01 01:00,1,50\n", "is a forecast"),
+    ],
+)
+def test_refusals_name_the_file_and_the_cause(text, message):
+    with pytest.raises(km.InputError, match=f"a.csv.*{message}"):
+        read(text)
+
+
+def test_xml_as_in_the_service_guide():
+    item = "<item><stnId>108</stnId><tm>2022-01-01 1:00</tm><ta>-9.0</ta><icsr>0</icsr>"
+    item += "<vs>2000</vs></item>"
+    header = "<header><resultCode>0</resultCode></header>"
+    found = read(f"<response>{header}<body><items>{item}</items></body></response>")
+    assert found.iloc[0].tolist() == [108, pd.Timestamp("2022-01-01 01:00"), 0, -9, 20]
+
+
+def test_one_instant_in_every_spelling_is_one_hour_of_december():
+    stamps = [
+        "2020-12-31 24:00",
+        "2021-01-01 00:00",
+        "2021-01-01T00:00+09:00",
+        "2020-12-31T15:00Z",
+        "2020123124",
+    ]
+    rows = "".join(
+        f"108,{stamp},0,5\n" for stamp in [*stamps, "2021-01-01 0:00", "2021-01-01 오전 1:00"]
+    )
+    records = read("station,time,ghi,temp_air\n" + rows)
+    assert records["time"].tolist() == [
+        pd.Timestamp("2021-01-01"),
+        pd.Timestamp("2021-01-01 01:00"),
+    ]
+    assert km.read(records, step="daily")["time"].dt.year.tolist() == [2020, 2021]
+    in_utc = records.assign(time=records["time"].dt.tz_localize("Asia/Seoul").dt.tz_convert("UTC"))
+    assert_frame_equal(km.read(in_utc), records)
+
+
+def test_blanks_by_night_by_day_and_throughout_and_flags():
+    rows = [
+        f"108,2022-06-01 {hour:02}:00,{value},{flag},"
+        for hour, value, flag in [(2, "", 9), (11, 1, ""), (12, "", 9), (13, 1, 1)]
+    ]
+    records = read("\n".join(["지점,일시,일조(hr),일조 QC플래그,일사(MJ/m2)", *rows]))
+    np.testing.assert_equal(records["sunshine"].to_numpy(), [0, 1, np.nan, np.nan])
+    assert records["ghi"].isna().all()
+
+
+def test_days_without_night_rows_are_whole_and_days_without_noon_are_not():
+    ends = pd.date_range("2022-12-01 08:00", "2022-12-01 18:00", freq="h")
+    hours = pd.DataFrame(
+        {"station": 108, "time": [*ends, *(ends.delete(4) + pd.Timedelta("1D"))], "ghi": 0.2}
+    )
+    np.testing.assert_equal(km.read(hours, step="daily")["ghi"].to_numpy(), [2.2, np.nan])
+
+
+@pytest.mark.parametrize(("days", "total"), [(24, 150), (23, np.nan)])
+def test_a_month_needs_80_percent_of_its_days(days, total):
+    records = pd.DataFrame(
+        {"station": 108, "time": pd.date_range("2022-06-01", periods=days), "sunshine": 5}
+    )
+    np.testing.assert_equal(km.read(records, step="monthly")["sunshine"].item(), total)
+
+
+@pytest.mark.parametrize(
+    ("name", "share"), [("a.csv", 50), ("OBS_ASOS_MNH_20220814101010.csv", "")]
+)
+def test_a_month_under_way_is_not_a_dark_month(name, share):
+    text = "지점,일시,합계 일조시간(hr),일조율(%),최고기온(°C)\n"
+    text += f"108,2022-07,222,50,36\n108,2022-08,90,{share},35\n"
+    with pytest.warns(km.KoradmapWarning, match="part of their month"):
+        records = read(text, name=name)
+    np.testing.assert_equal(records["sunshine"].to_numpy(), [222, np.nan])
+    assert "temp_max" not in records  # the month's extreme is not its mean maximum
+
+
+def test_own_headers_and_units():
+    columns = {"Day": "time", "Rad": "ghi:kWh/m2", "Mean": "temp_air:K", "Sun": "sunshine:min"}
+    found = read("Day,Rad,Mean,Sun\n2022-05-02,5,283.15,90\n", columns=columns, station="서울")
+    assert found.iloc[0].tolist() == [108, pd.Timestamp("2022-05-02"), 1.5, 18, 10]
+    assert read("station,time,ghi (W/m²)\n108,2022-05-02 12:00,500\n")["ghi"].item() == 1.8
+    assert read("station,time,ghi\n,,kWh/m2\n108,2022-05-02,5\n")["ghi"].item() == 18
+    with pytest.raises(km.InputError, match="Radd"):
+        read(PORTAL, columns={"Radd": "ghi"})
+
+
+def test_overlapping_files_merge_and_conflicts_are_reported():
+    Path("자료").mkdir()
+    Path("자료/1.csv").write_text(PORTAL, "cp949")
+    Path("자료/2.csv").write_text(
+        "station,time,ghi\n108,2022-01-01,12\n108,2022-01-13,7\n159,2022-01-01,\n", "utf-8"
+    )
+    for given_as in ("자료", "자료/*.csv"):
+        with pytest.warns(km.KoradmapWarning, match=r"1 values conflict.*10\.5 in .*1\.csv"):
+            assert km.read(given_as)["ghi"].tolist() == [12, 7, 11.25]
+
+
+def test_limits(monkeypatch):
+    nested = PORTAL.encode()
+    for _ in range(5):
+        nested = zipped(a_zip=nested)
+    with pytest.raises(km.InputError, match="zips deep"):
+        read(nested)
+    with pytest.raises(km.InputError, match="unpacked size"):
+        read(zipped(a_csv=bytes(60 * 10**6)))
+    with pytest.raises(km.InputError, match="cut short"):
+        read(zipped(a_csv=PORTAL)[:-30])
+    monkeypatch.setattr(sources, "MOST_FILE_BYTES", 10)
+    with pytest.raises(km.InputError, match="past the limit"):
+        read(PORTAL)
+
+
+def test_three_radiation_faults_get_three_messages(run, year):
+    seoul = year[year["station"] == 108]
+    spiked = seoul["ghi"].mask(seoul["time"] == "2022-05-05", 170)
+    for ghi, status, word in (
+        (seoul["ghi"] * 11.57, 2, "unit"),
+        (np.nan, 0, "no sensor"),
+        (spiked, 0, "outlier"),
+    ):
+        seoul.assign(ghi=ghi).to_csv("a.csv", index=False)
+        said = run("read", "a.csv", status=status).err
+        assert [w for w in ("unit", "no sensor", "outlier") if w in said] == [word]
+
+
+def test_a_label_stays_text_in_a_spreadsheet_and_reads_back(run):
+    Path("a.csv").write_text("station,time,ghi\n=옥상(),2022-01-02,5\n", "utf-8")
+    run("read", "a.csv", "--out", "b.csv")
+    assert Path("b.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    assert pd.read_csv("b.csv")["station"].item() == "'=옥상()"
+    assert km.read("b.csv")["station"].item() == "=옥상()"
+
+
+@pytest.mark.parametrize(
+    "dtype", ["datetime64[s, Asia/Seoul]", "timestamp[s, tz=Asia/Seoul][pyarrow]"]
+)
+def test_zoned_stamps_keep_their_hour(dtype):
+    ends = pd.date_range("2022-06-01 12:00", periods=2, freq="h")
+    frame = pd.DataFrame(
+        {"station": 108, "time": pd.Series(ends.tz_localize("Asia/Seoul")).astype(dtype), "ghi": 1}
+    )
+    assert km.read(frame)["time"].tolist() == ends.tolist()
+
+
+def test_a_date_is_a_date_in_any_zone():
+    days = pd.date_range("2022-03-26", periods=4)
+    zoned = days.tz_localize("Europe/Berlin")
+    for stamps in (
+        zoned,
+        zoned.astype(str),
+        days.tz_localize("UTC"),
+        days.strftime("%Y-%m-%d 24:00"),
+    ):
+        found = km.read(pd.DataFrame({"station": "a", "time": stamps, "ghi": 3}), timezone=-5)
+        assert found["time"].tolist() == days.tolist()
+    assert read("station,time,ghi (kWh/m2/day)\n108,2022-05-02 12:00,5\n")["ghi"].item() == 18
+
+
+def test_an_impossible_value_does_not_hide_in_a_sum():
+    june = pd.DataFrame(
+        {"station": 108, "time": pd.date_range("2022-06-01", periods=30), "ghi": [99.9] + [15] * 29}
+    )
+    with pytest.warns(km.KoradmapWarning, match="1 of ghi"):
+        assert km.read(june, step="monthly")["ghi"].item() == 450
+
+
+def test_the_later_input_wins_across_steps_too():
+    hours = pd.DataFrame(
+        {"station": 108, "time": pd.date_range("2022-12-01 09:00", periods=9, freq="h"), "ghi": 0.3}
+    )
+    hours = pd.concat([hours, hours[:1].assign(time=pd.Timestamp("2022-12-01 08:00"), ghi=0.0)])
+    day = pd.DataFrame({"station": [108], "time": ["2022-12-01"], "ghi": 9.0})
+    with pytest.warns(km.KoradmapWarning, match="conflict"):
+        assert [km.read(day, hours)["ghi"].item(), km.read(hours, day)["ghi"].item()] == [2.7, 9]
