@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: map test lint docs benchmarks
+.PHONY: map test lint docs benchmarks peers oldest
 
 map: .venv/has-koradmap
 	$(BIN)/koradmap map
@@ -20,6 +20,18 @@ docs: .venv/has-dev
 
 benchmarks: .venv/has-dev
 	$(BIN)/python -m benchmarks $(NAMES)
+
+# Our files in EnergyPlus, SAM, Ladybug and QGIS. The last needs Debian's python3-qgis.
+peers: .venv/has-peers
+	$(BIN)/python -m pytest tests/peers
+
+# The tests on the lowest version of every library that pyproject.toml allows.
+oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	sed -nE 's/^ *"([a-z0-9-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > build/oldest/pins.txt
+	build/oldest/bin/pip install --quiet --constraint build/oldest/pins.txt --editable ".[test]" \
+		distributed==2024.8 zarr==3.0.8 folium==0.17
+	OMP_NUM_THREADS=1 build/oldest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -42,7 +42,7 @@ west, south, east, north = land.total_bounds // 1000 + (0, 0, 1, 1)
 transform = rasterio.Affine(1000, 0, 1000 * west, 0, -1000, 1000 * north)
 shape = int(north - south), int(east - west)
 mask = geometry_mask(land.geometry, shape, transform, all_touched=True, invert=True)
-x, y = transform * (np.argwhere(mask).T[::-1] + 0.5)
+x, y = transform @ (np.argwhere(mask).T[::-1] + 0.5)
 lat = project.transform(x, y, direction="INVERSE")[1]
 
 maps = np.full((2, len(monthly), *shape), np.nan, "float32")

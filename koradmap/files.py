@@ -5,13 +5,15 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from koradmap.errors import OutputError
 
 PathLike = str | os.PathLike[str]
 _DRAFTS = ".koradmap-draft-"
+# What a GIS keeps beside a file: statistics, overviews, a journal. They would falsify the new one.
+_SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm")
 
 
 @contextmanager
@@ -61,6 +63,13 @@ def _scratch(parent: Path, prefix: str) -> Iterator[Path]:
         shutil.rmtree(path, ignore_errors=True)
 
 
+def cache_folder() -> Path:
+    if chosen := os.environ.get("KORADMAP_CACHE"):
+        return Path(chosen)
+    base = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME")
+    return (Path(base) if base else Path.home() / ".cache") / "koradmap"
+
+
 def check_space(folder: Path, needed: float) -> None:
     places = folder.resolve(), *folder.resolve().parents
     if not (existing := next((path for path in places if path.exists()), None)):
@@ -96,6 +105,9 @@ def _move(moves: list[tuple[Path, Path]]) -> None:
             if target.is_dir():
                 target.rename(draft.with_name("replaced-" + draft.name))
             draft.replace(target)
+        for ending in _SIDECARS:
+            with suppress(OSError):
+                target.with_name(target.name + ending).unlink()
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 import koradmap as km
 from koradmap import cli
-from koradmap.services import client
+from koradmap.services import client, http
 from tests import synthetic
 from tests.fake_kma import KEY, FakeKma
 
@@ -35,7 +35,7 @@ def _isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("LOCALAPPDATA", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(tmp_path / "cache"))
-    for name in ("KMA_SERVICE_KEY", "KMA_HUB_KEY"):
+    for name in ("KMA_SERVICE_KEY", "KMA_HUB_KEY", "KORADMAP_CACHE"):
         monkeypatch.delenv(name, raising=False)
 
 
@@ -87,7 +87,7 @@ def kma(monkeypatch):
     for service, (_, parameter, variable) in client.SERVICES.items():
         monkeypatch.setitem(client.SERVICES, service, (server.url, parameter, variable))
         monkeypatch.setenv(variable, KEY)
-    monkeypatch.setattr(client, "PAUSES", (0, 0))
+    monkeypatch.setattr(http, "PAUSES", (0, 0))
     monkeypatch.setattr(client, "LEAST_INTERVAL", 0)
     yield server
     server.shutdown()

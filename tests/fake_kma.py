@@ -22,8 +22,8 @@ def envelope(items, page=1, size=999, total=None):
     )
 
 
-def service_error(code):
-    return json.dumps({"response": {"header": {"resultCode": code, "resultMsg": "ERROR"}}})
+def service_error(code, message="ERROR"):
+    return json.dumps({"response": {"header": {"resultCode": code, "resultMsg": message}}})
 
 
 def gateway_error(code):

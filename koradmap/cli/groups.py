@@ -44,6 +44,10 @@ class Source:
     timezone: Annotated[
         str, Option(help="The zone of the records' clock: +01:00 or Europe/Berlin.")
     ] = "+09:00"
+    wide: Annotated[
+        str | None,
+        Option(metavar="COLUMN[:UNIT]", help="What the cells are, where columns are stations."),
+    ] = None
 
     def records(self, station: str | None = None, step: Any = None) -> "Unread":
         from koradmap.readers.reading import Unread
@@ -54,7 +58,7 @@ class Source:
                 f"Cannot read --column {bad[0]!r}. Write HEADER=COLUMN, as in Rad=ghi:kWh/m2."
             )
         columns = {header: target for header, _, target in pairs}
-        return Unread(self.inputs or (), self.add_bundled, columns, station, step)
+        return Unread(self.inputs or (), self.add_bundled, columns, station, step, self.wide)
 
     @property
     def network(self) -> dict[str, Any]:

@@ -52,6 +52,7 @@ def make(
     ] = "batched",
     scheduler: o.Scheduler = None,
     layer_crs: o.LayerCrs = None,
+    layer: o.Layer = None,
 ) -> None:
     """Make monthly radiation maps, validate them, and write a report.
 
@@ -63,17 +64,16 @@ def make(
     """
     from koradmap.export import folder
     from koradmap.mapping.calibration import Calibrator, describe, mapping_network
-    from koradmap.mapping.maps import Extent, lazy_maps
+    from koradmap.mapping.maps import Extent, lazy_maps, stations_and_land
     from koradmap.readers.reading import described
-    from koradmap.readers.stations import read_stations
 
     if zarr:
         import_extra("zarr", "zarr")
     records, contents = source.records(), folder.Contents(every_month, zarr, not no_validate)
-    stations = read_stations(source.stations, layer_crs) if source.stations else None
+    stations, land = stations_and_land(source.stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, source.timezone)
     calibrator = Calibrator.of(network, **how.arguments)
-    extent = Extent.of(network, boundary, region, crs, resolution, layer_crs)
+    extent = Extent.of(network, land, crs, resolution, region, boundary is not None)
     cells = int(extent.grid.land.sum())
     folder.check_disk(out, cells, len(network.months), contents)
 
@@ -123,15 +123,34 @@ def validate(
 
 
 def _say_summary(written: "Written", out: Path) -> None:
-    from koradmap.mapping.validation import validation_scores
-
     say("{period} mean: {mean:.2f} {unit}.".format(**written.headline))
     if written.validation is not None:
-        say("Monthly means at each radiation station, left out in turn (MJ/m²/day):")
-        _say_scores(validation_scores(written.validation))
+        _say_validation(written.validation)
     count = sum(name.endswith(".tif") for name in written.files)
     others = [name for name in written.files if not name.endswith((".tif", ".qml"))]
     say(f"Wrote {count} GeoTIFFs with QGIS styles, {listed(others)}.\nOpen {out / 'report.html'}")
+
+
+def _say_validation(table: "pd.DataFrame") -> None:
+    """Healthy instruments first: at a faulty one, the score measures the instrument."""
+    from koradmap.mapping.validation import validation_scores
+
+    healthy = table[table["healthy"]]
+    if healthy.empty:
+        _say_scores(validation_scores(table))
+        return
+    scores = validation_scores(healthy).drop("all instruments")
+    say(
+        f"At a healthy radiation station that took no part, a monthly mean is off by "
+        f"{scores['rmse_percent'].iloc[0]:.1f}% (RMSE). On those months, in MJ/m²/day:"
+    )
+    _say_scores(scores)
+    if faulty := len(table) - len(healthy):
+        everywhere = validation_scores(table).loc["all instruments", "rmse_percent"]
+        say(
+            f"With the {faulty:,} months of faulty instruments too (all instruments), it is "
+            f"{everywhere:.1f}%; most of that difference is their error, not the maps'."
+        )
 
 
 def _say_scores(scores: "pd.DataFrame") -> None:

@@ -71,9 +71,7 @@ def estimate(
         bool, Option("--fill", help="Add ghi_filled: measured where possible, else estimated.")
     ] = False,
     years: o.Years = None,
-    out: Annotated[
-        Path | None, Option(help="A .csv, .parquet or .epw file. Default: CSV on standard output.")
-    ] = None,
+    out: o.OutOrEpw = None,
     step: o.Step = None,
     station: o.Station = None,
 ) -> None:
@@ -86,15 +84,12 @@ def estimate(
     from koradmap.export import epw, tables
     from koradmap.models import applying
 
-    tables.check_output(out, source.inputs, [*tables.TABLES, ".epw"])
+    tables.check_output(out, source.inputs, epw.TABLES_OR_EPW)
     records = source.records(station, step)
     found = applying.estimate(
         records, model, years, coefficients=coefficients, fill=fill, **source.network
     )
-    if out and out.suffix.lower() == ".epw":
-        epw.export_epw(found, out, **source.network)
-    else:
-        tables.write_table(found, out)
+    epw.write_table_or_epw(found, out, **source.network)
 
 
 def compare(

@@ -11,6 +11,9 @@ Years = Annotated[str | None, Option(metavar="YEARS", help="2021, or a span: 201
 Out = Annotated[
     Path | None, Option(help="A .csv or .parquet file. Default: CSV on standard output.")
 ]
+OutOrEpw = Annotated[
+    Path | None, Option(help="A .csv, .parquet or .epw file. Default: CSV on standard output.")
+]
 Plot = Annotated[Path | None, Option(help="Also draw a plot into this .png, .svg or .pdf file.")]
 Station = Annotated[
     str | None, Option(help="Keep this station alone. It also names that of files without one.")
@@ -21,7 +24,10 @@ Step = Annotated[
 NoScreen = Annotated[
     bool, Option("--no-screen", help="Trust every instrument: no screening, no correction.")
 ]
-LayerCrs = Annotated[str | None, Option(help="The CRS of any layer or DEM that names none.")]
+LayerCrs = Annotated[
+    str | None, Option(help="The CRS of a layer or DEM that names none, or names it wrongly.")
+]
+Layer = Annotated[str | None, Option(metavar="NAME", help="The layer meant, in a file of several.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run the tiles on this dask.distributed cluster.")
 ]

@@ -1,5 +1,6 @@
 """`read`, `check` and `download`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -16,26 +17,29 @@ def read(
     years: o.Years = None,
     step: o.Step = None,
     station: o.Station = None,
-    out: o.Out = None,
+    out: o.OutOrEpw = None,
 ) -> None:
-    """Turn any downloads into one table of records.
+    """Turn any downloads into one table of records, and say what became of each header.
 
     Examples:
       koradmap read my-downloads --out records.parquet
       koradmap read logger.csv --station 108 --column "Date=time" --column "Rad=ghi:kWh/m2"
     """
-    from koradmap.export.tables import check_output, write_table
+    from koradmap.export.epw import TABLES_OR_EPW, write_table_or_epw
+    from koradmap.export.tables import check_output
     from koradmap.readers.reading import as_records
-    from koradmap.readers.stations import station_table
+    from koradmap.readers.stations import believed, station_table
     from koradmap.records.limits import counted, without_impossible
     from koradmap.records.schema import select_years, step_of, utc_offset
 
-    check_output(out, source.inputs)
+    check_output(out, source.inputs, TABLES_OR_EPW)
     sites, offset = station_table(source.stations), utc_offset(source.timezone)
-    records = select_years(as_records(source.records(station, step), sites, offset), years)
+    request = replace(source.records(station, step), explain=bool(source.inputs))
+    records = select_years(as_records(request, sites, offset), years)
+    sites = believed(sites, records, offset)
     if wrong := without_impossible(records, step_of(records), sites, offset)[1]:
         warn(f"Impossible values, kept here and left out of maps and fits: {counted(wrong)}.")
-    write_table(records, out)
+    write_table_or_epw(records, out, **source.network)
     say(
         f"{len(records):,} {step_of(records)} records of "
         f"{plural(records['station'].nunique(), 'station')}, "

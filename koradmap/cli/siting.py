@@ -56,7 +56,7 @@ def site(
 
 def rank(
     system: System,
-    layer: Annotated[
+    candidates: Annotated[
         Path | None,
         Argument(help="Points, polygons or a table of coordinates. Default: the districts."),
     ] = None,
@@ -77,6 +77,7 @@ def rank(
         list[Path] | None, Option(help="A layer of unusable polygons. May be repeated.")
     ] = None,
     layer_crs: o.LayerCrs = None,
+    layer: o.Layer = None,
 ) -> None:
     """Rank candidate sites by radiation, with their PV yield.
 
@@ -87,12 +88,12 @@ def rank(
     from koradmap.export import tables
     from koradmap.siting import ranking
 
-    tables.check_output(out, [layer, *(exclude or ())], tables.TABLES + tables.LAYERS)
+    tables.check_output(out, [candidates, *(exclude or ())], tables.TABLES + tables.LAYERS)
     span = re.fullmatch(r"(\d+\.?\d*) ?[-,] ?(\d+\.?\d*)", aspect or "")
     if aspect and not span:
         raise InputError(f"Cannot read --aspect {aspect!r}. Write two bearings, as in 90-270.")
     ranked = ranking.rank(
-        layer,
+        candidates,
         maps,
         dem=dem,
         max_slope=max_slope,
@@ -100,6 +101,7 @@ def rank(
         exclude=exclude or (),
         system=system.built(),
         layer_crs=layer_crs,
+        layer=layer,
     )
     tables.write_table(ranked, out)
 

@@ -1,5 +1,6 @@
 """The bundled tables. data/README.md has their sources and gaps."""
 
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 __all__ = ["boundaries", "daily", "stations"]
 
 _YEARS = (2014, 2023)  # the last ten whole years, which commands map by default
+_LAST_DAY = date(2024, 6, 30)
 _FOLDER = Path(__file__).parent
 
 
@@ -78,9 +80,15 @@ def boundaries(level: str = "country") -> "gpd.GeoDataFrame":
         names = {"name": ["South Korea"], "name_ko": ["대한민국"]}
         whole = areas.explode().union_all(method="disjoint_subset")
         return gpd.GeoDataFrame(names, geometry=[whole], crs=5179)
-    unused = ["level"] if level == "district" else ["level", "province"]
+    unused = ["level", "aliases"] + ["province"] * (level == "province")
     return areas.drop(columns=unused).set_crs(5179, allow_override=True)
 
 
 def _station_table() -> pd.DataFrame:
     return pd.read_csv(_FOLDER / "stations.csv", parse_dates=["start", "end"], encoding="utf-8")
+
+
+def _aliases() -> dict[str, list[str]]:
+    """By code: an area's former names, and those of its wards that have no boundary here."""
+    table = pd.read_parquet(_FOLDER / "boundaries.parquet", columns=["code", "aliases"])
+    return {code: names.split(";") for code, names in table.to_numpy() if names}

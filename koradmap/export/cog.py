@@ -21,6 +21,10 @@ from koradmap.mapping import dataset
 from koradmap.plots import colours
 
 CACHE_BYTES = 2**27
+_IN_LEGEND = {unit.cf: f" {unit.label}" for unit in dataset.UNITS.values()} | {
+    "degree": "°",
+    "1": "",
+}
 _COG = {
     "compress": "deflate",
     "level": 1,
@@ -87,7 +91,12 @@ def cog_sink(
             rasterio.shutil.copy(view, folder / f"{band.name}.tif", driver="COG", **_COG)
             stops = zip(np.linspace(low[at], high[at], len(band.ramp)), band.ramp, strict=True)
             (folder / f"{band.name}.qml").write_text(
-                render("style.qml", stops=list(stops)), "utf-8"
+                render(
+                    "style.qml",
+                    stops=list(stops),
+                    suffix=_IN_LEGEND.get(band.unit, f" {band.unit}"),
+                ),
+                "utf-8",
             )
 
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:

@@ -48,7 +48,7 @@ def write_report(results: Results, folder: Path) -> dict[str, Any]:
     }
     height, width = next(iter(rasters.values())).shape
     crs, transform = dataset.georeference(maps)
-    transform *= Affine.scale(maps.sizes["x"] / width, maps.sizes["y"] / height)
+    transform = transform @ Affine.scale(maps.sizes["x"] / width, maps.sizes["y"] / height)
     lead = list(periods)[-1]
     headline = {
         "period": periods[lead],
@@ -56,7 +56,7 @@ def write_report(results: Results, folder: Path) -> dict[str, Any]:
         "unit": unit.label,
     }
     stations = results.stations
-    column, row = ~transform * (stations.geometry.x.to_numpy(), stations.geometry.y.to_numpy())
+    column, row = ~transform @ (stations.geometry.x.to_numpy(), stations.geometry.y.to_numpy())
     page = render(
         "report.html",
         headline=headline,

@@ -74,6 +74,7 @@ def write_layer(layer: Any, path: Path) -> None:
 
     # GeoPackage keeps the name fid for its own row numbers, and GeoJSON is in degrees.
     options = {"FID": "koradmap_fid"} if "fid" in map(str.lower, map(str, layer.columns)) else {}
+    options["VERSION"] = "1.2"  # older GIS programs warn of a newer one
     if path.suffix.lower() == ".geojson":
         layer, options = layer.to_crs(4326), {}
     try:

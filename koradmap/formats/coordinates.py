@@ -12,8 +12,6 @@ from koradmap.errors import InputError
 
 KOREAN_CRS = 5179
 KOREAN_LATITUDES, KOREAN_LONGITUDES = (32.7, 39.1), (124.2, 132.2)  # Marado to Dokdo, and a margin
-LATITUDE = ("lat", "latitude", "위도")
-LONGITUDE = ("lon", "lng", "long", "longitude", "경도")
 
 
 def in_korea(lat: ArrayLike, lon: ArrayLike) -> Flags:

@@ -1,94 +1,144 @@
-"""Vector layers and coordinates as users hold them."""
+"""Vector layers as users hold them."""
 
+import struct
+import tempfile
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import pandas as pd
 
 from koradmap.errors import InputError, listed
 from koradmap.files import PathLike
-from koradmap.formats.coordinates import parse_crs
+from koradmap.formats import identifiers
+from koradmap.formats.datums import CrsHint
+from koradmap.formats.layer_files import NAMED_LAYER, staged
+from koradmap.formats.text import looks_western, tidy
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
-LAYER_SUFFIXES = {".gpkg", ".geojson", ".shp", ".fgb", ".kml", ".gml", ".zip"}
+# GDAL gives every placemark these, whether the file sets them or not.
+_KML_STYLE = ["timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility"]
+_KML_STYLE += ["drawOrder", "icon"]
 
 
-def is_layer(path: PathLike) -> bool:
-    path = Path(path)
-    if path.suffix.lower() not in (".json", ".parquet") or not path.is_file():
-        return path.suffix.lower() in LAYER_SUFFIXES
-    with path.open("rb") as file:
-        head = file.read(4000)
-        file.seek(max(path.stat().st_size - 100_000, 0))
-        return b'"Feature' in head or b'"primary_column"' in file.read()
-
-
-def read_layer(source: "PathLike | gpd.GeoDataFrame", crs: Any = None) -> "gpd.GeoDataFrame":
-    """`crs` serves only where the layer names none."""
+def read_layer(
+    source: "PathLike | gpd.GeoDataFrame",
+    hint: CrsHint,
+    main: bool = False,
+    layer: str | None = None,
+) -> "gpd.GeoDataFrame":
+    """`main` marks the input that the options `layer` and `layer_crs` are first meant for."""
     import geopandas as gpd
 
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source)
-    name = "The layer" if isinstance(source, gpd.GeoDataFrame) else str(source)
-    layer = source if isinstance(source, gpd.GeoDataFrame) else _opened(Path(source))
-    if not isinstance(layer, gpd.GeoDataFrame) or (layer.geometry.isna() | layer.is_empty).all():
+    if isinstance(source, gpd.GeoDataFrame):
+        name, found = "The layer", source
+    else:
+        name, _, named = str(source).partition(NAMED_LAYER)
+        found = _opened(Path(name), named or layer, main)
+    if not isinstance(found, gpd.GeoDataFrame) or (found.geometry.isna() | found.is_empty).all():
         raise InputError(f"{name} has no shapes. Give a layer of points or polygons.")
-    unnamed = layer.crs is None or layer.crs.name.lower().startswith("undefined")
-    # GeoJSON is read as degrees even where it was written in metres.
-    mislabelled = not unnamed and layer.crs.is_geographic and np.abs(layer.total_bounds).min() > 360
-    if unnamed or mislabelled:
-        if crs is None:
-            raise InputError(
-                f"{name} does not name its CRS{' (its numbers are not degrees)' * mislabelled}. "
-                "Set it in your GIS, or give `layer_crs` (such as EPSG:5179)."
-            )
-        layer = layer.set_crs(parse_crs(crs), allow_override=True)
-    return layer
+    crs = hint.resolve(name, found.crs, tuple(found.total_bounds), main)
+    return found.set_crs(crs, allow_override=True)
 
 
-def _opened(path: Path) -> Any:
-    import geopandas as gpd
-    import pyogrio
+def _opened(path: Path, wanted: str | None, main: bool) -> Any:
     from pyogrio.errors import DataLayerError, DataSourceError
 
     if not path.exists():
         raise InputError(f"There is no file {path}. Check the path.")
     try:
-        if path.suffix.lower() == ".parquet":
-            return gpd.read_parquet(path)
-        layers = [name for name, kind in pyogrio.list_layers(path) if kind]
-        if len(layers) > 1:
-            raise InputError(f"{path} has several layers ({listed(layers)}). Export the one meant.")
-        options = {"layer": layers[0] if layers else None, "on_invalid": "fix"}
-        with warnings.catch_warnings():
+        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=False):
             warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's notes on what it mended
-            if pyogrio.read_info(path, layer=options["layer"])["driver"] == "ESRI Shapefile":
-                return _shapefile(path, options)
-            return gpd.read_file(path, **options)
+            layers = _layers(staged(path, Path(scratch)))
+            parts = [_read(*layers[name]) for name in _chosen(path, layers, wanted, main)]
     except InputError:
         raise
-    except (DataSourceError, DataLayerError, ValueError, OSError) as error:
-        cause = str(error).split(";")[0]
+    except (DataSourceError, DataLayerError, ValueError, OSError, struct.error) as error:
+        cause = str(error).split(";")[0].replace(scratch, "")
         raise InputError(f"Cannot read the layer {path} ({cause}). Export it again.") from None
+    return identifiers.exact(str(path), pd.concat(parts, ignore_index=True)) if parts else None
 
 
-def _shapefile(path: Path, options: dict[str, Any]) -> Any:
-    """Korean shapefiles seldom declare their code page, and GDAL then takes them for Latin-1."""
+def _layers(files: dict[str, Path]) -> dict[str, tuple[Path, str | None]]:
+    """Each layer with shapes by its name: its file, and its name in there."""
+    import pyogrio
+
+    found: dict[str, tuple[Path, str | None]] = {}
+    for stem, file in files.items():
+        inner = [] if file.suffix == ".parquet" else pyogrio.list_layers(file).tolist()
+        names = [name for name, kind in inner if kind] if inner else [None]
+        for name in names:
+            label = stem if name in (None, file.stem) else name
+            found[f"{stem}/{label}" if label in found else label] = file, name
+    return found
+
+
+def _chosen(
+    path: Path, layers: dict[str, tuple[Path, str | None]], wanted: str | None, main: bool
+) -> list[str]:
+    how = "with `layer`" if main else f"as {path.name}{NAMED_LAYER}NAME"
+    if wanted is not None:
+        if matching := [name for name in layers if tidy(name) == tidy(wanted)]:
+            return matching
+        raise InputError(f"{path} has no layer {wanted!r}. It has: {listed(layers, 40)}.")
+    only_folders = all(file.suffix == ".kml" for file, _ in layers.values())
+    if len(layers) > 1 and not only_folders:
+        raise InputError(f"{path} has several layers ({listed(layers, 40)}). Choose one {how}.")
+    return list(layers)
+
+
+def _read(file: Path, layer: str | None) -> Any:
     import geopandas as gpd
 
-    layer = gpd.read_file(path, **options)
+    if file.suffix == ".parquet":
+        return gpd.read_parquet(file, to_pandas_kwargs={"integer_object_nulls": True})
+    if file.suffix.lower() == ".shp":
+        return _with_whole_numbers(_shapefile(file), file, layer)
+    found = _with_whole_numbers(gpd.read_file(file, layer=layer, on_invalid="fix"), file, layer)
+    if file.suffix == ".kml":
+        return found.drop(columns=_KML_STYLE, errors="ignore").dropna(axis=1, how="all")
+    return found.set_crs(4326) if file.suffix == ".topojson" and found.crs is None else found
+
+
+def _with_whole_numbers(found: Any, file: Path, layer: str | None) -> Any:
+    """geopandas makes floats of a field of whole numbers that has a gap."""
+    import pyogrio
+
+    about = pyogrio.read_info(file, layer=layer)
+    for at, kind in enumerate(about["dtypes"]):
+        if str(kind).startswith("int") and found.dtypes.iloc[at].kind == "f":
+            fields = [about["fields"][at]]
+            table = pyogrio.read_arrow(file, layer=layer, columns=fields, read_geometry=False)[1]
+            found[found.columns[at]] = pd.array(table[0].to_pylist(), "Int64")
+    return found
+
+
+def _shapefile(file: Path) -> Any:
+    import geopandas as gpd
+
+    options: dict[str, Any] = {"on_invalid": "fix", "fid_as_index": True}
+    found = gpd.read_file(file, **options)
+    if not file.with_suffix(".cpg").exists() and (encoding := _undeclared_encoding(found)):
+        found = gpd.read_file(file, encoding=encoding, **options)
+    for table in filter(Path.exists, map(file.with_suffix, (".dbf", ".DBF"))):
+        for at, digits in identifiers.long_dbf_numbers(table).items():
+            if found.dtypes.iloc[at].kind == "f":
+                found[found.columns[at]] = digits[found.index]
+    return found
+
+
+def _undeclared_encoding(layer: pd.DataFrame) -> str | None:
+    """Korean shapefiles seldom declare their code page, and GDAL then takes them for Latin-1."""
     texts = [*layer.columns, *layer.select_dtypes(["object", "string"]).to_numpy().ravel()]
     joined = "\n".join(text for text in texts if isinstance(text, str))
-    if joined.isascii() or max(joined) > "\xff" or path.with_suffix(".cpg").exists():
-        return layer
-    for encoding in ("utf-8", "cp949"):
-        try:
-            joined.encode("latin-1").decode(encoding)
-        except UnicodeDecodeError as error:
-            if error.reason != "incomplete multibyte sequence" and encoding == "utf-8":
-                continue
-        return gpd.read_file(path, encoding=encoding, **options)
-    return layer
+    if joined.isascii() or max(joined) > "\xff" or looks_western(joined.encode("latin-1")):
+        return None
+    try:
+        joined.encode("latin-1").decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp949"
+    return "utf-8"

@@ -1,17 +1,35 @@
 """Cells to numbers. Each distinct cell is parsed once, so leniency costs no time."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 import pandas as pd
 
 from koradmap.arrays import Floats, Ints
-from koradmap.errors import InputError
+from koradmap.errors import InputError, warn
 from koradmap.formats.tables import Table
 from koradmap.formats.text import tidy
 
-BLANKS = {"", "-", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "nat", "결측"}
+BLANKS = {
+    "",
+    "-",
+    "--",
+    "---",
+    "----",
+    "–",
+    "—",
+    "na",
+    "n/a",
+    "nan",
+    "null",
+    "none",
+    "#n/a",
+    "<na>",
+    "nat",
+    "결측",
+}
+_FOOTNOTES = "*#"  # after a number, they mark it as estimated or from another instrument
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{marks} ']\d{{3}})+({decimal}\d*)?"
@@ -31,8 +49,14 @@ def distinct(cells: pd.Series) -> tuple[Ints, list[str]]:
     return np.where(codes < 0, len(texts), codes), [*texts, ""]
 
 
-def numbers(table: Table, headers: Iterable[str], strict: bool = True) -> dict[str, Floats]:
-    """Columns are read together because one may show which mark is the decimal one."""
+def numbers(
+    table: Table, headers: Iterable[str], strict: bool = True, optional: Container[str] = ()
+) -> dict[str, Floats]:
+    """Columns are read together because one may show which mark is the decimal one.
+
+    A cell that is no number is an error; or missing, if not `strict`; or the end of its column,
+    if that is `optional`.
+    """
     result, written = {}, {}
     for header in headers:
         cells = table.cells[header]
@@ -40,18 +64,23 @@ def numbers(table: Table, headers: Iterable[str], strict: bool = True) -> dict[s
             result[header] = _as_written(cells)
         else:
             written[header] = distinct(cells)
-    decimal = _decimal_mark([text for _, texts in written.values() for text in texts])
+    cells = [text for _, texts in written.values() for text in texts]
+    decimal = _decimal_mark([text for text in cells if re.fullmatch(r"[-+\d.,' ]+", text)])
     for header, (codes, texts) in written.items():
         values = np.full(len(texts), np.nan)
         for at, text in enumerate(texts):
             try:
-                values[at] = _number(text, decimal)
+                values[at] = _number(text.rstrip(_FOOTNOTES), decimal)
             except ValueError as error:
                 if not strict:
                     continue
                 place = table.place(header, table.cells.index[np.argmax(codes == at)])
-                raise InputError(f"{place}: {text[:40]!r} {error}") from None
-        result[header] = values[codes]
+                if header not in optional:
+                    raise InputError(f"{place}: {text[:40]!r} {error}") from None
+                warn(f"{place}: {text[:40]!r} {error} Until then, the column is left out.")
+                break
+        else:
+            result[header] = values[codes]
     return result
 
 

@@ -20,6 +20,7 @@ MOST_UNPACKED_BYTES = 16 * 10**9
 MOST_ZIP_DEPTH = 4
 MOST_PACKING = 200  # records pack about 6 to 1
 SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".xml", ".xlsx", ".xls", ".parquet", ".zip", ".gz"}
+SUFFIXES |= {".epw", ".dat"}
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,12 @@ class Source:
 def sources(inputs: Iterable[PathLike]) -> Iterator[Source]:
     for given in inputs:
         for path, named in _paths(Path(given).expanduser()):
-            yield from _unpacked(load(path, named), 0, [MOST_UNPACKED_BYTES])
+            yield from unpacked(load(path, named))
+
+
+def unpacked(source: Source, suffixes: set[str] = SUFFIXES) -> Iterator[Source]:
+    """The file itself, or those of its members that have one of the suffixes."""
+    return _unpacked(source, suffixes, 0, [MOST_UNPACKED_BYTES])
 
 
 def load(path: PathLike, named: bool = True) -> Source:
@@ -69,21 +75,26 @@ def _paths(given: Path) -> Iterator[tuple[Path, bool]]:
         yield path, True
 
 
-def _is_data(name: str) -> bool:
+def _is_data(name: str, suffixes: set[str] = SUFFIXES) -> bool:
     path = PurePosixPath(name)
     litter = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
-    return path.suffix.lower() in SUFFIXES and not litter
+    return path.suffix.lower() in suffixes and not litter
 
 
-def _unpacked(source: Source, depth: int, allowance: list[int]) -> Iterator[Source]:
+def _unpacked(
+    source: Source, suffixes: set[str], depth: int, allowance: list[int]
+) -> Iterator[Source]:
     if not source.data.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b")):
         yield source
         return
     if depth == MOST_ZIP_DEPTH:
         raise InputError(f"{source.name} lies over {MOST_ZIP_DEPTH} zips deep. Unpack it first.")
     try:
-        for inner in _members(source, allowance):
-            yield from [inner] if inner is source else _unpacked(inner, depth + 1, allowance)
+        for inner in _members(source, suffixes, allowance):
+            if inner is source:
+                yield inner
+            else:
+                yield from _unpacked(inner, suffixes, depth + 1, allowance)
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise InputError(
             f"Cannot unpack {source.name} ({error}). It may be cut short: download it again, or "
@@ -91,7 +102,7 @@ def _unpacked(source: Source, depth: int, allowance: list[int]) -> Iterator[Sour
         ) from None
 
 
-def _members(source: Source, allowance: list[int]) -> Iterator[Source]:
+def _members(source: Source, suffixes: set[str], allowance: list[int]) -> Iterator[Source]:
     most = min(allowance[0], max(MOST_PACKING * len(source.data), 50 * 10**6))
     too_large = InputError(
         f"{source.name} unpacks to over {size_text(most)}, past the limit on unpacked size. "
@@ -113,7 +124,7 @@ def _members(source: Source, allowance: list[int]) -> Iterator[Source]:
             yield source
             return
         for member in sorted(archive.infolist(), key=_member_name):
-            if _is_data(_member_name(member)) and not member.is_dir():
+            if _is_data(_member_name(member), suffixes) and not member.is_dir():
                 name = f"{source.name}/{_member_name(member)}"
                 _check_size(name, member.file_size)
                 yield Source(name, archive.read(member), named=False)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from koradmap.errors import InputError, listed
 from koradmap.formats.sources import Source, is_workbook
+from koradmap.formats.spaced import headers_in, spaced_rows
 from koradmap.formats.text import WrongKind, as_utf8, tidy
 
 MOST_PREAMBLE_LINES = 100
@@ -26,6 +27,9 @@ class Table:
     cells: pd.DataFrame  # under their headers as written, indexed by line or row number
     counted_in: str = "line"
     paging: dict[str, int] = field(default_factory=dict)  # a reply's pageNo, numOfRows, totalCount
+    headers: Sequence[str] = ()  # all of the file's, wanted or not
+    station: str | None = None  # where the file says so outside its columns
+    utc_offset: float | None = None  # likewise
 
     def place(self, header: str, number: object) -> str:
         return f"{self.name}, {self.counted_in} {number}, column {header}"
@@ -39,9 +43,12 @@ class Layout:
     expected: str  # completes "... has no header with"
     wants: Callable[[str], bool] = bool
     refuses: tuple[str, str] | None = None  # a pattern in the first lines, and what it shows
+    explain: Callable[[list[str]], str | None] = lambda row: None  # why a row is nearly a header
 
     def missing_from(self, name: str, rows: Iterable[Row]) -> WrongKind:
-        filled = ([tidy(cell)[:30] for cell in row if not _blank(cell)] for row in rows)
+        filled = [[tidy(cell)[:30] for cell in row if not _blank(cell)] for row in rows]
+        if cause := next(filter(None, map(self.explain, filled)), None):
+            return WrongKind(f"{name} {cause}")
         widest = max(filled, key=len, default=[])
         if not widest:
             return WrongKind(f"{name} is empty. Download or export it again.")
@@ -72,7 +79,7 @@ def from_frame(name: str, frame: pd.DataFrame, layout: Layout) -> Table:
     if not layout.is_header(headers):
         raise layout.missing_from(name, [headers])
     cells = frame.set_axis(headers, axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
-    return Table(name, cells.iloc[:, _wanted(headers, layout)], "row")
+    return Table(name, cells.iloc[:, _wanted(headers, layout)], "row", headers=headers)
 
 
 def delimited(name: str, text: bytes, layout: Layout) -> Table:
@@ -90,7 +97,15 @@ def delimited(name: str, text: bytes, layout: Layout) -> Table:
                     rows = _split(name, text[offset:].decode(), separator, number)
                     return _from_rows(name, "line", headers, rows, layout, text.endswith(b"\n"))
                 cells.index = pd.RangeIndex(number + 1, number + 1 + len(cells))
-                return Table(name, cells.set_axis([headers[at] for at in wanted], axis=1))
+                cells.columns = [headers[at] for at in wanted]
+                return Table(name, cells, headers=headers)
+    for number, line in enumerate(lines, 1):  # last, as a sentence above a table may pass for this
+        words = headers_in(line[:100_000].decode(errors="replace"))
+        if layout.is_header(headers := [tidy(word[0]) for word in words]) and b"," not in line:
+            below = b"".join(text.split(b"\n", number)[number:]).decode()
+            return _from_rows(
+                name, "line", headers, spaced_rows(name, words, below, number), layout
+            )
     raise layout.missing_from(name, seen)
 
 
@@ -178,7 +193,9 @@ def _from_rows(
             "cut short: download it again, or mend that line."
         )
     columns = [headers[at] for at in wanted]
-    return Table(name, pd.DataFrame(kept, numbers, columns, dtype=object), counted_in)
+    return Table(
+        name, pd.DataFrame(kept, numbers, columns, dtype=object), counted_in, headers=headers
+    )
 
 
 def _sheets(source: Source, layout: Layout) -> Iterator[Table]:
@@ -210,9 +227,13 @@ def _sheets(source: Source, layout: Layout) -> Iterator[Table]:
 
 def _parquet(source: Source, layout: Layout) -> Table:
     import pyarrow as pa
+    from pyarrow import parquet
 
     try:
-        return from_frame(source.name, pd.read_parquet(io.BytesIO(source.data)), layout)
+        frame = parquet.read_table(pa.BufferReader(source.data)).to_pandas(
+            integer_object_nulls=True
+        )
+        return from_frame(source.name, frame, layout)
     except (pa.ArrowException, OSError):
         raise InputError(f"{source.name} is damaged or cut short. Export it again.") from None
 

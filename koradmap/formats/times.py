@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from koradmap.errors import InputError, warn
 from koradmap.formats.numbers import distinct
 from koradmap.formats.tables import Table
+from koradmap.formats.text import WrongKind
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _CLOCK = (
@@ -33,6 +34,14 @@ _FORMS = [
 ]
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
 _EXAMPLE = "Write dates as 2022-01-31 or 2022-01-31 14:00."
+
+
+class YearlyRecords(WrongKind):
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name} has one row a year: it is a yearly download. Download monthly, daily or "
+            "hourly records."
+        )
 
 
 def times(
@@ -59,6 +68,8 @@ def _from_stamps(index: pd.DatetimeIndex, utc_offset: float) -> NDArray[np.datet
 
 def _from_text(table: Table, header: str, offset: float) -> tuple[NDArray[np.datetime64], bool]:
     codes, texts = distinct(table.cells[header])
+    if all(re.fullmatch(r"((18|19|20)\d\d(년|\.0)?)?", text) for text in texts) and any(texts):
+        raise YearlyRecords(table.name)
     parts = [_parts(text) for text in texts]
     clocks = {(int(part.get("H", 0)), int(part.get("M", 0))) for part in parts if part}
     twelve_hour = any("half" in part or "late" in part for part in parts)
@@ -128,7 +139,7 @@ def _hours(table: Table, header: str) -> NDArray[np.timedelta64]:
     for at, text in enumerate(texts):
         found = re.fullmatch(r"(\d\d?)(?:\.0|시|:?(\d\d)(?::00)?)?", text)
         if found and int(found[1]) <= 24:
-            seconds[at] = int(found[1]) * 3600 + int(found[2] or 0) * 60
+            seconds[at] = np.timedelta64(int(found[1]) * 60 + int(found[2] or 0), "m")
         elif text:
             place = table.place(header, table.cells.index[np.argmax(codes == at)])
             raise InputError(f"{place}: {text[:40]!r} is not an hour. Write 14 or 14:00.")

@@ -18,6 +18,7 @@ from koradmap.arrays import Floats
 from koradmap.errors import InputError, warn
 from koradmap.files import PathLike
 from koradmap.formats.coordinates import parse_crs
+from koradmap.formats.datums import CrsHint
 
 LOWEST, HIGHEST = -450, 9000  # metres: beyond these, a value is a mark for "no data"
 
@@ -30,8 +31,7 @@ class Dem:
     shape: tuple[int, int]
 
     @classmethod
-    def open(cls, path: PathLike, crs: Any = None) -> "Dem":
-        """`crs` serves only where the file names none."""
+    def open(cls, path: PathLike, hint: CrsHint, main: bool = True) -> "Dem":
         if not Path(path).exists():
             raise InputError(f"There is no file {path}. Check the path.")
         with _raster(Path(path)) as raster:
@@ -46,8 +46,8 @@ class Dem:
                 )
             if raster.tags().get("source", "").startswith("koradmap"):
                 raise InputError(f"{path} is one of koradmap's results. Give a raster of heights.")
-            if not raster.crs and crs is None:
-                raise InputError(f"{path} does not name its CRS. Give it with `layer_crs`.")
+            stated = parse_crs(raster.crs.to_wkt()) if raster.crs else None
+            named = hint.resolve(str(path), stated, tuple(raster.bounds), main)
             sample = raster.read(
                 1, masked=True, out_shape=tuple(min(side, 1000) for side in raster.shape)
             )
@@ -55,7 +55,6 @@ class Dem:
             marks = heights[(heights < LOWEST) | (heights > HIGHEST)]
             if len(marks):
                 warn(f"{path} holds {marks[0]:g}, which is no height. It is read as nodata.")
-            named = parse_crs(raster.crs.to_wkt() if raster.crs else crs)
             return cls(Path(path).resolve(), named, raster.transform, raster.shape)
 
     def heights(self, top: int, left: int, rows: int, columns: int) -> Floats:
@@ -76,7 +75,7 @@ class Dem:
 
     def to(self, crs: Any, rows: Any, columns: Any) -> tuple[Floats, Floats]:
         """The centres of cells, as x and y in another CRS."""
-        x, y = self.transform * (np.add(columns, 0.5), np.add(rows, 0.5))
+        x, y = self.transform @ (np.add(columns, 0.5), np.add(rows, 0.5))
         return Transformer.from_crs(self.crs, crs, always_xy=True).transform(x, y)
 
     def steps(self, row: float, column: float) -> Floats:

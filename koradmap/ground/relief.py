@@ -12,6 +12,7 @@ from scipy import ndimage
 from koradmap.arrays import Floats, Ints, ratio
 from koradmap.errors import InputError, check_range
 from koradmap.files import PathLike
+from koradmap.formats.datums import CrsHint
 from koradmap.ground import horizon, sky
 from koradmap.ground.dem import Dem
 from koradmap.mapping import dataset
@@ -58,14 +59,14 @@ def terrain(
     (12, 60, 60)
     """
     check_range("albedo", albedo, 0, 1)
-    model = Dem.open(dem, layer_crs)
+    model = Dem.open(dem, CrsHint(layer_crs))
     with dataset.opened(maps_or_bundled(maps)) as held:
         return on_terrain(model, held, albedo)
 
 
 def on_terrain(dem: Dem, maps: xr.Dataset, albedo: float) -> xr.Dataset:
     (west, east), (south, north) = np.sort(
-        dem.transform * np.array([[0, dem.shape[1]], [0, dem.shape[0]]])
+        dem.transform @ np.array([[0, dem.shape[1]], [0, dem.shape[0]]])
     )
     to_maps = Transformer.from_crs(dem.crs, dataset.georeference(maps)[0], always_xy=True)
     found = resource(maps, to_maps.transform_bounds(west, south, east, north))
@@ -138,7 +139,7 @@ class TerrainModel:
 
     def _open_ghi(self, rows: Ints, columns: Ints) -> Floats:
         xy = self.dem.to(self.resource.crs, *np.meshgrid(rows, columns, indexing="ij"))
-        right, down = ~self.resource.transform * xy
+        right, down = ~self.resource.transform @ xy
         months = self.resource.layers[Resource.MONTHS]
         at = [np.nan_to_num(part - 0.5, posinf=-9, neginf=-9) for part in (down, right)]
 

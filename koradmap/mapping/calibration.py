@@ -26,7 +26,7 @@ from koradmap.records.schema import Timezone, Years
 
 DEFAULT_MODEL = "hybrid-daily"
 SAME_SPOT_M = 100
-DARK_YEAR = 0.93  # of what sunshine implies: healthy years since 2001 stay above it
+DARK_YEAR = 0.93  # of what sunshine implies: twice the scatter of good pyranometers
 FEWEST_FOR_DARK_YEAR = 30  # station-months
 
 

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from koradmap import __version__
 from koradmap.errors import InputError, check_choice
 from koradmap.files import PathLike, size_text
+from koradmap.formats.datums import CrsHint
 from koradmap.kriging.grid import Grid
 from koradmap.kriging.model import ENGINES
 from koradmap.mapping import dataset
@@ -60,6 +61,7 @@ def make_maps(
     layer_crs: Any = None,
     engine: str = "batched",
     lazy: bool = False,
+    layer: str | None = None,
 ) -> xr.Dataset:
     """Make a map of mean daily global horizontal irradiation for each month.
 
@@ -88,11 +90,14 @@ def make_maps(
     stations, timezone : optional
         As in `read`.
     layer_crs : optional
-        The CRS of `boundary` and `stations`, in place of what they say.
+        The CRS of a layer that names none, or an unknown datum. If there is none such, it replaces
+        what `boundary` says, or else `stations`.
     engine : {"batched", "pykrige"}
         PyKrige is the slow reference.
     lazy : bool
         Return a Dataset backed by Dask, which the exporters stream.
+    layer : str, optional
+        Which layer of `boundary` to use, where the file has several.
 
     Returns
     -------
@@ -106,16 +111,25 @@ def make_maps(
     >>> 20 < float(maps["ghi"].sel(time="2022-05").mean()) < 25
     True
     """
-    stations = None if stations is None else read_stations(stations, layer_crs)
+    stations, land = stations_and_land(stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, timezone)
     calibrator = Calibrator.of(network, model, method, screen)
-    extent = Extent.of(network, boundary, region, crs, resolution, layer_crs)
+    extent = Extent.of(network, land, crs, resolution, region, boundary is not None)
     if not lazy:
         _check_memory(extent.grid.land.size * len(network.months))
     calibration = calibrator.calibrate()
     describe(calibrator, calibration)
     maps = lazy_maps(calibrator, calibration, extent, units, engine, described(records))
     return maps if lazy else _computed(maps)
+
+
+def stations_and_land(
+    stations: Stations, boundary: Boundary, region: str | None, layer_crs: Any, layer: str | None
+) -> tuple[Stations, gpd.GeoDataFrame]:
+    hint = CrsHint(layer_crs)
+    if stations is not None:
+        stations = read_stations(stations, hint, main=boundary is None)
+    return stations, area(boundary, region, hint, layer)
 
 
 @dataclass(frozen=True)
@@ -130,17 +144,16 @@ class Extent:
     def of(
         cls,
         network: Network,
-        boundary: Boundary,
-        region: str | None,
+        land: gpd.GeoDataFrame,
         crs: Any,
         resolution: float,
-        layer_crs: Any,
+        region: str | None,
+        own_boundary: bool,
     ) -> "Extent":
-        land = area(boundary, region, layer_crs)
         land = land.to_crs(map_crs(crs, land, network))
         grid = Grid.over(land.geometry.array, land.crs, resolution)
         warn_of_far_land(land, network)
-        options = {"resolution": resolution, "region": region, "boundary": boundary is not None}
+        options = {"resolution": resolution, "region": region, "boundary": own_boundary}
         return cls(land, grid, options)
 
 

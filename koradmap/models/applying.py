@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from koradmap.errors import listed, note, warn
+from koradmap.arrays import Floats
+from koradmap.errors import InputError, listed, note, warn
 from koradmap.files import PathLike
 from koradmap.models.diagnostics import altitude_table, sky_conflicts
 from koradmap.models.fitted import (
@@ -74,16 +75,10 @@ def estimate(
     chosen = chosen or default_for(network.step)
     fitted = defaults(chosen) if isinstance(chosen, Model) else chosen
     fitted = only(fitted, coefficients) if coefficients else fitted
-    check_inputs(MODELS[fitted.name], rows, network.step)
-    _say_which_sets(fitted, network.sites)
+    measured_will_do = fill and model is None and bool(np.isfinite(rows["k"]).any())
+    values = _estimated(fitted, sample, measured_will_do)
     warn_of_faults(network, "The result follows", drifts=fill)
-    values = np.round(predict(fitted, rows, network.sites) * rows["h0"], 4)
     result: dict[str, Any] = {"ghi_estimated": np.minimum(values, rows["h0"])}
-    if lacking := int(np.isnan(values).sum()):
-        warn(
-            f"{lacking:,} of {len(values):,} records lack an input of {fitted.name} and get no "
-            "estimate."
-        )
     if fill:
         placed = network.at(network.step).placed
         measured = column(placed, "ghi")
@@ -126,6 +121,25 @@ def clearness_table(
     sample = Sample.of(load_network(records, years, stations, timezone))
     check_inputs(MODELS["sfrm"], sample.rows, sample.network.step)
     return altitude_table(take(sample.rows, sample.measured()))
+
+
+def _estimated(fitted: FittedModel, sample: Sample, measured_will_do: bool) -> Floats:
+    network, rows = sample.network, sample.rows
+    try:
+        check_inputs(MODELS[fitted.name], rows, network.step)
+    except InputError:
+        if not measured_will_do:
+            raise
+        note("The records have no sunshine to estimate from, so the measurements stand alone.")
+        return np.full(len(rows["h0"]), np.nan)
+    _say_which_sets(fitted, network.sites)
+    values = np.round(predict(fitted, rows, network.sites) * rows["h0"], 4)
+    if lacking := int(np.isnan(values).sum()):
+        warn(
+            f"{lacking:,} of {len(values):,} records lack an input of {fitted.name} and get no "
+            "estimate."
+        )
+    return values
 
 
 def _beside(given: Records, records: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:

@@ -35,7 +35,7 @@ def outlines(shapes: Any, transform: Affine) -> str:
     rings = shapely.get_exterior_ring(
         shapely.simplify(parts, 0.6 * transform.a, preserve_topology=False)
     )
-    pixels = (np.column_stack(~transform * shapely.get_coordinates(ring).T) for ring in rings)
+    pixels = (np.column_stack(~transform @ shapely.get_coordinates(ring).T) for ring in rings)
     return "".join(
         "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in ring) for ring in pixels if len(ring)
     )

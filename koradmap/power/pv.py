@@ -28,6 +28,8 @@ class PVSystem:
         Degrees from level. The default is the best.
     azimuth : float, optional
         Degrees clockwise from north. The default faces the equator.
+    losses, inverter_efficiency, temperature_coefficient, air_temperature, albedo : float
+        Percent, percent, percent per °C, °C and a share.
 
     Examples
     --------

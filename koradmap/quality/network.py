@@ -17,7 +17,7 @@ from koradmap.quality.bins import MonthlyBins
 from koradmap.quality.evidence import SensorMonths, summarise
 from koradmap.quality.screening import Screening, screen
 from koradmap.readers.reading import Records, as_records
-from koradmap.readers.stations import Stations, station_table
+from koradmap.readers.stations import Stations, believed, station_table
 from koradmap.records.aggregate import aggregate
 from koradmap.records.limits import counted, drop_impossible
 from koradmap.records.placing import column, place_records
@@ -98,7 +98,8 @@ class Network:
 
 def load_network(records: Records, years: Years, stations: Stations, timezone: Timezone) -> Network:
     known_sites, offset = station_table(stations), utc_offset(timezone)
-    return build_network(as_records(records, known_sites, offset), years, known_sites, offset)
+    table = as_records(records, known_sites, offset)
+    return build_network(table, years, believed(known_sites, table, offset), offset)
 
 
 def build_network(
@@ -150,7 +151,8 @@ def _check_zone(sites: pd.DataFrame, offset: float) -> None:
     if hours_off.max() > MOST_HOURS_FROM_ZONE:
         raise InputError(
             f"Station {sites['station'][hours_off.idxmax()]} lies {hours_off.max():.0f} hours from "
-            f"the time zone UTC{offset:+g}. Give the records' zone with `timezone`."
+            f"the time zone UTC{offset:+g}. Give the records' zone with `timezone`; and if the "
+            "stations are not KMA's, their positions with `stations`."
         )
 
 

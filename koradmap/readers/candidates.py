@@ -1,5 +1,6 @@
 """Candidate sites from a layer or a table, mended where that is safe and noted where it is not."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from typing import Any, TypeAlias
@@ -10,20 +11,21 @@ import pandas as pd
 import shapely
 
 from koradmap import datasets
-from koradmap.errors import InputError
+from koradmap.errors import InputError, listed, warn
 from koradmap.files import PathLike
-from koradmap.formats import coordinates, layers
-from koradmap.formats.numbers import numbers
+from koradmap.formats import angles, coordinates, identifiers, layers
+from koradmap.formats.datums import CrsHint
+from koradmap.formats.layer_files import is_layer
 from koradmap.formats.sources import load
 from koradmap.formats.tables import Layout, Table, from_frame
-from koradmap.readers.names import key
 from koradmap.readers.replies import any_tables
+from koradmap.readers.shapes import TOTAL
 
 LayerInput: TypeAlias = PathLike | pd.DataFrame
-_PAIRS = [
-    (coordinates.LONGITUDE, coordinates.LATITUDE),
-    (("x", "easting", "x좌표"), ("y", "northing", "y좌표")),
-]
+_UNIT = re.compile(
+    r"(?i)[(\[]?(°|deg\w*|dd|dms|decimal.*|도|도분초|m|met(er|re)s?|미터)[ _]?[NE]?[)\]]?"
+)
+_FOOTNOTE = re.compile(r"(?i)※|\*|주\)|(출처|자료|단위|source|note)s? ?:")
 
 
 class Notes:
@@ -37,17 +39,19 @@ class Notes:
         self.texts[which] = [f"{held}; {text}" if held else text for held in self.texts[which]]
 
 
-def read_candidates(source: LayerInput | None, crs: Any) -> tuple[gpd.GeoDataFrame, Notes]:
+def read_candidates(
+    source: LayerInput | None, hint: CrsHint, layer: str | None = None
+) -> tuple[gpd.GeoDataFrame, Notes]:
     if source is None:
         found = datasets.boundaries("district")
     elif isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries):
-        found = layers.read_layer(source, crs)
+        found = layers.read_layer(source, hint, main=True)
     elif isinstance(source, pd.DataFrame):
-        found = _points(from_frame("The table", source, _LAYOUT), crs)
-    elif layers.is_layer(source):
-        found = layers.read_layer(source, crs)
+        found = _points(from_frame("The table", source, _LAYOUT), hint)
+    elif is_layer(source):
+        found = layers.read_layer(source, hint, main=True, layer=layer)
     else:
-        found = _points(any_tables(load(source), _LAYOUT)[0], crs)
+        found = _points(any_tables(load(source), _LAYOUT)[0], hint)
     found, notes = (
         found.reset_index(drop=found.index.name in (None, *found.columns)),
         Notes(len(found)),
@@ -67,16 +71,11 @@ def read_candidates(source: LayerInput | None, crs: Any) -> tuple[gpd.GeoDataFra
     return found.set_geometry(gpd.GeoSeries(shapes, crs=found.crs, name=found.geometry.name)), notes
 
 
-def without(shapes: gpd.GeoSeries, exclusions: Iterable[LayerInput], crs: Any) -> gpd.GeoSeries:
+def without(shapes: gpd.GeoSeries, exclusions: Iterable[gpd.GeoDataFrame]) -> gpd.GeoSeries:
     """What is left of each shape outside the exclusion layers."""
     left = shapes.to_numpy().copy()
-    for source in exclusions:
-        zones = (
-            layers.read_layer(source, crs)
-            .to_crs(shapes.crs)
-            .make_valid(method="structure")
-            .to_numpy()
-        )
+    for layer in exclusions:
+        zones = layer.to_crs(shapes.crs).make_valid(method="structure").to_numpy()
         zones = shapely.get_parts(zones[shapely.area(zones) > 0])
         if not len(zones):
             raise InputError(
@@ -89,11 +88,10 @@ def without(shapes: gpd.GeoSeries, exclusions: Iterable[LayerInput], crs: Any) -
 
 
 def _coordinate_headers(headers: Iterable[str]) -> list[str]:
-    by_key = {key(header): header for header in headers}
-    for pair in _PAIRS:
-        found = [next((by_key[name] for name in names if name in by_key), "") for names in pair]
-        if all(found):
-            return found
+    for pair in (("lon", "lat"), ("x", "y")):
+        x, y = (angles.header_of(axis, headers) for axis in pair)
+        if x and y:
+            return [x, y]
     return []
 
 
@@ -103,31 +101,63 @@ _LAYOUT = Layout(
 )
 
 
-def _points(table: Table, crs: Any) -> gpd.GeoDataFrame:
+def _points(table: Table, hint: CrsHint) -> gpd.GeoDataFrame:
     """The user's own columns stay as they were written, leading zeros and all."""
-    cells = table.cells.astype(dict.fromkeys(table.cells.select_dtypes("category"), object))
-    cells = cells.map(
-        lambda cell: unicodedata.normalize("NFC", cell.strip()) if isinstance(cell, str) else cell
-    )
-    cells = cells[(cells.notna() & (cells != "")).any(axis=1)]
-    if cells.empty or not cells.columns.is_unique:
-        raise InputError(f"{table.name} has no rows, or two columns of one name. Mend it.")
+    if not table.cells.columns.is_unique:
+        raise InputError(f"{table.name} has two columns of one name. Rename one.")
+    cells = pd.DataFrame({header: _trimmed(column) for header, column in table.cells.items()})
     headers = _coordinate_headers(cells.columns)
-    values = numbers(Table(table.name, cells, table.counted_in), headers, strict=False)
-    x, y = (values[header] for header in headers)
+    cells = _only_sites(table, cells[(cells.notna() & (cells != "")).any(axis=1)], headers)
+    if cells.empty:
+        raise InputError(f"{table.name} has no rows. Export it again.")
+    x, y = angles.coordinates(Table(table.name, cells, table.counted_in), headers, strict=False)
     if np.isnan(x + y).all():
         raise InputError(
-            f"{table.name} has no numbers under {' and '.join(headers)}. Give decimal degrees."
+            f"{table.name} has no positions under {' and '.join(headers)}. Write degrees as "
+            "36.5 or 36°30′00″."
         )
-    degrees = np.nanmedian(np.abs([x, y])) <= 360
-    if not degrees and crs is None:
+    crs = _crs_of(table.name, headers, np.nanmedian(np.abs([x, y])) <= 360, hint)
+    shapes = np.where(np.isfinite(x + y), shapely.points(x, y), None)
+    read = {h: found for h, found in zip(headers, (x, y), strict=True) if np.isfinite(found).all()}
+    own = identifiers.exact(table.name, cells.assign(**read)).infer_objects()
+    own = own.rename(columns={"geometry": "geometry_input"})
+    return gpd.GeoDataFrame(own, geometry=shapes, crs=crs)
+
+
+def _trimmed(column: pd.Series) -> pd.Series:
+    if column.dtype.kind != "O":
+        return column
+    cells = [unicodedata.normalize("NFC", c.strip()) if isinstance(c, str) else c for c in column]
+    return pd.Series(cells, column.index, object)
+
+
+def _only_sites(table: Table, cells: pd.DataFrame, headers: list[str]) -> pd.DataFrame:
+    """Less the rows of totals, units and footnotes."""
+    texts = cells.astype(object).where(cells.notna() & (cells != ""), "").map(str)
+    first = (
+        texts.apply(lambda row: next(filter(None, row)), axis=1)
+        if len(texts)
+        else texts[headers[0]]
+    )
+    unplaced = ~texts[headers[0]].str.contains(r"\d")
+    units = texts[headers[0]].map(_UNIT.fullmatch).notna()
+    footnotes = unplaced & first.map(_FOOTNOTE.match).notna()
+    totals = first.map(TOTAL.fullmatch).notna()
+    totals |= unplaced & texts.map(TOTAL.fullmatch).notna().any(axis=1)
+    if (spare := units | footnotes | totals).any():
+        rows = listed(f"{table.counted_in} {at} ({text[:20]})" for at, text in first[spare].items())
+        warn(f"{table.name}: left out as totals, units or notes: {rows}.")
+    return cells[~spare]
+
+
+def _crs_of(name: str, headers: list[str], in_degrees: bool, hint: CrsHint) -> Any:
+    if in_degrees:
+        return hint.given if hint.given and hint.given.is_geographic else 4326
+    if hint.given is None and (code := re.search(r"(?i)epsg\W?(\d{4,5})", headers[0])):
+        return coordinates.parse_crs(code[1])
+    if hint.given is None:
         raise InputError(
-            f"{table.name} has projected coordinates and does not name their CRS. Give it with "
+            f"{name} has projected coordinates and does not name their CRS. Give it with "
             "`layer_crs`, such as EPSG:5179 or EPSG:5186."
         )
-    named = coordinates.parse_crs(crs or 4326)
-    named = coordinates.parse_crs(4326) if degrees and not named.is_geographic else named
-    shapes = np.where(np.isfinite(x + y), shapely.points(x, y), None)
-    read = {header: found for header, found in values.items() if np.isfinite(found).all()}
-    own = cells.assign(**read).rename(columns={"geometry": "geometry_input"}).infer_objects()
-    return gpd.GeoDataFrame(own, geometry=shapes, crs=named)
+    return hint.given

@@ -11,6 +11,7 @@ from koradmap.errors import InputError, warn
 from koradmap.formats.numbers import numbers
 from koradmap.formats.sources import Source, sources
 from koradmap.formats.tables import Layout, Table, from_frame
+from koradmap.formats.text import tidy
 from koradmap.formats.times import times
 from koradmap.readers.names import key
 from koradmap.readers.reading import Input
@@ -28,6 +29,19 @@ _NAMES = {
 }
 _COLUMN_OF = {name: column for column, names in _NAMES.items() for name in names}
 _WEATHER = list(_NAMES)[2:]
+_OTHER_VARIABLES = {
+    "강수형태": "the kind of precipitation (강수형태)",
+    "강수": "precipitation",
+    "적설": "snow",
+    "기온": "temperature",
+    "습도": "humidity",
+    "풍속": "wind",
+    "풍향": "wind",
+    "바람": "wind",
+    "파고": "waves",
+    "뇌전": "lightning",
+    "낙뢰": "lightning",
+}
 _SKY_WORDS = {"맑음": "1", "구름조금": "2", "구름많음": "3", "구름 많음": "3", "흐림": "4"}
 
 
@@ -86,15 +100,30 @@ def archive(source: Source) -> pd.DataFrame:
             row := re.fullmatch(r" *(\d+), *(\d\d?)00, *\+?(\d+), *(-?[\d.]+) *", line)
         ):
             day, hour, lead = map(int, row.groups()[:3])
-            rows.append((month + 24 * (day - 1) + hour + int(sun.KST) + lead, lead, float(row[4])))
+            hours = 24 * (day - 1) + hour + int(sun.KST) + lead
+            rows.append((month + np.timedelta64(hours, "h"), lead, float(row[4])))
         elif line.strip():
             raise InputError(
                 f"{source.name}, line {number} is not day,hour,forecast,value. Download it again."
             )
     found = pd.DataFrame(rows, columns=["time", "lead", "sky"]).astype({"time": "datetime64[s]"})
+    _check_is_sky(source.name, found["sky"])
     if cell := re.search(r"location:(\d+)_(\d+)", text):
         found["nx"], found["ny"] = float(cell[1]), float(cell[2])
     return found[found["sky"] > 0]
+
+
+def _check_is_sky(file: str, values: pd.Series) -> None:
+    """Only its name says which variable an archive holds, and several have small whole codes."""
+    name = tidy(re.split(r"[/\\]", file)[-1])
+    named = [what for word, what in _OTHER_VARIABLES.items() if word in name]
+    if named and "하늘상태" not in name:
+        cause = f"by its name it holds {named[0]}"
+    elif (values == 0).any():
+        cause = "it holds the code 0, as the kind of precipitation (강수형태) does"
+    else:
+        return
+    raise InputError(f"{file} is no forecast of the sky: {cause}. Download 하늘상태 instead.")
 
 
 def weather_of(table: Table) -> pd.DataFrame:

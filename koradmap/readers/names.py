@@ -1,4 +1,4 @@
-"""The one table that translates every provider's column names and units."""
+"""The one table that translates every provider's column names."""
 
 import re
 from collections.abc import Mapping
@@ -7,14 +7,20 @@ from functools import lru_cache
 
 from koradmap.errors import InputError
 from koradmap.formats.text import tidy
-from koradmap.records.schema import TEMPERATURES, VARIABLES
+from koradmap.readers.units import is_unit
+from koradmap.records.schema import VARIABLES
 
 # Where a file has two names for one column, the earlier serves. Case, spaces and _ do not count.
 _NAMES = {
     "station": "station stnId STN 지점번호 지점코드 지점 station_id",
     "name": "stnNm 지점명 STN_KO station_name name",
     "time": "일시 tm datetime timestamp 관측일시 일자 날짜 관측일 관측일자 date 년월 연월 time",
-    "hour": "hour 시각 시간",
+    "year": "year yyyy yr 년 연 연도 년도",
+    "month": "month mm mo mon 월",
+    "day": "day dd dy 일",
+    "day_of_year": "day_of_year doy yday",
+    "hour": "hour 시각 시간 hh hr 시",
+    "minute": "minute 분",
     "sunshine": "sunshine 합계일조시간 일조합 sumSsHr SS_DAY 일조 일조시간 ss",
     "ghi": "ghi 합계일사량 합계일사 일사합 sumGsr SI_DAY 일사 일사량 icsr SI",
     "cloud": "cloud 평균전운량 평균운량 avgTca 전운량 dc10Tca CA_TOT",
@@ -23,6 +29,7 @@ _NAMES = {
     "temp_max": "temp_max 평균최고기온 최고기온 maxTa TA_MAX",
     "relative_humidity": "relative_humidity 평균상대습도 평균습도 avgRhm HM_AVG 습도 hm",
     "wind_speed": "wind_speed 평균풍속 avgWs WS_AVG 풍속 ws",
+    "wind_direction": "wind_direction 풍향 wd",
     "pressure": "pressure 평균현지기압 avgPa PA_AVG 현지기압 pa",
     "vapor_pressure": "vapor_pressure 평균증기압 평균수증기압 avgPv PV_AVG 증기압 pv",
     "precipitation": "precipitation 월합강수량 일강수량 sumRn 강수량 rn RN_DAY",
@@ -31,62 +38,11 @@ _NAMES = {
 }
 # These names mean something else at one time step: a month's extreme, the day's rain so far.
 MISLEADING = {"monthly": {"최저기온", "최고기온"}, "hourly": {"rnday"}}
+CLOCK = ("time", "year", "month", "day", "day_of_year", "hour", "minute")
 _TENS_OF_METRES = {"시정", "vs"}
 _FLAG = re.compile(r"qc(플래그|flag|flg)$")
-
-_PRESSURE = {"hpa": 1, "mb": 1, "mbar": 1, "kpa": 10, "pa": 0.01}
-_TEMPERATURE = {"c": 1, "degc": 1, "k": 1, "f": 5 / 9, "degf": 5 / 9}
-_ZERO = {"k": 273.15, "f": 32.0, "degf": 32.0}
-# Factors to the records' unit, which comes first. A rate is per the seconds in `_PER`.
-_UNITS: dict[str, dict[str, float]] = {
-    "sunshine": {
-        "h": 1,
-        "hr": 1,
-        "hour": 1,
-        "hours": 1,
-        "시간": 1,
-        "min": 1 / 60,
-        "s": 1 / 3600,
-        "0.1h": 0.1,
-        "0.1hr": 0.1,
-        "h/day": 1,
-    },
-    "ghi": {
-        "mj/m2": 1,
-        "mj": 1,
-        "kwh/m2": 3.6,
-        "kwh": 3.6,
-        "wh/m2": 0.0036,
-        "kj/m2": 1e-3,
-        "j/m2": 1e-6,
-        "j/cm2": 0.01,
-        "0.01mj/m2": 0.01,
-        "cal/cm2": 0.04184,
-        "kcal/m2": 0.004184,
-        "w/m2": 1e-6,
-        "mj/m2/day": 1,
-        "kwh/m2/day": 3.6,
-    },
-    "cloud": {
-        "tenths": 1,
-        "1/10": 1,
-        "10분위": 1,
-        "할": 1,
-        "okta": 1.25,
-        "oktas": 1.25,
-        "octas": 1.25,
-        "%": 0.1,
-        "fraction": 10,
-    },
-    **dict.fromkeys(TEMPERATURES, _TEMPERATURE),
-    "relative_humidity": {"%": 1, "fraction": 100},
-    "wind_speed": {"m/s": 1, "km/h": 1 / 3.6, "kt": 1852 / 3600},
-    "pressure": _PRESSURE,
-    "vapor_pressure": _PRESSURE,
-    "precipitation": {"mm": 1, "cm": 10, "in": 25.4},
-    "visibility": {"km": 1, "m": 0.001, "10m": 0.01},
-}
-_PER = {"w/m2": 1, "mj/m2/day": 86400, "kwh/m2/day": 86400, "h/day": 86400}
+# KMA's shortest names mean other things elsewhere: to FAO, Rn is net radiation.
+_SHORT = {"ss", "si", "ta", "hm", "ws", "wd", "pa", "pv", "rn", "vs"}
 
 
 @dataclass(frozen=True)
@@ -95,13 +51,6 @@ class Meaning:
     rank: int  # the lowest wins; the user's own mapping is -1
     unit: str = ""
     is_flag: bool = False
-
-
-@dataclass(frozen=True)
-class Conversion:
-    factor: float = 1.0
-    zero: float = 0.0
-    per_seconds: int | None = None
 
 
 def key(header: str) -> str:
@@ -119,7 +68,7 @@ class HeaderNames:
     """KMA's names and the user's: {"HEADER": "column"} or {"HEADER": "column:unit"}."""
 
     def __init__(self, columns: Mapping[str, str] | None = None) -> None:
-        self.own = {_squeezed(old): _own_meaning(old, new) for old, new in (columns or {}).items()}
+        self.own = {_squeezed(old): own_meaning(old, new) for old, new in (columns or {}).items()}
         self.unmet = {_squeezed(old): old for old in columns or {}}
 
     def meaning(self, header: str) -> Meaning | None:
@@ -133,27 +82,17 @@ class HeaderNames:
         return known
 
 
-def conversion(meaning: Meaning, header: str, file: str) -> Conversion:
-    unit = plain_unit(meaning.unit)
-    if not unit or "?" in unit:  # a symbol that a wrong code page has eaten
-        return Conversion()
-    if unit not in _UNITS[meaning.column]:
-        raise InputError(
-            f"{file}, column {header}: {meaning.unit!r} is no known unit of {meaning.column}. Use "
-            f'`km.read(columns={{"{header}": "{meaning.column}:UNIT"}})` with one of: '
-            f"{', '.join(_UNITS[meaning.column])}."
-        )
-    zero = _ZERO.get(unit, 0.0) if meaning.column in TEMPERATURES else 0.0
-    return Conversion(_UNITS[meaning.column][unit], zero, _PER.get(unit))
-
-
-def plain_unit(unit: str) -> str:
-    unit = re.sub(r"[\s°º˚^·*()\[\]]", "", tidy(unit).casefold())
-    return unit.replace("m-2", "/m2").replace("day-1", "/day").replace("ms-1", "m/s")
-
-
-def is_unit(column: str, cell: str) -> bool:
-    return plain_unit(cell) in _UNITS.get(column, ())
+def doubtful(meanings: Mapping[str, Meaning]) -> list[str]:
+    """The headers with one of KMA's shortest names, unless the others show that it is KMA's."""
+    keys = set(map(key, meanings))
+    if keys & {"tm", "stnid"} or (keys & {"ss", "si", "hm"} and len(keys & {*_SHORT, "stn"}) > 1):
+        return []
+    return [
+        header
+        for header, meaning in meanings.items()
+        if key(header) in _SHORT and meaning.rank >= 0
+        if not is_unit(meaning.column, _unit_in(header))
+    ]
 
 
 @lru_cache(maxsize=4096)
@@ -173,9 +112,9 @@ def _squeezed(header: str) -> str:
     return re.sub(r"\s", "", tidy(header).casefold())
 
 
-def _own_meaning(header: str, target: str) -> Meaning:
+def own_meaning(header: str, target: str) -> Meaning:
     column, _, unit = (part.strip() for part in str(target).partition(":"))
-    allowed = ["station", "name", "time", "hour", *VARIABLES]
+    allowed = ["station", "name", *CLOCK, *VARIABLES]
     if column not in allowed:
         raise InputError(
             f"`columns` maps {header} to {column!r}, which is no column of the records. Write "

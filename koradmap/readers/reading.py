@@ -18,12 +18,13 @@ from koradmap.formats.sources import Source, sources
 from koradmap.formats.tables import Table, from_frame
 from koradmap.formats.text import WrongKind
 from koradmap.readers import stations as station_files
-from koradmap.readers.names import HeaderNames
+from koradmap.readers.names import HeaderNames, Meaning, own_meaning
 from koradmap.readers.replies import any_tables
-from koradmap.readers.stations import Stations, station_table
+from koradmap.readers.stations import Stations, believed, station_table
 from koradmap.readers.translate import Translator
 from koradmap.records.aggregate import aggregate, zero_at_night
 from koradmap.records.limits import counted, without_impossible
+from koradmap.records.marks import marks
 from koradmap.records.merge import KEYS, beyond, merge
 from koradmap.records.schema import (
     KOREA,
@@ -53,6 +54,8 @@ class Unread:
     columns: Mapping[str, str] | None = None
     station: int | str | None = None
     step: Step | None = None
+    wide: str | None = None
+    explain: bool = False  # say what became of each header
 
 
 Records: TypeAlias = Input | Unread | None  # None stands for the bundled records
@@ -65,6 +68,7 @@ def read(
     columns: Mapping[str, str] | None = None,
     step: Step | None = None,
     timezone: Timezone = KOREA,
+    wide: str | None = None,
 ) -> pd.DataFrame:
     """Read files, folders, patterns, zips or data frames into one records table.
 
@@ -82,6 +86,9 @@ def read(
         Sum the records to this step.
     timezone : str or float
         The standard time of the records' clock: an offset or a zone's name.
+    wide : str, optional
+        For a table with one column for each station: what its cells are, such as `"ghi"` or
+        `"sunshine:min"`.
 
     Returns
     -------
@@ -98,14 +105,16 @@ def read(
     0      108 2022-05-02  19.8
     """
     given = [one for group in inputs for one in _each(group)]
-    request = Unread(given, columns=columns, station=station, step=step)
+    request = Unread(given, columns=columns, station=station, step=step, wide=wide, explain=True)
     return _read(request, station_table(stations), utc_offset(timezone))
 
 
 def as_records(records: Records, stations: pd.DataFrame, utc_offset: float) -> pd.DataFrame:
     """What `read` would return, at no cost for daily records already in that form."""
     if isinstance(records, pd.DataFrame) and _is_daily_table(records):
-        return merge([("The table", records)])
+        light = {name: records[name].to_numpy() for name in records.columns[2:]}
+        if not any(marks(name, "daily", values, values).any() for name, values in light.items()):
+            return merge([("The table", records)])
     if not isinstance(records, Unread):
         records = Unread() if records is None else Unread(_each(records))
     if not records.inputs and records.station is None and records.step is None:
@@ -135,8 +144,12 @@ def _read(request: Unread, sites: pd.DataFrame, offset: float) -> pd.DataFrame:
     step, station = request.step, request.station
     if step is not None:
         check_choice("step", step, STEPS)
-    translator = Translator(HeaderNames(request.columns), sites, station, offset)
+    translator = Translator(
+        HeaderNames(request.columns), sites, station, offset, _quantity(request)
+    )
     found = _by_step(list(request.inputs), translator)
+    for account, file in translator.accounts.items() if request.explain else ():
+        note(f"{file}: {account}")
     steps = sorted(found, key=STEPS.index)
     if step is None and len(steps) > 1:
         warn(f"The input mixes steps ({listed(steps)}), so all are made {steps[-1]}.")
@@ -145,15 +158,23 @@ def _read(request: Unread, sites: pd.DataFrame, offset: float) -> pd.DataFrame:
         part = merge(found[held])
         part = zero_at_night(part, sites, offset) if held == "hourly" else part
         if STEPS.index(held) < STEPS.index(target):  # an impossible value must not hide in a sum
-            part, wrong = without_impossible(part, held, sites, offset)
+            part, wrong = without_impossible(part, held, believed(sites, part, offset), offset)
             if wrong:
                 warn(f"Impossible values are left out of the {target} sums: {counted(wrong)}.")
         parts[held] = aggregate(part, held, target, sites, offset)
     for finer in steps[:-1]:
         parts[finer] = beyond(parts[finer], parts[steps[-1]])
     records = merge([(f"the {held} records", part) for held, part in parts.items()])
-    _check_useful(records, listed((name for held in steps for name, _ in found[held]), 3))
+    if request.wide is None:  # such a table has one quantity, and may be joined to others later
+        _check_useful(records, listed((name for held in steps for name, _ in found[held]), 3))
     return records if station is None else _only(records, station, sites)
+
+
+def _quantity(request: Unread) -> Meaning | None:
+    if request.wide is None:
+        return None
+    check_choice("wide", request.wide.partition(":")[0].strip(), VARIABLES)
+    return own_meaning("", request.wide)
 
 
 def _is_daily_table(table: pd.DataFrame) -> bool:
@@ -173,13 +194,19 @@ def _each(given: Input | Iterable[Input]) -> list[Input]:
 
 
 def _by_step(given: list, translator: Translator) -> dict[Step, list[tuple[str, pd.DataFrame]]]:
-    found = defaultdict(list)
+    found: dict[Step, list[tuple[str, pd.DataFrame]]] = defaultdict(list)
     pages = defaultdict(set)
     passed_over: list[InputError] = []
     for table in _tables(given, translator, passed_over):
-        part, step = translator.records(table) if table.cells.size else (pd.DataFrame(), "daily")
-        if part.empty:
-            passed_over.append(InputError(f"{table.name} has no records. Download it again."))
+        empty = WrongKind(f"{table.name} has no records. Download it again.")
+        try:
+            if not table.cells.size:
+                raise empty
+            part, step = translator.records(table)
+            if part.empty:
+                raise empty
+        except WrongKind as wrong:
+            passed_over.append(wrong)
             continue
         found[step].append((table.name, part))
         if table.paging:
@@ -228,7 +255,7 @@ def _what_it_is(source: Source) -> WrongKind | None:
 
 def _check_useful(records: pd.DataFrame, files: str) -> None:
     if records.columns.intersection([*SUNLIT, "cloud"]).empty:
-        held = listed(records.columns[2:])
+        held = listed(records.columns[2:]) or "times"
         raise InputError(f"{files} has neither sunshine nor radiation, only {held}. {TICK}")
     for name, sensor in (("ghi", "pyranometer"), ("sunshine", "sunshine recorder")):
         if name in records and records[name].isna().all():

@@ -12,19 +12,20 @@ from koradmap.errors import InputError, warn
 from koradmap.formats.sources import Source
 from koradmap.formats.tables import Layout, Table, delimited, from_frame, tables
 from koradmap.formats.text import WrongKind, as_utf8
+from koradmap.readers.epw import epw_table
 
 NO_DATA = "03"
-_CAUSES = {
+CAUSES = {
     "10": "a parameter is wrong, or the date is outside what the service keeps",
     "11": "a parameter is missing",
     "12": "there is no such service",
     "20": "the key may not use this service; apply for it on data.go.kr",
     "21": "the key is suspended; see your account on data.go.kr",
     "22": "the day's quota is spent; run the same command tomorrow and it resumes",
+    "23": "too many requests came at once; wait a minute, and run the same command to resume",
     "30": "the key is not registered; check it, and that you applied for this service",
     "31": "the key has expired; renew it on data.go.kr",
     "32": "this computer's address is not registered for the key",
-    "99": "records are served up to yesterday, from 11:00; try an earlier end",
     "401": "the key is wrong; copy it again from the API hub",
     "403": "the key may not use this script, or its quota is spent; see your API hub account",
 }
@@ -48,6 +49,7 @@ _HUB_COLUMNS = {
     46: {
         1: "TM",
         2: "STN",
+        3: "WD (10deg)",
         4: "WS",
         8: "PA",
         12: "TA",
@@ -69,7 +71,10 @@ class Refusal(InputError):
 
     def __init__(self, name: str, code: str, message: str) -> None:
         self.code = code.zfill(2)
-        cause = _CAUSES.get(self.code, "the service failed; try again later")
+        cause = CAUSES.get(self.code, "the service failed; try again later")
+        self.too_early = self.code == "99" and "전날" in message  # 99 is also "unknown error"
+        if self.too_early:
+            cause = "records are served up to yesterday, from 11:00; try an earlier end"
         super().__init__(f"{name}: KMA answered with error {self.code} ({message[:200]}): {cause}.")
 
 
@@ -80,7 +85,8 @@ def any_tables(source: Source, layout: Layout) -> list[Table]:
     text = as_utf8(source)
     if layout.refuses and re.search(layout.refuses[0].encode(), text[:1000]):
         raise WrongKind(f"{source.name} {layout.refuses[1]}")
-    return [reply_table(source.name, text, layout) or delimited(source.name, text, layout)]
+    found = reply_table(source.name, text, layout) or epw_table(source.name, text, layout)
+    return [found or delimited(source.name, text, layout)]
 
 
 def reply_table(name: str, text: bytes, layout: Layout) -> Table | None:
@@ -104,7 +110,8 @@ def reply_table(name: str, text: bytes, layout: Layout) -> Table | None:
             raise InputError(f"{name} " + cut_short.format(f"{len(items)} of {due} rows"))
     if not items:
         return Table(name, pd.DataFrame(), paging=paging)
-    return Table(name, from_frame(name, pd.DataFrame(items), layout).cells, "item", paging)
+    table = from_frame(name, pd.DataFrame(items, dtype=object), layout)
+    return Table(name, table.cells, "item", paging, table.headers)
 
 
 def _xml(text: bytes) -> dict[str, Any]:

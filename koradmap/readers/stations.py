@@ -1,7 +1,7 @@
 """Station lists, in any layout, to the stations table."""
 
 import re
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,36 +10,29 @@ from numpy.typing import NDArray
 from koradmap import datasets, sun
 from koradmap.errors import InputError, listed, warn
 from koradmap.files import PathLike
-from koradmap.formats import coordinates, layers
+from koradmap.formats import angles, coordinates, layers
+from koradmap.formats.datums import CrsHint
+from koradmap.formats.layer_files import is_layer
 from koradmap.formats.numbers import distinct, numbers
 from koradmap.formats.sources import load
 from koradmap.formats.tables import Layout, Table, from_frame
 from koradmap.formats.times import times
 from koradmap.readers.names import key
 from koradmap.readers.replies import any_tables
-from koradmap.records.stations import labels
+from koradmap.readers.shapes import TOTAL
+from koradmap.records.schema import SUNLIT, step_of
+from koradmap.records.stations import labels, unpadded
 
 Stations: TypeAlias = PathLike | pd.DataFrame | None
 
 _NAMES = {
-    "station": ("station", "stationid", "stnid", "stn", "지점번호", "지점코드", "지점", "id"),
-    "lat": coordinates.LATITUDE,
-    "lon": coordinates.LONGITUDE,
-    "name": ("name", "stationname", "지점명", "stnko", "stnnm"),
-    "name_ko": ("nameko",),
-    "elevation": (
-        "elevation",
-        "elev",
-        "altitude",
-        "height",
-        "노장해발고도",
-        "해발고도",
-        "고도",
-        "ht",
-    ),
-    "start": ("start", "시작일"),
-    "end": ("end", "종료일"),
-    "zone": ("zone",),
+    "station": "station stationid stationsid stnid stn 지점번호 지점코드 지점 id",
+    "name": "name stationname stationsname 지점명 stnko stnnm 이름 명칭",
+    "name_ko": "nameko",
+    "elevation": "elevation elev altitude alt height stationshoehe 노장해발고도 해발고도 고도 ht",
+    "start": "start 시작일",
+    "end": "end 종료일",
+    "zone": "zone",
 }
 _SAME_SITE_DEGREES = 0.3
 
@@ -47,9 +40,10 @@ _SAME_SITE_DEGREES = 0.3
 def _headers(headers: list[str]) -> dict[str, str]:
     by_key = {key(header): header for header in reversed(headers)}
     found = {
-        column: next((by_key[name] for name in names if name in by_key), None)
+        column: next((by_key[name] for name in names.split() if name in by_key), None)
         for column, names in _NAMES.items()
     }
+    found |= {axis: angles.header_of(axis, headers) for axis in ("lat", "lon")}
     found["station"] = found["station"] or found["name"]
     return {column: header for column, header in found.items() if header}
 
@@ -60,13 +54,15 @@ LAYOUT = Layout(
 )
 
 
-def station_table(stations: Stations = None, layer_crs: Any = None) -> pd.DataFrame:
+def station_table(stations: Stations = None) -> pd.DataFrame:
     """KMA's stations, the user's, or the user's completed by KMA's where they are one network."""
     bundled = datasets._station_table()
     if stations is None:
+        bundled.attrs["by_default"] = True
         return bundled
-    own = read_stations(stations, layer_crs)
-    both = own.astype({"station": str}).merge(bundled.astype({"station": str}), on="station")
+    own = read_stations(stations)
+    both = own.assign(station=unpadded(own["station"]))
+    both = both.merge(bundled.astype({"station": str}), on="station")
     apart = np.hypot(both["lat_x"] - both["lat_y"], both["lon_x"] - both["lon_y"])
     renumbered = (apart.groupby(both["station"]).min() > _SAME_SITE_DEGREES).any()
     if renumbered or not coordinates.in_korea(own["lat"], own["lon"]).all():
@@ -75,16 +71,37 @@ def station_table(stations: Stations = None, layer_crs: Any = None) -> pd.DataFr
     return pd.concat([own, others], ignore_index=True) if len(others) else own
 
 
-def read_stations(source: PathLike | pd.DataFrame, layer_crs: Any = None) -> pd.DataFrame:
-    table = _table(source, layer_crs)
+def is_kma_by_default(sites: pd.DataFrame) -> bool:
+    return "by_default" in sites.attrs
+
+
+def believed(sites: pd.DataFrame, records: pd.DataFrame, utc_offset: float) -> pd.DataFrame:
+    """KMA's days are Korean days, so in another zone the same numbers mean other stations.
+
+    Hours are spared, as the sun tells whether they were measured there. So are KMA's own values.
+    """
+    if not is_kma_by_default(sites) or utc_offset == sun.KST or step_of(records) == "hourly":
+        return sites
+    both = records.astype({"station": str}).merge(
+        datasets.daily().astype({"station": str}), on=["station", "time"], suffixes=("", "_kma")
+    )
+    same = [(both[name] - both[f"{name}_kma"]).abs().median() for name in SUNLIT if name in records]
+    return sites if len(both) and 0 in same else sites[:0]
+
+
+def read_stations(
+    source: PathLike | pd.DataFrame, hint: CrsHint | None = None, main: bool = False
+) -> pd.DataFrame:
+    table = _table(source, hint or CrsHint(), main)
     if table.cells.empty:
         raise InputError(f"{table.name} lists no stations. Export it again.")
     headers = _headers(list(table.cells.columns))
     table.cells = table.cells.loc[:, ~table.cells.columns.duplicated()]
     table.cells = table.cells[~_filler(table, headers)]
-    measures = [name for name in ("lat", "lon", "elevation") if name in headers]
-    values = numbers(table, [headers[name] for name in measures])
-    found = pd.DataFrame({name: values[headers[name]] for name in measures}, table.cells.index)
+    lat, lon = angles.coordinates(table, [headers["lat"], headers["lon"]])
+    found = pd.DataFrame({"lat": lat, "lon": lon}, table.cells.index)
+    if height := headers.get("elevation"):
+        found["elevation"] = numbers(table, [height], optional=[height]).get(height, np.nan)
     found.insert(0, "station", labels(table.cells[headers["station"]]))
     for name in ("start", "end"):
         found[name] = _dates(table, headers[name]) if name in headers else np.datetime64("NaT", "s")
@@ -97,35 +114,33 @@ def read_stations(source: PathLike | pd.DataFrame, layer_crs: Any = None) -> pd.
     return _checked(table, found)
 
 
-def _table(source: PathLike | pd.DataFrame, layer_crs: Any) -> Table:
+def _table(source: PathLike | pd.DataFrame, hint: CrsHint, main: bool) -> Table:
     name = "The stations table" if isinstance(source, pd.DataFrame) else str(source)
     if isinstance(source, pd.DataFrame):
         if not hasattr(source, "crs") or LAYOUT.is_header(list(map(str, source.columns))):
             return from_frame(name, pd.DataFrame(source), LAYOUT)
-    elif not layers.is_layer(source):
+    elif not is_layer(source):
         return any_tables(load(source), LAYOUT)[0]
-    layer = layers.read_layer(source, layer_crs)
+    layer = layers.read_layer(source, hint, main)
     if not layer.geom_type.dropna().isin(["Point", "MultiPoint"]).all():
         raise InputError(f"{name} holds lines or polygons. Stations must be points.")
     points = layer.representative_point().to_crs(4326)
-    spare = [
-        column
-        for column in layer
-        if key(str(column)) in coordinates.LATITUDE + coordinates.LONGITUDE
-    ]
+    spare = [one for one in layer if any(angles.header_of(a, [str(one)]) for a in ("lat", "lon"))]
     frame = pd.DataFrame(layer.drop(columns=[layer.geometry.name, *spare]))
     return from_frame(name, frame.assign(lat=points.y, lon=points.x), LAYOUT)
 
 
 def _filler(table: Table, headers: dict[str, str]) -> NDArray[np.bool_]:
-    """Blank rows, and a row of units below the header."""
+    """Blank rows, a row of units below the header, and one of totals."""
     codes, texts = distinct(table.cells[headers["lat"]])
     no_digit = np.array([not re.search(r"\d", text) for text in texts])[codes]
-    return no_digit & pd.isna(labels(table.cells[headers["station"]]))
+    codes, texts = distinct(table.cells[headers["station"]])
+    return no_digit & np.array([not text or bool(TOTAL.fullmatch(text)) for text in texts])[codes]
 
 
 def _dates(table: Table, header: str) -> NDArray[np.datetime64]:
     cells = table.cells[[header]].astype(object)
+    cells = cells.map(lambda cell: f"{cell}-01" if re.fullmatch(r"\d{4}", str(cell)) else cell)
     endless = cells[header].astype(str).str.match(r"9999|2999")
     return times(Table(table.name, cells.mask(endless), table.counted_in), header, sun.KST)[0]
 

@@ -21,6 +21,7 @@ WEATHER = {
     "temp_max": (-90, 60),
     "relative_humidity": (1, 100),
     "wind_speed": (0, 100),
+    "wind_direction": (0, 360),
     "pressure": (300, 1100),
     "vapor_pressure": (0, 100),
     "precipitation": (0, 10_000),

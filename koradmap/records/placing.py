@@ -7,12 +7,13 @@ from koradmap import sun
 from koradmap.arrays import Floats, Ints, ratio
 from koradmap.errors import InputError, listed
 from koradmap.records.schema import Step, days_in, period_starts, stamps
+from koradmap.records.stations import unpadded
 
 
 def site_rows(records: pd.DataFrame, stations: pd.DataFrame, step: Step) -> Ints:
     """Each record's row in `stations`, or -1. A station moves between months, never within one."""
     codes, labels = pd.factorize(records["station"])
-    owners = pd.Index(labels.astype(str)).get_indexer(stations["station"].astype(str))
+    owners = unpadded(labels).get_indexer(unpadded(stations["station"]))
     opened = stations["start"].fillna(pd.Timestamp("1800")).to_numpy("datetime64[s]")
     opened = (opened + np.timedelta64(15, "D")).astype("datetime64[M]").astype("datetime64[s]")
     starts = period_starts(records, step)
@@ -32,7 +33,7 @@ def known_site_rows(records: pd.DataFrame, stations: pd.DataFrame, step: Step) -
     if (site < 0).any():
         raise InputError(
             f"No position is known for station {listed(records['station'][site < 0].unique())}. "
-            "Give a file with the columns station, lat, lon as `stations`."
+            "Give a file with the columns station, lat, lon, or an EPW file, as `stations`."
         )
     return site
 

@@ -36,7 +36,10 @@ def check_clock(placed: pd.DataFrame) -> None:
     late = np.angle(hand @ light[known] * noon.conjugate()) * 12 / np.pi
     finding = f"The light comes {abs(late):.1f} hours {'after' if late > 0 else 'before'} the sun"
     if abs(late) > WRONG_ZONE_HOURS:
-        raise InputError(f"{finding}. Give the records' zone with `timezone`, such as UTC.")
+        raise InputError(
+            f"{finding}. Give the records' zone with `timezone`, such as UTC; and if the stations "
+            "are not KMA's, their positions with `stations`."
+        )
     if abs(late) > WRONG_STAMP_HOURS and (light > 0).sum() > FEWEST_FOR_STAMP:
         warn(f"{finding}. Each stamp must mark the end of its hour, in standard time.")
 

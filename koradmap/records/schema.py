@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from koradmap import datasets
 from koradmap.errors import InputError, warn
 
 Step = Literal["hourly", "daily", "monthly"]
@@ -25,6 +26,7 @@ VARIABLES = (
     *TEMPERATURES,
     "relative_humidity",
     "wind_speed",
+    "wind_direction",
     "pressure",
     "vapor_pressure",
     "precipitation",
@@ -87,10 +89,18 @@ def select_years(records: pd.DataFrame, years: Years) -> pd.DataFrame:
     held = pd.DatetimeIndex([starts.min(), starts.max()])
     covered = f"The records run from {held[0]:%Y-%m-%d} to {held[1]:%Y-%m-%d}"
     asked = str(first) if first == last else f"{first}-{last}"
+    newer = ""
+    if last >= held[1].year and held[1].date() == datasets._LAST_DAY:
+        newer = (
+            " For later days, download them from data.kma.go.kr or with `km.download`, and give "
+            "them as input; `km.read(km.datasets.daily(), ...)` joins them to the bundled records."
+        )
     if not chosen.any():
-        raise InputError(f"{covered} and hold nothing in {asked}. Choose other years or input.")
-    if first < held[0].year or last > held[1].year:
-        warn(f"{covered}, so they cover only part of {asked}.")
+        raise InputError(
+            f"{covered} and hold nothing in {asked}.{newer or ' Choose other years or input.'}"
+        )
+    if first < held[0].year or last > held[1].year or newer:
+        warn(f"{covered}, so they cover only part of {asked}.{newer}")
     return records[chosen].reset_index(drop=True)
 
 

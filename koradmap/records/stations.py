@@ -4,13 +4,14 @@ The stations table has one row for each period that a station spent at one site.
 """
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from koradmap.errors import InputError, listed
+from koradmap.errors import InputError, listed, warn
 from koradmap.formats.numbers import distinct
 
 _TRIAL_RUN = np.timedelta64(180, "D")  # records may begin this long before a station opens
@@ -18,15 +19,46 @@ _ONE_SITE_DEGREES = 0.01  # a station that is renumbered stays within about a ki
 
 
 def labels(cells: pd.Series) -> NDArray[Any]:
-    """Whole numbers where all are, else text; None where blank. `서울(108)` is 108."""
+    """Whole numbers where all are, else text; None where blank. `서울(108)` is 108; 007 is text."""
     if cells.dtype.kind in "iu" and not cells.hasnans:
         return cells.to_numpy("int64")
     codes, texts = distinct(cells)
     digits = (
-        re.fullmatch(r"(\d{1,15})(?:[.,]0+)?|[가-힣]+ ?\((\d{2,3})\)", text) for text in texts
+        re.fullmatch(r"(0|[1-9]\d{0,14})(?:[.,]0+)?|[가-힣]+ ?\((\d{2,3})\)", text)
+        for text in texts
     )
     found = [int(d[1] or d[2]) if d else t or None for d, t in zip(digits, texts, strict=True)]
     return uniform(np.array(found, object), codes)
+
+
+def unpadded(stations: Iterable[Any]) -> pd.Index:
+    """Labels as text in which 09001 and 9001 are the same, unless both are in use."""
+    texts = pd.Index(list(map(str, stations)), dtype=object)
+    bare = texts.str.replace(r"^0+(?=\d+$)", "", regex=True)
+    return bare if bare.nunique() == texts.nunique() else texts
+
+
+def are_known(texts: Iterable[Any], stations: pd.DataFrame) -> list[str]:
+    """Those that are a listed station's label or name."""
+    spellings = stations.reindex(columns=["station", "name", "name_ko"]).to_numpy().ravel()
+    known = {_folded(str(spelling)) for spelling in spellings}
+    return [str(t) for t in texts if _folded(str(labels(pd.Series([str(t)]))[0])) in known]
+
+
+def misnamed(numbers: NDArray[Any], names: pd.Series, stations: pd.DataFrame) -> list[str]:
+    """Stations whose number is listed under another name, where that is so for most of them."""
+    first = np.unique(numbers, return_index=True)[1]
+    wrong, listed_here = [], 0
+    for number, name in zip(numbers[first], names.iloc[first].astype(str), strict=True):
+        theirs = stations.loc[stations["station"] == number, ["name", "name_ko"]].to_numpy().ravel()
+        listed_here += bool(len(theirs))
+        if (
+            len(theirs)
+            and name.strip()
+            and not any(_folded(one) in _folded(name) for one in theirs)
+        ):
+            wrong.append(f"{number} is {theirs[0]}, not {name}")
+    return wrong if len(wrong) > listed_here / 2 else []
 
 
 def label_of(station: int | str, day: Any, stations: pd.DataFrame) -> int | str:
@@ -38,7 +70,10 @@ def label_of(station: int | str, day: Any, stations: pd.DataFrame) -> int | str:
 
 
 def rows_of(label: int | str, column: pd.Series) -> NDArray[np.bool_]:
-    own = (column.astype(str) == str(label)).to_numpy()
+    codes, held = pd.factorize(column)
+    own = np.asarray((held.astype(str) == str(label)) | (unpadded(held) == unpadded([label])[0]))[
+        codes
+    ]
     if not own.any():
         raise InputError(
             f"The records have no station {label}. They have: {listed(column.unique())}."
@@ -64,10 +99,14 @@ def numbered(
     opened = stations["start"].fillna(pd.Timestamp("1800")).to_numpy("datetime64[s]")
     closed = stations["end"].fillna(pd.Timestamp("2200")).to_numpy("datetime64[s]")
     closed = closed + np.timedelta64(1, "D")
-    result = codes.copy()
-    for code, name in enumerate(distinct_names):
+    result, unknown = codes.copy(), []
+    for code, (name, bare) in enumerate(zip(distinct_names, unpadded(distinct_names), strict=True)):
         bearers = np.flatnonzero((spellings == _folded(name)).any(axis=1))
-        if name in known or not len(bearers):
+        if name not in known and bare in known:  # KMA's 090 is 90
+            found[code] = stations["station"][stations["station"].astype(str) == bare].iloc[0]
+        elif name not in known and not len(bearers):
+            unknown.append(name)
+        if name in known or bare in known or not len(bearers):
             continue
         rows = np.flatnonzero(codes == code)
         for site in bearers[np.argsort(closed[bearers], kind="stable")]:  # the current one wins
@@ -82,6 +121,13 @@ def numbered(
                 f"{file}: no listed station was called {name} on {when[outside[0]].astype('M8[D]')}"
                 ", and KMA reuses names. Add the column of station numbers (지점)."
             )
+    if unknown and len(unknown) < len(distinct_names):
+        warn(
+            f"{file}: no listed station is called {listed(unknown)}, so the column of stations "
+            "stays text. Correct the name, or give its position in `stations`."
+        )
+    elif unknown:
+        return names
     return uniform(found, result)
 
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from types import TracebackType
 from urllib.parse import quote, unquote, urlencode
 
-import httpx
 import pandas as pd
 
 from koradmap.errors import InputError, ServiceError, check_choice
@@ -18,18 +17,20 @@ from koradmap.files import replacing
 from koradmap.formats.sources import Source
 from koradmap.formats.tables import Layout, Table
 from koradmap.formats.text import as_utf8
-from koradmap.readers.replies import Refusal, reply_table
+from koradmap.readers.replies import CAUSES, Refusal, reply_table
+from koradmap.services.http import PASSING_STATUSES, PassingFailure, connection, retrying
 
 # Each service's address, the parameter that carries its key, and the variable that holds it.
 SERVICES = {
     "data.go.kr": ("https://apis.data.go.kr/1360000", "serviceKey", "KMA_SERVICE_KEY"),
     "hub": ("https://apihub.kma.go.kr/api/typ01/url", "authKey", "KMA_HUB_KEY"),
 }
-PAUSES = (1.0, 2.0, 4.0, 8.0)  # seconds before each retry
 LEAST_INTERVAL = 0.04  # the services allow 30 calls a second
 PAGE_ROWS = 999
 MOST_REPLY_BYTES = 200 * 10**6
-_PASSING = {"01", "02", "04", "05", "429", "500", "502", "503", "504"}
+_PASSING = {"01", "02", "04", "05", "23", "99", *map(str, PASSING_STATUSES)}
+# The gateway sometimes answers in a few plain words, which stand for these codes.
+_PLAIN_REFUSALS = {"quota exceeded": "22", "unauthorized": "30", "forbidden": "20"}
 
 
 class Client:
@@ -47,8 +48,7 @@ class Client:
 
     def __enter__(self) -> "Client":
         logging.getLogger("httpx").addFilter(self._hide_in_log)  # it logs every address
-        local = re.match(r"http://(127\.0\.0\.1|localhost)\b", self.address)
-        self._http = httpx.Client(timeout=60, trust_env=not local)
+        self._http = connection(self.address)
         return self
 
     def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
@@ -84,36 +84,34 @@ class Client:
                     return table
             except InputError:
                 pass  # a damaged entry is fetched again
-        for pause in (*PAUSES, None):
-            status = 200
-            try:
-                status, body = self._get(path, query)
-                text = self._hidden(as_utf8(Source(name, body)).decode()).encode()
-                table = reply_table(name, text, layout)
-                if table is None or status != 200:
-                    words = " ".join(text[:200].decode(errors="ignore").split())
-                    raise InputError(f"{name} is no data: HTTP {status}, {words!r}.")
-                break
-            except Refusal as refusal:
-                failure, passing = str(refusal), refusal.code in _PASSING
-            except InputError as error:  # cut short, or a proxy's page
-                failure = str(error) if status == 200 else f"{error} (HTTP {status})"
-                passing = status == 200 or str(status) in _PASSING
-            except (httpx.HTTPError, httpx.InvalidURL) as error:
-                failure = (
-                    f"Cannot reach {self.service} ({type(error).__name__}). Check the connection."
-                )
-                passing = not isinstance(error, httpx.InvalidURL | httpx.UnsupportedProtocol)
-            if pause is None or not passing:
-                raise ServiceError(
-                    self._hidden(failure)
-                )  # outside `except`: no cause holds the key
-            time.sleep(pause)
-        assert table is not None
+        text, table = retrying(
+            lambda: self._ask(name, path, query, layout), self.service, self._hidden
+        )
         if stored:
             with replacing(stored) as draft:
                 draft.write_bytes(text)
         return table
+
+    def _ask(
+        self, name: str, path: str, query: dict[str, str], layout: Layout
+    ) -> tuple[bytes, Table]:
+        status, body = self._get(path, query)
+        try:
+            text = self._hidden(as_utf8(Source(name, body)).decode()).encode()
+            if (table := reply_table(name, text, layout)) and status == 200:
+                return text, table
+        except Refusal as refusal:
+            passing = refusal.code in _PASSING and not refusal.too_early
+            raise (PassingFailure if passing else ServiceError)(str(refusal)) from None
+        except InputError as error:  # cut short, or a proxy's page
+            failure = str(error) if status == 200 else f"{error} (HTTP {status})"
+        else:
+            words = " ".join(text[:200].decode(errors="ignore").split())
+            failure = f"{name} is no data: HTTP {status}, {words!r}."
+            for phrase, code in _PLAIN_REFUSALS.items():
+                if phrase in words.lower():
+                    raise ServiceError(f"{failure} That means {CAUSES[code]}.")
+        raise (PassingFailure if status in (200, *PASSING_STATUSES) else ServiceError)(failure)
 
     def _get(self, path: str, query: dict[str, str]) -> tuple[int, bytes]:
         time.sleep(max(self._last_call + LEAST_INTERVAL - time.monotonic(), 0))

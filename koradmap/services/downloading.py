@@ -1,6 +1,5 @@
 """`download`: a period's records from data.go.kr or the API hub."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from datetime import date, datetime, timedelta, timezone
@@ -12,7 +11,7 @@ import pandas as pd
 
 from koradmap import datasets, sun
 from koradmap.errors import InputError, ServiceError, check_choice, listed, warn
-from koradmap.files import PathLike
+from koradmap.files import PathLike, cache_folder
 from koradmap.formats.tables import Layout, Table
 from koradmap.progress import progress as progress_bar
 from koradmap.readers.names import HeaderNames
@@ -79,7 +78,7 @@ def download(
     )
     parts = []
     fetch = _from_hub if hub else _from_portal
-    client = Client(service, url, Path(cache) if cache else _default_cache())
+    client = Client(service, url, Path(cache) if cache else cache_folder())
     with client, nullcontext(progress) if progress else progress_bar("Downloading") as advance:
         for done, request in enumerate(requests, 1):
             for table in fetch(client, request, step, translator.layout):
@@ -125,11 +124,6 @@ def _number(station: int | str, day: date, sites: pd.DataFrame) -> int:
     if isinstance(label, str):
         raise InputError(f"KMA has no station {label!r}. Give its number, such as 108 for Seoul.")
     return int(label)
-
-
-def _default_cache() -> Path:
-    base = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME")
-    return (Path(base) if base else Path.home() / ".cache") / "koradmap"
 
 
 def _requests(

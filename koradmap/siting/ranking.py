@@ -12,6 +12,8 @@ import xarray as xr
 from koradmap.arrays import Floats, ratio
 from koradmap.errors import InputError, note, warn
 from koradmap.files import PathLike
+from koradmap.formats.datums import CrsHint
+from koradmap.formats.layers import read_layer
 from koradmap.ground.dem import Dem
 from koradmap.mapping import dataset
 from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
@@ -36,6 +38,7 @@ def rank(
     exclude: LayerInput | Iterable[LayerInput] = (),
     system: PVSystem | None = None,
     layer_crs: Any = None,
+    layer: str | None = None,
 ) -> gpd.GeoDataFrame:
     """Rank points or parcels, best first.
 
@@ -56,7 +59,10 @@ def rank(
     system : PVSystem, optional
         The modules and their losses.
     layer_crs : optional
-        The CRS of the layers and the DEM, in place of what they say.
+        The CRS of any input that names none, or an unknown datum. If there is none such, it
+        replaces what `candidates` says.
+    layer : str, optional
+        Which layer of `candidates` to rank, where the file has several.
 
     Returns
     -------
@@ -75,17 +81,16 @@ def rank(
     limits = Limits(max_slope, aspect)
     if limits and dem is None:
         raise InputError("Limits on slope and aspect need heights. Give them with `dem`.")
-    model = Dem.open(dem, layer_crs) if dem is not None else None
-    found, notes = read_candidates(candidates, layer_crs)
-    zones = (
-        [exclude]
-        if isinstance(exclude, str | os.PathLike | pd.DataFrame | pd.Series)
-        else list(exclude)
-    )
+    hint = CrsHint(layer_crs)
+    if isinstance(exclude, str | os.PathLike | pd.DataFrame | pd.Series):
+        exclude = [exclude]
+    zones = [read_layer(one, hint) for one in exclude]
+    model = Dem.open(dem, hint, main=candidates is None) if dem is not None else None
+    found, notes = read_candidates(candidates, hint, layer)
     with dataset.opened(maps_or_bundled(maps)) as held:
         whole = found.geometry.to_crs(dataset.georeference(held)[0])
         whole = whole.where(np.isfinite(whole.bounds).all(axis=1), None)
-        shapes = without(whole, zones, layer_crs)
+        shapes = without(whole, zones)
         notes.add(shapes.is_empty, "wholly excluded")
         table = _from_maps(held, whole, shapes, system, notes)
         area = whole.to_crs(_EQUAL_AREA).area

@@ -11,6 +11,7 @@ from koradmap.arrays import Floats
 from koradmap.errors import InputError, warn
 from koradmap.files import PathLike
 from koradmap.formats.coordinates import degrees_fault
+from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import Dem
 from koradmap.ground.sky import Sky, typical_sky
 from koradmap.mapping import dataset
@@ -58,7 +59,7 @@ def assess_site(
     system = system or PVSystem()
     if fault := degrees_fault(lat, lon) if np.isfinite(lat + lon) else "they are not numbers":
         raise InputError(f"Latitude {lat:g}, longitude {lon:g} is no place: {fault}.")
-    ground = _ground(Dem.open(dem, layer_crs), lat, lon) if dem is not None else {}
+    ground = _ground(Dem.open(dem, CrsHint(layer_crs)), lat, lon) if dem is not None else {}
     with dataset.opened(maps_or_bundled(maps)) as held:
         values, years = _sample(held, lat, lon)
     open_ghi = values[Resource.MONTHS]
@@ -110,7 +111,7 @@ def _sample(maps: xr.Dataset, lat: float, lon: float) -> tuple[Floats, tuple[int
         lon, lat
     )
     if found := resource(maps, (x, y, x, y)):
-        column, row = map(int, np.floor(~found.transform * (x, y)))
+        column, row = map(int, np.floor(~found.transform @ (x, y)))
         inside = 0 <= row < found.mapped.shape[0] and 0 <= column < found.mapped.shape[1]
         if inside and np.isfinite(values := found.layers[:, row, column]).all():
             if not found.mapped[row, column]:
@@ -129,7 +130,7 @@ def _ground(dem: Dem, lat: float, lon: float) -> dict[str, Any]:
     from koradmap.ground import horizon  # Numba is slow to load
 
     xy = Transformer.from_crs(4326, dem.crs, always_xy=True).transform(lon, lat)
-    right, down = ~dem.transform * xy
+    right, down = ~dem.transform @ xy
     if not (0 <= down < dem.shape[0] and 0 <= right < dem.shape[1]):
         raise InputError(f"The site lies outside {dem.path}. Give a DEM that covers it.")
     row, column = int(down), int(right)

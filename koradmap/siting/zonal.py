@@ -35,7 +35,7 @@ class Cover(NamedTuple):
 
 def cover(shapes: gpd.GeoSeries, transform: Affine, size: tuple[int, ...]) -> Cover:
     """Exact for polygons of any size. A point or a line takes one cell."""
-    in_cells = shapely.transform(shapes.to_numpy(), lambda xy: np.column_stack(~transform * xy.T))
+    in_cells = shapely.transform(shapes.to_numpy(), lambda xy: np.column_stack(~transform @ xy.T))
     bounds = np.floor(shapely.bounds(in_cells))
     placed = np.isfinite(bounds).all(axis=1)
     spread = placed & (shapely.area(in_cells) > 0) & (bounds[:, :2] != bounds[:, 2:]).any(axis=1)

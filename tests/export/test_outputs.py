@@ -201,3 +201,14 @@ def test_what_users_derive_from_the_maps_exports_too(maps, stored):
     assert_array_equal(xr.open_zarr("yearly.zarr")["ghi"], yearly["ghi"])
     with pytest.raises(km.InputError, match="means over seasons or years"):
         km.climatology(yearly)
+
+
+def test_what_qgis_needs_of_a_folder(run, maps):
+    km.export_geotiffs(maps, "out")
+    Path("out/ghi_01.tif.aux.xml").write_text("old statistics", "utf-8")
+    km.export_geotiffs(maps, "out")
+    assert not Path("out/ghi_01.tif.aux.xml").exists()
+    assert 'suffix=" MJ/m²/day"' in Path("out/ghi_01.qml").read_text("utf-8")
+    said = run("map", "--years", 2022, "--resolution", 10_000).err
+    assert said.index("At a healthy") < said.index("baseline") < said.index("faulty")
+    assert Path("maps/stations.gpkg").read_bytes()[60:64] == (10200).to_bytes(4, "big")

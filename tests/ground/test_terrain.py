@@ -99,7 +99,7 @@ def test_undeclared_nodata_is_no_abyss(maps):
 
 
 def test_a_dem_without_a_crs_or_at_sea(maps):
-    with pytest.raises(km.InputError, match="--layer-crs"):
+    with pytest.raises(km.InputError, match="layer_crs"):
         km.terrain(write_dem("a.tif", ROWS, crs=None), maps)
     assert km.terrain("a.tif", maps, layer_crs=5179).sizes["x"] == 41
     with pytest.raises(km.InputError, match="at sea"):

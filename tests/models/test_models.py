@@ -155,7 +155,7 @@ def test_the_run_says_which_published_set_serves(run):
     ("records", "model", "message"),
     [
         (HOURS.drop(columns="cloud"), "crm", "needs cloud.*allow: hybrid-hourly, sfrm"),
-        (HOURS, "angstrom", "--step daily"),
+        (HOURS, "angstrom", 'step="daily"'),
         (km.read(HOURS, step="daily"), "sfrm", "for hourly records"),
         (HOURS, "sfmr", "Did you mean sfrm"),
         (HOURS, "absent.json", "Cannot read the model"),

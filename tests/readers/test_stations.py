@@ -29,7 +29,7 @@ def test_a_point_layer_in_any_crs():
     )
     points.to_crs(5186).to_file("points.gpkg")
     assert read_stations("points.gpkg")["lat"].tolist() == pytest.approx([35.1, 37.5])
-    with pytest.raises(km.InputError, match="--layer-crs"):
+    with pytest.raises(km.InputError, match="layer_crs"):
         read_stations(points.set_crs(None, allow_override=True))
     assert len(read_stations(points.set_crs(None, allow_override=True), 4326)) == 2
 

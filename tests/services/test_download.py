@@ -2,6 +2,7 @@
 
 import json
 import logging
+import ssl
 import subprocess
 import sys
 import time
@@ -11,6 +12,7 @@ from urllib.parse import quote
 
 import pandas as pd
 import pytest
+import trustme
 
 import koradmap as km
 from tests import fake_kma
@@ -66,7 +68,13 @@ def test_passing_failures_are_retried(kma):
             1,
         ),
         ((200, fake_kma.gateway_error(31)), "expired", 1),
-        ((200, fake_kma.service_error("99")), "yesterday", 1),
+        ((200, fake_kma.service_error("99", "전날 자료까지 제공됩니다.")), "yesterday", 1),
+        ((200, fake_kma.service_error("99", "UNKNOWN_ERROR")), "try again later", 3),
+        ((429, fake_kma.gateway_error(23)), "too many requests", 3),
+        ((429, "slow down"), "HTTP 429", 3),
+        ((429, "API token quota exceeded"), "quota is spent", 1),
+        ((401, "Unauthorized"), "not registered", 1),
+        ((403, "Forbidden"), "apply for it", 1),
         ((401, f"Unauthorized: {KEY} ECHO"), "HTTP 401", 1),
         ((500, "<html>ECHO</html>"), "HTTP 500", 3),
         ((200, "#START7777\n"), "cut short", 3),
@@ -135,3 +143,20 @@ def test_the_forecast_pages_and_falls_back_to_the_issue_before(kma):
         ("60", "127", "2"),
     ]
     assert kma.calls[0]["base_time"] != kma.calls[1]["base_time"]
+
+
+def test_a_proxy_s_certificate_is_explained_and_can_be_trusted(kma, monkeypatch):
+    authority, server = trustme.CA(), fake_kma.FakeKma()
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    server.get_request = lambda: (
+        context.wrap_socket((pair := server.socket.accept())[0], True),
+        pair[1],
+    )
+    request = {"station": 108, "url": server.url.replace("http", "https")}
+    with pytest.raises(km.ServiceError, match="root certificate"):
+        km.download("2022-01", "2022-01", **request)
+    authority.cert_pem.write_to_path("company.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", "company.pem")
+    assert len(km.download("2022-01", "2022-01", **request)) == 31
+    server.shutdown()

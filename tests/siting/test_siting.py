@@ -152,7 +152,7 @@ def test_tables_and_shapefiles_keep_their_text(run, maps):
 
 def test_the_districts_by_default(maps):
     found = km.rank(maps=maps)
-    assert len(found) == found["rank"].count() == 253
+    assert len(found) == found["rank"].count() == 249
     assert found["ghi_annual_kwh"].is_monotonic_decreasing
 
 

@@ -9,6 +9,14 @@
           {% for value, colour in stops %}
           <item value="{{ value }}" label="{{ '%.2f' % value }}" color="{{ colour }}" alpha="255"/>
           {% endfor %}
+          <rampLegendSettings suffix="{{ suffix }}" useContinuousLegend="1" orientation="2" direction="0">
+            <numericFormat id="basic">
+              <Option type="Map">
+                <Option name="decimals" type="int" value="2"/>
+                <Option name="show_trailing_zeros" type="bool" value="true"/>
+              </Option>
+            </numericFormat>
+          </rampLegendSettings>
         </colorrampshader>
       </rastershader>
     </rasterrenderer>

@@ -1,0 +1,101 @@
+"""Our files in the programs that they are for. Run with `make peers`."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import koradmap as km
+
+PICTURES = Path(__file__).parents[2] / "build"
+SLAB_ON_GRADE = """
+Version,25.2;
+Building,Hut;
+Timestep,4;
+GlobalGeometryRules,UpperLeftCorner,Counterclockwise,World;
+RunPeriod,Year,1,1,,12,31;
+Zone,Room,0,0,0,0,1,1,3,75;
+Material,Concrete,Rough,0.2,1.4,2200,880;
+Construction,Roof,Concrete;
+Construction:FfactorGroundFloor,Slab,0.9,25,20;
+BuildingSurface:Detailed,Floor,Floor,Slab,Room,,GroundFCfactorMethod,,NoSun,NoWind,,4,
+  0,0,0, 0,5,0, 5,5,0, 5,0,0;
+BuildingSurface:Detailed,Top,Roof,Roof,Room,,Outdoors,,SunExposed,WindExposed,,4,
+  0,5,3, 0,0,3, 5,0,3, 5,5,3;
+"""
+
+
+@pytest.fixture(params=["measured"])
+def epw(request, data):
+    km.export_epw(km.estimate(data / "hourly/108-seoul-2018.csv", fill=True), "year.epw")
+    return str(Path("year.epw").resolve())
+
+
+def test_energyplus_with_an_f_factor_floor(epw):
+    program = next(
+        p for p in Path(sys.prefix).rglob("energyplus") if p.is_file() and p.stat().st_size > 10_000
+    )
+    Path("hut.idf").write_text(SLAB_ON_GRADE, "utf-8")
+    subprocess.run([program, "--weather", epw, "hut.idf"], check=False, capture_output=True)
+    errors = Path("eplusout.err").read_text("utf-8")
+    assert "Completed Successfully" in errors, errors
+    assert "** Severe" not in errors, errors
+
+
+def test_sam_puts_the_sun_where_pvlib_does(epw):
+    import pvlib
+    from PySAM import Pvwattsv8
+
+    hours, site = pvlib.iotools.read_epw(epw)
+    middles = hours.index + np.timedelta64(30, "m")
+    sun = pvlib.solarposition.get_solarposition(middles, site["latitude"], site["longitude"])
+    sky = [hours[name].to_numpy() for name in ("dni", "ghi", "dhi")]
+    sam, ours = [], []
+    for azimuth in (90, 270):
+        model = Pvwattsv8.default("PVWattsNone")
+        model.SolarResource.solar_resource_file = epw
+        model.SystemDesign.assign({"tilt": 40, "azimuth": azimuth, "gcr": 0.01})
+        model.execute()
+        sam.append(sum(model.Outputs.poa))
+        plane = pvlib.irradiance.get_total_irradiance(
+            40, azimuth, sun["zenith"], sun["azimuth"], *sky, dni_extra=1367, model="perez"
+        )
+        ours.append(plane["poa_global"].sum())
+    assert sam[0] / sam[1] == pytest.approx(ours[0] / ours[1], rel=0.015)
+    assert min(model.Outputs.wspd) >= 0
+
+
+def test_ladybug_s_utci(epw):
+    from ladybug.epw import EPW
+    from ladybug_comfort.collection.utci import UTCI
+
+    weather = EPW(epw)
+    assert -50 < weather.sky_temperature.min < weather.sky_temperature.max < 40
+    assert 5 < UTCI.from_epw(weather).universal_thermal_climate_index.average < 20
+
+
+def test_qgis(run):
+    run("map", "--years", 2022, "--no-validate")
+    PICTURES.mkdir(exist_ok=True)
+    script = Path(__file__).with_name("draw_in_qgis.py")
+    done = subprocess.run(
+        ["/usr/bin/python3", script, "maps", PICTURES / "qgis.png"],
+        env=os.environ | {"QT_QPA_PLATFORM": "offscreen"},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert "only be partially supported" not in done.stderr
+    assert done.stdout, done.stderr
+    seen = json.loads(done.stdout)
+    assert seen.pop("stations") > 80
+    assert seen == {
+        "crs": ["EPSG:5179"] * 2,
+        "label": "15.07 MJ/m²/day",
+        "steps": 12,
+        "dated": True,
+    }
