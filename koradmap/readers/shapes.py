@@ -78,9 +78,9 @@ def with_whole_dates(table: Table, meanings: Meanings) -> Meanings:
         texts: dict[str, pd.Series] = {part: _texts(table, headers[part]) for part in parts}
         table.cells = table.cells.assign(**{joined: _dates(table.name, texts)})
         headers["time"] = joined
-    elif "hour" not in headers and key(headers["time"]) in ("date", "날짜", "일자"):
-        if clock := next((header for header in table.cells if key(header) == "time"), None):
-            headers["hour"] = clock
+    clock = next((header for header in table.cells if key(header) == "time"), None)
+    if clock and key(headers["time"]) in ("date", "날짜", "일자"):
+        headers.setdefault("hour", clock)
     if "hour" in headers and "minute" in headers:
         minutes = _texts(table, headers["minute"]).str.zfill(2)
         table.cells[headers["hour"]] = _texts(table, headers["hour"]) + ":" + minutes

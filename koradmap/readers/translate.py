@@ -110,7 +110,6 @@ class Translator:
             warn(
                 f"{table.name}: {header} is passed over, as nothing else shows that it is KMA's "
                 f"name. If it is, use {remedy}."
-            )[header].column}"}})`.'
             )
         known = [(h, meaning) for h, meaning in known if not meaning.is_flag and h not in doubtful]
         chosen = {}

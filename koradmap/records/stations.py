@@ -102,11 +102,11 @@ def numbered(
     result, unknown = codes.copy(), []
     for code, (name, bare) in enumerate(zip(distinct_names, unpadded(distinct_names), strict=True)):
         bearers = np.flatnonzero((spellings == _folded(name)).any(axis=1))
-        if name not in known and bare in known:  # KMA's 090 is 90
-            found[code] = stations["station"][stations["station"].astype(str) == bare].iloc[0]
-        elif name not in known and not len(bearers):
+        if label := next((form for form in (name, bare) if form in known), None):  # 090 is 90
+            found[code] = stations["station"][stations["station"].astype(str) == label].iloc[0]
+            continue
+        if not len(bearers):
             unknown.append(name)
-        if name in known or bare in known or not len(bearers):
             continue
         rows = np.flatnonzero(codes == code)
         for site in bearers[np.argsort(closed[bearers], kind="stable")]:  # the current one wins

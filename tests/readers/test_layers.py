@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -51,9 +52,8 @@ def test_korea_s_bessel_grids_are_recognised(code):
 def test_another_unknown_datum_is_named():
     with pytest.warns(km.KoradmapWarning, match="datum.*Krassovsky.*hundreds of metres"):
         candidates(parcels("+proj=tmerc +lon_0=127 +ellps=krass"))
-    with pytest.WarningsRecorder() as said:
-        candidates(parcels(5186))
-    assert not said.list
+    with warnings.catch_warnings(action="error", category=km.KoradmapWarning):
+        assert candidates(parcels(5186)).crs.to_epsg() == 5186
 
 
 def test_layer_crs_overrides_only_where_no_other_input_needs_it(maps, caplog):

@@ -150,7 +150,7 @@ def test_text_in_columns_with_footnotes():
 """
     found = read(text, station="x", columns={"sun": "sunshine:min"})
     np.testing.assert_equal(found["sunshine"].to_numpy(), [55, np.nan, 140, 100])
-    with pytest.raises(km.InputError, match="line 3.*which belongs where"):
+    with pytest.raises(km.InputError, match=r"line 3.*which belongs where"):
         read("year month tmax sunshine\n2020 1 9 55\n2020 2 80\n", station="x")
 
 

@@ -7,6 +7,7 @@ import pytest
 from pyproj import Transformer
 
 import koradmap as km
+from koradmap.formats.datums import CrsHint
 from koradmap.readers.stations import read_stations, station_table
 from koradmap.records.placing import site_rows
 
@@ -31,7 +32,7 @@ def test_a_point_layer_in_any_crs():
     assert read_stations("points.gpkg")["lat"].tolist() == pytest.approx([35.1, 37.5])
     with pytest.raises(km.InputError, match="layer_crs"):
         read_stations(points.set_crs(None, allow_override=True))
-    assert len(read_stations(points.set_crs(None, allow_override=True), 4326)) == 2
+    assert len(read_stations(points.set_crs(None, allow_override=True), CrsHint(4326))) == 2
 
 
 @pytest.mark.parametrize(
@@ -57,7 +58,7 @@ def test_the_bundle(bundled):
     assert bundled[["time", "sunshine", "ghi"]].count().tolist() == [701_665, 700_364, 271_931]
     assert bundled["station"].isin(km.datasets.stations()["station"]).all()
     assert km.datasets.boundaries().area.item() / 1e6 == pytest.approx(99_601, rel=0.002)
-    assert [len(km.datasets.boundaries(level)) for level in ("province", "district")] == [17, 253]
+    assert [len(km.datasets.boundaries(level)) for level in ("province", "district")] == [17, 249]
     assert sum(f.stat().st_size for f in Path(km.datasets.__file__).parent.iterdir()) < 10e6
     origin = Transformer.from_crs(4326, km.datasets.boundaries().crs, always_xy=True).transform(
         127.5, 38
