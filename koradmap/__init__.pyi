@@ -29,6 +29,8 @@ from .models.registry import list_models as list_models
 from .power.pv import PVSystem as PVSystem
 from .quality.checking import check as check
 from .readers.reading import read as read
+from .series.weather import typical_year as typical_year
+from .series.weather import weather_at as weather_at
 from .services.downloading import download as download
 from .siting.ranking import rank as rank
 from .siting.site import assess_site as assess_site

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from koradmap.errors import OutputError
+from koradmap.errors import InputError, OutputError
 
 PathLike = str | os.PathLike[str]
+USABLE_MEMORY = 0.8  # of what is free
 _DRAFTS = ".koradmap-draft-"
 # What a GIS keeps beside a file: statistics, overviews, a journal. They would falsify the new one.
 _SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm")
@@ -78,6 +79,15 @@ def check_space(folder: Path, needed: float) -> None:
         raise OutputError(
             f"The result needs about {size_text(needed)}, and {folder} has {size_text(free)} free. "
             "Choose a coarser `resolution`, a `region`, fewer `years` or another place."
+        )
+
+
+def check_memory(needed: float, remedy: str) -> None:
+    import psutil
+
+    if needed > USABLE_MEMORY * psutil.virtual_memory().available:
+        raise InputError(
+            f"The result needs {size_text(needed)} of memory, which is not free. {remedy}"
         )
 
 

@@ -97,7 +97,9 @@ def test_no_message_of_the_library_names_a_flag_or_an_argument_that_is_none():
                 and node not in docstrings
             ):
                 assert not re.search(r"--[a-z]", node.value), path
-                assert set(re.findall(r"--[a-z-]+", console.in_flags(node.value))) <= flags, path
+                assert set(re.findall(r"--[a-z][a-z-]*", console.in_flags(node.value))) <= flags, (
+                    path
+                )
 
 
 def test_the_help_loads_nothing_heavy():

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from koradmap import __version__
-from koradmap.cli import console, maps, models, records, siting
+from koradmap.cli import console, maps, models, records, siting, weather
 from koradmap.cli.groups import with_groups_spread
 from koradmap.errors import KoradmapError
 
@@ -28,6 +28,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "estimate": models.estimate,
     "compare": models.compare,
     "forecast": models.forecast,
+    "weather": weather.weather,
     "site": siting.site,
     "rank": siting.rank,
     "terrain": siting.terrain,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from koradmap.cli.options import Albedo, NoScreen
+from koradmap.cli.options import Albedo, MapStep, NoScreen
 from koradmap.errors import InputError
 
 if TYPE_CHECKING:
@@ -78,10 +78,25 @@ class Method:
         "hybrid-daily"
     )
     no_screen: NoScreen = False
+    step: MapStep = "monthly"
 
     @property
     def arguments(self) -> dict[str, Any]:
-        return {"method": self.method, "model": self.model, "screen": not self.no_screen}
+        screen = not self.no_screen
+        return {"method": self.method, "model": self.model, "screen": screen, "step": self.step}
+
+
+@dataclass(frozen=True)
+class Places:
+    lat: Annotated[float | None, Option(help="Degrees north.")] = None
+    lon: Annotated[float | None, Option(help="Degrees east.")] = None
+    elevation: Annotated[
+        float | None, Option(help="Metres. Default: from --dem, else a coarse look-up.")
+    ] = None
+    sites: Annotated[
+        Path | None,
+        Option(help="Many places: a table with station, lat, lon, or a point layer."),
+    ] = None
 
 
 @dataclass(frozen=True)

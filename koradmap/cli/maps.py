@@ -54,13 +54,14 @@ def make(
     layer_crs: o.LayerCrs = None,
     layer: o.Layer = None,
 ) -> None:
-    """Make monthly radiation maps, validate them, and write a report.
+    """Make radiation maps, validate them, and write a report.
 
     With no INPUT and no --years, the bundled records of 2014-2023 are mapped.
 
     Examples:
       koradmap map --years 2021 --region Jeju --resolution 250 --out jeju
       koradmap map my-downloads --units kWh
+      koradmap map --years 2022 --step daily --out days
     """
     from koradmap.export import folder
     from koradmap.mapping.calibration import Calibrator, describe, mapping_network
@@ -75,17 +76,24 @@ def make(
     calibrator = Calibrator.of(network, **how.arguments)
     extent = Extent.of(network, land, crs, resolution, region, boundary is not None)
     cells = int(extent.grid.land.sum())
-    folder.check_disk(out, cells, len(network.months), contents)
+    folder.check_disk(out, cells, calibrator, contents)
 
     calibration = calibrator.calibrate()
     describe(calibrator, calibration)
-    maps = lazy_maps(calibrator, calibration, extent, units, engine, described(records))
+    drawing = extent, units, engine, described(records)
+    maps = lazy_maps(calibrator, calibration, *drawing)
+    monthly = maps if calibration.surface else None
+    if calibration.surface and calibration.fields:
+        monthly = lazy_maps(calibrator, calibration.monthly(), *drawing)
     with cluster(scheduler):
-        written = folder.write_folder(maps, calibrator, calibration, extent.land, out, contents)
+        written = folder.write_folder(
+            maps, monthly, calibrator, calibration, extent.land, out, contents
+        )
 
-    first, last = network.months[calibration.surface.mapped][[0, -1]]
+    unit = {"monthly": "M", "daily": "D", "hourly": "m"}[how.step]
+    first, last = maps["time"].to_numpy()[[0, -1]].astype(f"datetime64[{unit}]")
     say(f"\nMapped {first} to {last} on {cells:,} land cells.")
-    _say_summary(written, out)
+    _say_summary(written, out, how.step)
 
 
 def validate(
@@ -122,16 +130,20 @@ def validate(
     _say_scores(validation_scores(table))
 
 
-def _say_summary(written: "Written", out: Path) -> None:
-    say("{period} mean: {mean:.2f} {unit}.".format(**written.headline))
+def _say_summary(written: "Written", out: Path, step: str) -> None:
+    if written.headline:
+        say("{period} mean: {mean:.2f} {unit}.".format(**written.headline))
     if written.validation is not None:
-        _say_validation(written.validation)
+        _say_validation(written.validation, step)
     count = sum(name.endswith(".tif") for name in written.files)
-    others = [name for name in written.files if not name.endswith((".tif", ".qml"))]
-    say(f"Wrote {count} GeoTIFFs with QGIS styles, {listed(others)}.\nOpen {out / 'report.html'}")
+    others = listed(name for name in written.files if not name.endswith((".tif", ".qml")))
+    if written.headline:
+        say(f"Wrote {count} GeoTIFFs with QGIS styles, {others}.\nOpen {out / 'report.html'}")
+    else:
+        say(f"Wrote {others} to {out}. GeoTIFFs and the report need a whole month.")
 
 
-def _say_validation(table: "pd.DataFrame") -> None:
+def _say_validation(table: "pd.DataFrame", step: str) -> None:
     """Healthy instruments first: at a faulty one, the score measures the instrument."""
     from koradmap.mapping.validation import validation_scores
 
@@ -140,16 +152,18 @@ def _say_validation(table: "pd.DataFrame") -> None:
         _say_scores(validation_scores(table))
         return
     scores = validation_scores(healthy).drop("all instruments")
+    period = {"monthly": "month", "daily": "day", "hourly": "hour"}[step]
     say(
-        f"At a healthy radiation station that took no part, a monthly mean is off by "
-        f"{scores['rmse_percent'].iloc[0]:.1f}% (RMSE). On those months, in MJ/m²/day:"
+        f"At a healthy radiation station that took no part, one {period} is off by "
+        f"{scores['rmse_percent'].iloc[0]:.1f}% (RMSE). On those {period}s, in "
+        f"MJ/m²/{'h' if step == 'hourly' else 'day'}:"
     )
     _say_scores(scores)
     if faulty := len(table) - len(healthy):
         everywhere = validation_scores(table).loc["all instruments", "rmse_percent"]
         say(
-            f"With the {faulty:,} months of faulty instruments too (all instruments), it is "
-            f"{everywhere:.1f}%; most of that difference is their error, not the maps'."
+            f"With the {faulty:,} {period}s of faulty instruments too (all instruments), it is "
+            f"{everywhere:.1f}%. The difference is their error, not the maps'."
         )
 
 

@@ -21,6 +21,9 @@ Station = Annotated[
 Step = Annotated[
     str | None, Option(metavar="daily|monthly", help="Sum the records to this step first.")
 ]
+MapStep = Annotated[
+    str, Option(metavar="monthly|daily|hourly", help="One map for each. Hours need hourly records.")
+]
 NoScreen = Annotated[
     bool, Option("--no-screen", help="Trust every instrument: no screening, no correction.")
 ]

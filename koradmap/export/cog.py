@@ -15,13 +15,13 @@ import xarray as xr
 from rasterio.windows import Window
 
 from koradmap.arrays import Floats
-from koradmap.export.stream import Sink
+from koradmap.export.stream import Corner, Sink
 from koradmap.export.templating import render
 from koradmap.mapping import dataset
 from koradmap.plots import colours
 
 CACHE_BYTES = 2**27
-_IN_LEGEND = {unit.cf: f" {unit.label}" for unit in dataset.UNITS.values()} | {
+_IN_LEGEND = {unit.cf: f" {unit.label}" for unit in dataset.ALL_UNITS} | {
     "degree": "°",
     "1": "",
 }
@@ -75,7 +75,8 @@ def cog_sink(
             Path(scratch, "all.tif"), "w", transform=transform, bigtiff="yes", **size, **layout
         ) as gathered:
 
-            def write(top: int, left: int, tile: Floats) -> None:
+            def write(corner: Corner, tile: Floats) -> None:
+                _, top, left = corner
                 gathered.write(tile, window=Window(left, top, tile.shape[2], tile.shape[1]))
                 np.fmin(low, np.fmin.reduce(tile, axis=(1, 2)), out=low)
                 np.fmax(high, np.fmax.reduce(tile, axis=(1, 2)), out=high)

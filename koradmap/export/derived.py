@@ -77,7 +77,7 @@ def _labels(variable: xr.DataArray, axis: str) -> list[str]:
     if values.dtype.kind != "M":
         return [f"{value:02}" if axis == "month" else str(value) for value in values.tolist()]
     times = pd.DatetimeIndex(values)
-    if not times.is_normalized:
+    if not times.is_normalized or dataset.step_of(variable) == "hourly":
         return list(times.strftime("%Y-%m-%d_%H"))
     if dataset.DAYS not in variable.coords and (times.is_year_start | times.is_year_end).all():
         return list(times.strftime("%Y"))

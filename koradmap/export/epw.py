@@ -41,7 +41,7 @@ def export_epw(
     ----------
     estimates : DataFrame
         Hourly records. Global radiation is the first that they have of `ghi_filled`,
-        `ghi_estimated` and `ghi`.
+        `ghi_estimated` and `ghi`. A table from `weather_at` or `typical_year` brings its position.
     path : path
         The file to write.
     stations, timezone : optional
@@ -52,12 +52,17 @@ def export_epw(
     >>> km.export_epw(km.estimate("my-hourly-records", years=2022), "year.epw")
     """
     year, source, hours = one_year(estimates)
-    sites = station_table(stations)
-    site = sites.iloc[int(np.median(known_site_rows(estimates, sites, "hourly")))]
+    site = _site(estimates, stations)
     offset, height = utc_offset(timezone), float(np.nan_to_num(site["elevation"]))
     light = sun.hourly(hours.index.to_numpy(), site["lat"], site["lon"], offset)
     weather, lacking = without_gaps(hours, light)
     remarks = [f"Global radiation is {source}", "split by Erbs", f"{lacking} hours gap-filled"]
+    if "made" in hours and hours["made"].any():
+        remarks.append("the hours are made (synthetic) from daily values")
+    origin = f"the records of {year}"
+    if "source_year" in hours:
+        months = hours["source_year"].groupby((hours.index - pd.Timedelta("1h")).month).first()
+        origin = "typical months of the years " + " ".join(map(str, months))
     if lacking:
         warn(f"Filled from the hours around them: {plural(lacking, 'hour')} of {year}.")
     if calm := int(weather["wind_speed"].isna().sum()):
@@ -71,7 +76,7 @@ def export_epw(
         "TYPICAL/EXTREME PERIODS,0",
         _ground_temperatures(weather["temp_air"]),
         f"HOLIDAYS/DAYLIGHT SAVINGS,{'Yes' if len(hours) > 8760 else 'No'},0,0,0",
-        f"COMMENTS 1,Written by koradmap {__version__} from the station's records of {year}",
+        f"COMMENTS 1,Written by koradmap {__version__} from {origin}",
         f"COMMENTS 2,{'; '.join(remarks)}",
         f"DATA PERIODS,1,1,Data,{pd.Timestamp(year, 1, 1).day_name()},1/1,12/31",
     ]
@@ -87,6 +92,16 @@ def write_table_or_epw(
         export_epw(table, path, stations=stations, timezone=timezone)
     else:
         tables.write_table(table, path)
+
+
+def _site(records: pd.DataFrame, stations: Stations) -> pd.Series:
+    if stations is None and {"lat", "lon", "elevation"} <= set(records.columns):
+        first = records.iloc[0]
+        return pd.Series(
+            {"station": "", "name": first["station"], **first[["lat", "lon", "elevation"]]}
+        )
+    sites = station_table(stations)
+    return sites.iloc[int(np.median(known_site_rows(records, sites, "hourly")))]
 
 
 def _wmo_number(site: pd.Series) -> int:

@@ -1,6 +1,6 @@
 """Everything that `koradmap map` writes."""
 
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,12 @@ from koradmap.export import tables
 from koradmap.export.geotiff import PERIODS, geotiff_sink, warn_of_gaps
 from koradmap.export.netcdf import netcdf_sink
 from koradmap.export.report import Results, write_report
-from koradmap.export.stream import stream, tiled
+from koradmap.export.stream import Sink, stream, tiled
 from koradmap.export.zarr import zarr_sink
 from koradmap.files import check_space, publishing, size_text
 from koradmap.mapping import dataset
 from koradmap.mapping.calibration import Calibration, Calibrator
-from koradmap.mapping.validation import validate, validation_scores
+from koradmap.mapping.validation import measurements, validate, validation_scores
 from koradmap.quality.findings import findings
 from koradmap.quality.network import Network
 
@@ -40,55 +40,72 @@ class Contents:
 @dataclass(frozen=True)
 class Written:
     files: list[str]
-    headline: dict[str, Any]
+    headline: dict[str, Any] | None
     validation: pd.DataFrame | None
 
 
-def check_disk(folder: Path, land_cells: int, months: int, contents: Contents) -> None:
+def check_disk(folder: Path, land_cells: int, calibrator: Calibrator, contents: Contents) -> None:
     """The peak comes when the GeoTIFFs' scratch file is still there."""
+    months, steps = len(calibrator.network.months), calibrator.steps
     geotiffs = 2 * len(PERIODS) + 2 * months * contents.every_month
-    compressed = 2 * months * (1 + contents.zarr) + _COG_OVERHEAD * geotiffs
+    compressed = 2 * steps * (1 + contents.zarr) + _COG_OVERHEAD * geotiffs
     needed = land_cells * (_BYTES_PER_VALUE * compressed + _SCRATCH_BYTES_PER_VALUE * geotiffs)
     check_space(folder, needed)
     if needed > LARGE_BYTES:
         note(
-            f"{land_cells:,} land cells over {months} months need about {size_text(needed)} of "
+            f"{land_cells:,} land cells over {steps:,} time steps need about {size_text(needed)} "
+            "of "
             f"disk."
         )
 
 
 def write_folder(
     maps: xr.Dataset,
+    monthly: xr.Dataset | None,
     calibrator: Calibrator,
     calibration: Calibration,
     land: gpd.GeoDataFrame,
     folder: Path,
     contents: Contents,
 ) -> Written:
-    network, table = calibrator.network, None
+    """`monthly` gives the GeoTIFFs and the report. It is `maps` itself, unless those are finer."""
+    network, table, headline = calibrator.network, None, None
     with publishing(folder) as drafts:
-        _write_rasters(maps, drafts, contents)
-        if contents.validation and np.isfinite(network.measured).any():
+        _write_rasters(maps, monthly, drafts, contents)
+        if contents.validation and np.isfinite(measurements(calibrator)).any():
             table = validate(calibrator)
             tables.write_csv(tables.rounded(table), drafts / "validation.csv")
         faults = findings(calibration.stations.screenings or (), network.sites, network.months)
-        stations = _station_layer(network, calibration, maps, faults, table)
+        stations = _station_layer(
+            network, calibration, maps if monthly is None else monthly, faults, table
+        )
         tables.write_layer(stations, drafts / "stations.gpkg")
-        headline = write_report(Results(maps, calibration, land, stations, faults, table), drafts)
-        warn_of_gaps(drafts, folder)
+        if monthly is not None:
+            results = Results(monthly, calibration, land, stations, faults, table)
+            headline = write_report(results, drafts)
+            warn_of_gaps(drafts, folder)
         return Written(sorted(path.name for path in drafts.iterdir()), headline, table)
 
 
-def _write_rasters(maps: xr.Dataset, folder: Path, contents: Contents) -> None:
+def _write_rasters(
+    maps: xr.Dataset, monthly: xr.Dataset | None, folder: Path, contents: Contents
+) -> None:
     """Each tile is computed once, for all the files."""
-    maps = tiled(maps)
-    sinks = [
-        geotiff_sink(maps, folder, contents.every_month),
-        netcdf_sink(maps, folder / "radiation.nc"),
-    ]
-    sinks += [zarr_sink(maps, folder / "radiation.zarr")] if contents.zarr else []
+    tiles = tiled(maps)
+    sinks: list[AbstractContextManager[Sink]] = [netcdf_sink(tiles, folder / "radiation.nc")]
+    sinks += [zarr_sink(tiles, folder / "radiation.zarr")] if contents.zarr else []
+    if monthly is not None and monthly is not maps:
+        _fill(tiles, sinks)
+        tiles = tiled(monthly)
+        sinks = [netcdf_sink(tiles, folder / dataset.MONTHLY_FILE)]
+    if monthly is not None:
+        sinks.append(geotiff_sink(tiles, folder, contents.every_month))
+    _fill(tiles, sinks)
+
+
+def _fill(tiles: xr.Dataset, sinks: list[AbstractContextManager[Sink]]) -> None:
     with ExitStack() as stack:
-        stream(maps, list(map(stack.enter_context, sinks)), "Kriging")
+        stream(tiles, list(map(stack.enter_context, sinks)), "Kriging")
 
 
 def _station_layer(

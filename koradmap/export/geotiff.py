@@ -37,7 +37,7 @@ def export_geotiffs(
         Maps give ghi_01.tif to ghi_12.tif and ghi_annual.tif, and ghi_std_*.tif likewise. The
         result of `terrain` gives ghi_*.tif, direct_*.tif, slope.tif, aspect.tif and sky_view.tif.
         Anything derived from them gives a file for each variable and label, such as ghi_2020.tif
-        for yearly means.
+        for yearly means. So do daily and hourly maps.
     folder : path
         Where to write.
     every_month : bool
@@ -55,7 +55,7 @@ def export_geotiffs(
     ['summer.tif']
     """
     with publishing(folder) as drafts:
-        if dataset.are_maps(maps):
+        if dataset.are_maps(maps) and dataset.step_of(maps) == "monthly":
             data = tiled(dataset.checked(maps)[NAMES])
             with geotiff_sink(data, drafts, every_month) as sink:
                 stream(data, [sink])
@@ -125,7 +125,7 @@ def warn_of_gaps(drafts: Path, folder: Path) -> None:
         warn(f"No year has a map for {listed(absent[:-1], 12)}, so there is no annual mean either.")
     ours = (
         path.name
-        for pattern in ("ghi_*.tif", "validation.csv", "radiation.zarr")
+        for pattern in ("ghi_*.tif", "validation.csv", "radiation.zarr", dataset.MONTHLY_FILE)
         for path in folder.glob(pattern)
     )
     if stale := sorted(name for name in ours if not (drafts / name).exists()):

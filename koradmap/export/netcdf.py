@@ -15,10 +15,9 @@ import xarray as xr
 
 from koradmap.arrays import Floats
 from koradmap.export.derived import Rasters, as_rasters
-from koradmap.export.stream import Sink, stream, tiled
+from koradmap.export.stream import Corner, Sink, stream, tiled
 from koradmap.files import PathLike, replacing
 from koradmap.mapping import dataset
-from koradmap.records.schema import MONTH
 
 NAMES = ["ghi", "ghi_std"]
 
@@ -57,10 +56,10 @@ def netcdf_sink(maps: xr.Dataset, path: Path) -> Iterator[Sink]:
         with h5py.File(file, "r+") as stored:
             targets = [stored[name].id for name in NAMES]
 
-            def write(top: int, left: int, packed: list[list[bytes]]) -> None:
-                for target, months in zip(targets, packed, strict=True):
-                    for month, data in enumerate(months):
-                        target.write_direct_chunk((month, top, left), data)
+            def write(corner: Corner, packed: list[list[bytes]]) -> None:
+                for target, steps in zip(targets, packed, strict=True):
+                    for step, data in enumerate(steps, corner[0]):
+                        target.write_direct_chunk((step, *corner[1:]), data)
                 file.check()
 
             yield Sink(partial(_packed, chunk), write)
@@ -109,6 +108,10 @@ def _packed(chunk: tuple[int, int], *tiles: Floats) -> list[list[bytes]]:
     return [list(map(pack, tile)) for tile in tiles]
 
 
+def time_units(maps: xr.Dataset) -> str:
+    return f"{'hours' if dataset.step_of(maps) == 'hourly' else 'days'} since 1970-01-01"
+
+
 def _describe(file: h5netcdf.File, maps: xr.Dataset, chunk: tuple[int, int]) -> None:
     def variable(
         name: str, dims: tuple[str, ...], about: Mapping[Any, Any], **options: Any
@@ -116,10 +119,9 @@ def _describe(file: h5netcdf.File, maps: xr.Dataset, chunk: tuple[int, int]) -> 
         _set(file.create_variable(name, dims, **options), about)
 
     file.dimensions = {name: maps.sizes[name] for name in ("time", "y", "x")} | {"bounds": 2}
-    months = maps["time"].to_numpy().astype("datetime64[M]")
-    spans = (months[:, None] + np.arange(2) * MONTH).astype("datetime64[D]").astype(float)
-    clock = {"units": "days since 1970-01-01", "calendar": "standard", "bounds": "time_bounds"}
-    variable("time", ("time",), maps["time"].attrs | clock, data=spans[:, 0])
+    hourly, spans = dataset.step_of(maps) == "hourly", dataset.time_bounds(maps).astype(float)
+    clock = {"units": time_units(maps), "calendar": "standard", "bounds": "time_bounds"}
+    variable("time", ("time",), maps["time"].attrs | clock, data=spans[:, int(hourly)])
     variable("time_bounds", ("time", "bounds"), {}, data=spans)
     place = dataset.spatial_coordinates(*dataset.georeference(maps), maps["ghi"].shape[1:])
     for name in ("y", "x"):

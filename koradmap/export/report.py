@@ -82,6 +82,7 @@ def write_report(results: Results, folder: Path) -> dict[str, Any]:
         regions=_regions(results.land, rasters, lead, transform),
         kwh_a_year=365.25 / MJ_PER_KWH / unit.per_mj if lead == "annual" else None,
         findings=results.findings.to_dict("records"),
+        step=results.calibration.fields.timeline.step if results.calibration.fields else "monthly",
         validation=_validation(results.validation),
         variograms=_variograms(results.calibration),
         model=results.calibration.stations.model,
@@ -137,7 +138,7 @@ def _validation(table: pd.DataFrame | None) -> dict[str, Any] | None:
     if table is None or table["predicted"].isna().all():
         return None
     most = 1.05 * table[["measured", "predicted"]].max().max()
-    chart = pictures.Chart("Measured, MJ/m²/day", "Predicted without the station", most, most)
+    chart = pictures.Chart("Measured, MJ/m²", "Predicted without the station", most, most)
     shown = table.sample(min(len(table), 20_000), random_state=0)
     parts = (shown[shown["healthy"] == healthy] for healthy in (True, False))
     healthy, faulty = (chart.dots(part["measured"], part["predicted"]) for part in parts)
@@ -152,6 +153,7 @@ def _validation(table: pd.DataFrame | None) -> dict[str, Any] | None:
 
 
 def _variograms(calibration: Calibration) -> list[dict[str, Any]]:
+    assert calibration.surface is not None
     drawn = []
     titles = "Clearness estimated from sunshine", "Pyranometers less that field"
     for title, model, values in zip(

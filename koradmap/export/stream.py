@@ -15,17 +15,20 @@ from dask.delayed import delayed
 from threadpoolctl import threadpool_limits
 
 from koradmap.arrays import Floats
-from koradmap.mapping.tiles import tile_side
+from koradmap.mapping.dataset import step_of
+from koradmap.mapping.tiles import MOST_STEPS, tile_side
 from koradmap.progress import progress
 
+Corner = tuple[int, int, int]  # a tile's first layer, top row and left column
 TILES_PER_CORE = 8
+BYTES_PER_CORE = 10**8  # of tiles that wait to be written
 TILE_SIDES = {64, 128, 256, 512, 1024}
 
 
 @dataclass(frozen=True)
 class Sink:
     prepare: Callable[..., Any]  # runs on the workers, with one tile of each variable
-    write: Callable[[int, int, Any], None]  # runs here, with the tile's top row and left column
+    write: Callable[[Corner, Any], None]  # runs here
 
 
 def tiled(data: xr.Dataset) -> xr.Dataset:
@@ -34,26 +37,35 @@ def tiled(data: xr.Dataset) -> xr.Dataset:
     side = tile_side(first.shape[0])
     if first.chunks and (held := max(first.chunks[1][0], first.chunks[2][0])) in TILE_SIDES:
         side = held
-    chunks = {first.dims[0]: -1, "y": side, "x": side}
+    layers: Any = -1
+    if step_of(data) in ("daily", "hourly"):  # no writer needs all of those at once
+        layers = (
+            first.chunks[0]
+            if first.chunks and max(first.chunks[0]) <= 2 * MOST_STEPS
+            else MOST_STEPS
+        )
+    chunks = {first.dims[0]: layers, "y": side, "x": side}
     return data.chunk(chunks, token=uuid.uuid4().hex)  # a token spares hashing the values
 
 
 def stream(data: xr.Dataset, sinks: Sequence[Sink], label: str = "Writing") -> None:
     """`data` comes from `tiled`. The work runs on Dask's current scheduler, a cluster included."""
     arrays = [variable.data for variable in data.data_vars.values()]
-    blocks = [array.to_delayed(optimize_graph=False)[0] for array in arrays]
-    tops, lefts = (np.cumsum([0, *sizes]).tolist() for sizes in arrays[0].chunks[1:])
+    blocks = [array.to_delayed(optimize_graph=False) for array in arrays]
+    starts, tops, lefts = (np.cumsum([0, *sizes]).tolist() for sizes in arrays[0].chunks)
     scheduler, cores = _scheduler()
     preparers = delayed([sink.prepare for sink in sinks], traverse=False)
-    places, batch = list(np.ndindex(blocks[0].shape)), TILES_PER_CORE * cores
+    tile_bytes = sum(array.itemsize * np.prod(array.chunksize) for array in arrays)
+    batch = cores * int(np.clip(BYTES_PER_CORE // tile_bytes, 2, TILES_PER_CORE))
+    places = list(np.ndindex(blocks[0].shape))
     with threadpool_limits(1), progress(label) as advance:
         for start in range(0, len(places), batch):
             now = places[start : start + batch]
             tasks = [delayed(_prepared)(preparers, *(b[at] for b in blocks)) for at in now]
-            for (row, column), results in zip(
-                now, dask.compute(*tasks, scheduler=scheduler), strict=True
-            ):
-                _write(sinks, tops[row], lefts[column], results)
+            done = dask.compute(*tasks, scheduler=scheduler)
+            for (layer, row, column), results in zip(now, done, strict=True):
+                for sink, result in zip(sinks, results, strict=False):
+                    sink.write((starts[layer], tops[row], lefts[column]), result)
             advance(start + len(now), len(places))
 
 
@@ -61,11 +73,6 @@ def _prepared(preparers: list[Callable[..., Any]], *tiles: Floats) -> list[Any]:
     if all(np.isnan(layer).all() for layer in tiles[0]):
         return []  # open sea: every format reads an unwritten tile as missing
     return [prepare(*tiles) for prepare in preparers]
-
-
-def _write(sinks: Sequence[Sink], top: int, left: int, prepared: list[Any]) -> None:
-    for sink, result in zip(sinks, prepared, strict=False):
-        sink.write(top, left, result)
 
 
 def _scheduler() -> tuple[Any, int]:

@@ -12,11 +12,12 @@ import xarray as xr
 from koradmap.arrays import Floats
 from koradmap.errors import OutputError, import_extra
 from koradmap.export.derived import Rasters, as_rasters
-from koradmap.export.netcdf import NAMES
-from koradmap.export.stream import Sink, stream, tiled
+from koradmap.export.netcdf import NAMES, time_units
+from koradmap.export.stream import Corner, Sink, stream, tiled
 from koradmap.files import PathLike, replacing
 from koradmap.mapping import dataset
-from koradmap.records.schema import MONTH
+
+_STEPS_IN_CHUNK = 120
 
 
 def export_zarr(maps: Rasters, path: PathLike) -> None:
@@ -49,16 +50,17 @@ def export_zarr(maps: Rasters, path: PathLike) -> None:
 def zarr_sink(maps: xr.Dataset, path: Path) -> Iterator[Sink]:
     """Tiles are written from this process, so a cluster needs no shared disk."""
     zarr = import_extra("zarr", "zarr")
-    months = maps["time"].to_numpy().astype("datetime64[M]")
-    bounds = (months[:, None] + np.arange(2) * MONTH).astype("datetime64[ns]")
+    bounds = dataset.time_bounds(maps).astype("datetime64[ns]")
     described = as_rasters(maps).assign_coords(time_bounds=(("time", "bounds"), bounds))
-    described["time"].encoding = {"bounds": "time_bounds", "units": "days since 1970-01-01"}
-    _store(described, path, compute=False)
+    described["time"].encoding = {"bounds": "time_bounds", "units": time_units(maps)}
+    layers = max(maps.chunks["time"]) if dataset.step_of(maps) == "monthly" else _STEPS_IN_CHUNK
+    _store(described.chunk(time=layers), path, compute=False)
     targets = [zarr.open_array(path / name, mode="r+") for name in NAMES]
 
-    def write(top: int, left: int, tiles: Floats) -> None:
+    def write(corner: Corner, tiles: Floats) -> None:
+        window = tuple(map(slice, corner, np.add(corner, tiles.shape[1:]).tolist()))
         for target, tile in zip(targets, tiles, strict=True):
-            target[:, top : top + tile.shape[1], left : left + tile.shape[2]] = tile
+            target[window] = tile
 
     yield Sink(_stacked, write)
 

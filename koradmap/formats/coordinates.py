@@ -32,6 +32,11 @@ def degrees_fault(lat: ArrayLike, lon: ArrayLike) -> str | None:
     return None
 
 
+def check_position(lat: float, lon: float) -> None:
+    if fault := degrees_fault(lat, lon) if np.isfinite(lat + lon) else "they are not numbers":
+        raise InputError(f"Latitude {lat:g}, longitude {lon:g} is no place: {fault}.")
+
+
 def parse_crs(crs: Any) -> CRS:
     try:
         parsed = CRS.from_user_input(int(crs) if str(crs).isdigit() else crs)

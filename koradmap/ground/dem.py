@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import rasterio
 from pyproj import CRS, Geod, Transformer
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
@@ -20,6 +21,8 @@ from koradmap.files import PathLike
 from koradmap.formats.coordinates import parse_crs
 from koradmap.formats.datums import CrsHint
 
+DemInput = PathLike
+_BLOCK = 256
 LOWEST, HIGHEST = -450, 9000  # metres: beyond these, a value is a mark for "no data"
 
 
@@ -73,6 +76,28 @@ class Dem:
         found[down.start - top : down.stop - top, right.start - left : right.stop - left] = values
         return found
 
+    @property
+    def name(self) -> str:
+        return str(self.path)
+
+    def cell_of(self, lat: Any, lon: Any) -> tuple[Any, Any, Any]:
+        """The row and column at each place, and whether there is such a cell."""
+        right, down = ~self.transform @ Transformer.from_crs(
+            4326, self.crs, always_xy=True
+        ).transform(lon, lat)
+        inside = (down >= 0) & (down < self.shape[0]) & (right >= 0) & (right < self.shape[1])
+        row, column = (np.where(inside, place, 0).astype(int) for place in (down, right))
+        return row, column, inside
+
+    def sample(self, lat: Floats, lon: Floats) -> Floats:
+        rows, columns, inside = self.cell_of(lat, lon)
+        found = np.full(len(rows), np.nan)
+        blocks = pd.Series(rows).groupby([rows // _BLOCK, columns // _BLOCK]).indices
+        for (down, right), at in blocks.items():
+            block = self.heights(down * _BLOCK, right * _BLOCK, _BLOCK, _BLOCK)
+            found[at] = block[rows[at] % _BLOCK, columns[at] % _BLOCK]
+        return np.where(inside, found, np.nan)
+
     def to(self, crs: Any, rows: Any, columns: Any) -> tuple[Floats, Floats]:
         """The centres of cells, as x and y in another CRS."""
         x, y = self.transform @ (np.add(columns, 0.5), np.add(rows, 0.5))
@@ -90,6 +115,10 @@ class Dem:
                 f"{self.path} lies outside what {self.crs.name} covers. Check its CRS."
             )
         return metres * np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
+
+
+def open_dem(dem: DemInput, hint: CrsHint, area: Any, margin_m: float) -> Dem:
+    return Dem.open(dem, hint, main=False)
 
 
 @contextmanager

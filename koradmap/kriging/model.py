@@ -1,8 +1,10 @@
 """Fields at sites with their variogram: what an engine needs to krige them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from koradmap.arrays import Floats, ratio
 from koradmap.errors import check_choice
@@ -29,6 +31,21 @@ class KrigingModel:
         if used.sum() > MOST_GLOBAL:
             return Local(ENGINES[engine], *parts)
         return ENGINES[engine](*parts)
+
+    def estimate(self, targets: Floats) -> Floats:
+        """(fields, targets), without the cost of the variance."""
+        used = np.isfinite(self.values).any(axis=1)
+        if used.sum() > MOST_GLOBAL:
+            return self.predictor()(targets)[0]
+        right = np.ones((used.sum() + 1, len(targets)))
+        right[:-1] = -self.variogram(cdist(self.points[used], targets))
+        return self._solution @ right
+
+    @cached_property
+    def _solution(self) -> Floats:
+        used = np.isfinite(self.values).any(axis=1)
+        system = System.ordinary(self.points[used], self.variogram, self.error[used])
+        return system.solve(self.values[used])[0].T
 
     def weights(self) -> tuple[Floats, Floats]:
         """Each value's dual weight and precision, as `System.solve` explains."""

@@ -11,6 +11,7 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from koradmap import datasets
+from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed, warn
 from koradmap.files import PathLike
 from koradmap.formats import coordinates, layers
@@ -28,14 +29,13 @@ _SHORT = {"Chungcheong": ("Chung", "충"), "Jeolla": ("Jeon", "전"), "Gyeongsan
 def area(
     boundary: Boundary,
     region: str | None,
-    hint: CrsHint,
+    hint: CrsHint | None = None,
     layer_name: str | None = None,
-    main: bool = True,
 ) -> gpd.GeoDataFrame:
     """Polygons with a `name`."""
     if boundary is None:
         return _korean(region) if region else datasets.boundaries("province")
-    layer = layers.read_layer(boundary, hint, main, layer_name)
+    layer = layers.read_layer(boundary, hint or CrsHint(), main=True, layer=layer_name)
     if layer.crs.is_geographic and np.abs(layer.total_bounds[[1, 3]]).max() > 90:
         raise InputError("The boundary has latitude and longitude swapped. Export it again.")
     layer = layer[layer.geom_type.str.contains("Polygon|Collection", na=False)]
@@ -68,11 +68,15 @@ def map_crs(crs: Any, land: gpd.GeoDataFrame, network: Network) -> CRS:
     return network.crs if network.crs.to_epsg(100) == KOREAN_CRS else land.estimate_utm_crs()
 
 
+def lonely_beyond(stations_xy: Floats) -> float:
+    """The distance from the nearest station at which kriging only guesses."""
+    spacing = np.median(KDTree(stations_xy).query(stations_xy, [2])[0])
+    return max(LONELY_M, 4 * float(spacing))
+
+
 def warn_of_far_land(land: gpd.GeoDataFrame, network: Network) -> None:
-    stations = KDTree(network.xy)
-    spacing = np.median(stations.query(network.xy, [2])[0])
     outline = land.convex_hull.to_crs(network.crs).get_coordinates()
-    if (farthest := stations.query(outline)[0].max()) > max(LONELY_M, 4 * spacing):
+    if (farthest := KDTree(network.xy).query(outline)[0].max()) > lonely_beyond(network.xy):
         warn(
             f"Some land is {farthest / 1000:.0f} km from the nearest station, and the maps only "
             "guess there. Add stations (`km.read(km.datasets.daily(), ...)`), or cut the maps with "

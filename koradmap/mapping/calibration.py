@@ -1,28 +1,31 @@
 """The road from records to a surface. Maps take it once, and validation once for each fold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from koradmap import datasets
-from koradmap.arrays import Flags, nanmedian, ratio
+from koradmap.arrays import Flags, Floats, nanmedian, ratio
 from koradmap.errors import InputError, check_choice, listed, note, warn
 from koradmap.files import PathLike
 from koradmap.formats.coordinates import KOREAN_CRS
 from koradmap.kriging.ordinary import FEWEST_STATIONS, NO_STRUCTURE, same_spot
 from koradmap.mapping.coast import Coast, korean_coast
+from koradmap.mapping.fields import BRIGHT_H0, Fields, Predictor, SiteSteps, fit_fields
 from koradmap.mapping.stations import FITTED_HERE, StationMonths, station_months
 from koradmap.mapping.surface import METHODS, SiteClearness, Surface, fit_surface
 from koradmap.models.fitted import FittedModel, resolve
 from koradmap.models.inputs import Rows, model_rows
 from koradmap.models.kinds import Model
-from koradmap.models.registry import MODELS
+from koradmap.models.registry import MODELS, default_for
 from koradmap.models.sample import check_inputs
 from koradmap.quality.network import Network, Periods, load_network
 from koradmap.quality.screening import implied_clearness
+from koradmap.quality.timeline import Tabulator
 from koradmap.readers.reading import TICK, Records, is_bundled
 from koradmap.readers.stations import Stations
-from koradmap.records.schema import Timezone, Years
+from koradmap.records.placing import column
+from koradmap.records.schema import STEPS, Step, Timezone, Years
 
 DEFAULT_MODEL = "hybrid-daily"
 SAME_SPOT_M = 100
@@ -33,7 +36,35 @@ FEWEST_FOR_DARK_YEAR = 30  # station-months
 @dataclass(frozen=True)
 class Calibration:
     stations: StationMonths
-    surface: Surface
+    surface: Surface | None  # only days and hours can do without
+    fields: Fields | None  # for days or hours
+    at_sites: Floats  # clearness before any kriging, (steps, sites), for the baselines
+
+    def monthly(self) -> "Calibration":
+        return replace(self, fields=None)
+
+    def predictor(self, engine: str = "batched", part: slice = slice(None)) -> Predictor:
+        """From places and their H0 to radiation and its standard error, each (steps, places)."""
+        if self.fields:
+            return self.fields.predictor(engine, part)
+        assert self.surface is not None
+        clearness = self.surface.predictor(engine, part)
+
+        def predict(xy: Floats, h0: Floats) -> tuple[Floats, Floats]:
+            estimate, error = clearness(xy)
+            return np.multiply(estimate, h0, out=estimate), np.multiply(error, h0, out=error)
+
+        return predict
+
+
+@dataclass(frozen=True)
+class FineRecords:
+    """The records at the step of daily or hourly maps."""
+
+    periods: Periods
+    rows: Rows
+    tabulate: Tabulator
+    h0: Floats  # (sites, steps)
 
 
 @dataclass(frozen=True)
@@ -47,28 +78,48 @@ class Calibrator:
     periods: Periods
     rows: Rows
     coast: Coast | None
+    fine: FineRecords | None
 
     @classmethod
     def of(
-        cls, network: Network, model: PathLike | FittedModel, method: str, screen: bool
+        cls,
+        network: Network,
+        model: PathLike | FittedModel = DEFAULT_MODEL,
+        method: str = "anchored",
+        screen: bool = True,
+        step: Step = "monthly",
     ) -> "Calibrator":
         check_choice("method", method, METHODS)
+        check_choice("step", step, STEPS)
         chosen = resolve(model)
         kind = MODELS[chosen.name]
-        step = "monthly" if (kind.step, network.step) == ("daily", "monthly") else kind.step
-        if step == "hourly" != network.step:
+        own = "monthly" if (kind.step, network.step) == ("daily", "monthly") else kind.step
+        if own == "hourly" != network.step:
             raise InputError(
                 f"{kind.name} needs hourly records and these are {network.step}. "
                 f"Use `model='{DEFAULT_MODEL}'`."
             )
-        periods = network.at(step)
-        rows = model_rows(periods.placed, step, network.sites)
-        if ["sunshine"] in kind.columns() and np.isnan(rows["s"]).all():
+        periods = network.at(own)
+        rows = model_rows(periods.placed, own, network.sites)
+        if ["sunshine"] not in kind.columns() or np.isfinite(rows["s"]).any():
+            check_inputs(kind, rows, own)
+        elif len(np.unique(rows["site"][np.isfinite(rows["k"])])) >= FEWEST_STATIONS:
+            warn(f"The records have no sunshine, so the pyranometers stand alone. {TICK}")
+        else:
             raise InputError(f"The records have no sunshine, which the maps are made from. {TICK}")
-        check_inputs(kind, rows, step)
         korean = network.crs.to_epsg(100) == KOREAN_CRS
         coast = korean_coast() if korean and method == "anchored" else None
-        return cls(network, chosen, method, screen, periods, rows, coast)
+        fine = None
+        if step != "monthly":
+            tabulate, at_step = network.tabulator(step), network.at(step)
+            fine_rows = rows if step == own else model_rows(at_step.placed, step, network.sites)
+            h0 = tabulate.timeline.h0(column(network.sites, "lat"), column(network.sites, "lon"))
+            fine = FineRecords(at_step, fine_rows, tabulate, np.ascontiguousarray(h0.T))
+        return cls(network, chosen, method, screen, periods, rows, coast, fine)
+
+    @property
+    def steps(self) -> int:
+        return len(self.fine.tabulate.timeline.starts if self.fine else self.network.months)
 
     @property
     def is_kma(self) -> bool:
@@ -81,6 +132,7 @@ class Calibrator:
         return (
             isinstance(self.model, Model)
             and FITTED_HERE not in calibration.stations.model.coefficients
+            and bool(np.isfinite(calibration.stations.by_record).any())
         )
 
     def calibrate(
@@ -90,20 +142,55 @@ class Calibrator:
         if no_radiation is not None and no_sunshine is not None:
             network = network.without(no_radiation, no_sunshine)
         found = station_months(network, self.periods, self.rows, self.model, self.screen)
-        if (most := np.isfinite(found.estimated).sum(axis=1).max()) < FEWEST_STATIONS:
+        most = max(np.isfinite(k).sum(axis=1).max() for k in (found.estimated, found.measured))
+        if most < FEWEST_STATIONS and not self.fine:
             raise InputError(
                 f"Too few stations: a map needs at least {FEWEST_STATIONS} with 80% of a month's "
                 f"days, and the best month has {most}. Download whole months for all stations, or "
                 "add the bundled records with `km.read(km.datasets.daily(), ...)`."
             )
-        radiation: Flags
-        radiation = sunshine = np.zeros(found.estimated.shape, bool)
-        if found.screenings:
-            radiation, sunshine = (screening.flagged for screening in found.screenings)
+        radiation, sunshine = found.flagged
         sites = SiteClearness(
             network.xy, network.months, found.estimated.T, found.measured.T, sunshine.T, radiation.T
         )
-        return Calibration(found, fit_surface(sites, self.method, self.coast))
+        surface = fit_surface(sites, self.method, self.coast) if most >= FEWEST_STATIONS else None
+        if not self.fine:
+            return Calibration(found, surface, None, _or_measured(found.estimated, found.measured))
+        steps = self._site_steps(self.fine, network, found, no_radiation, no_sunshine)
+        fields = fit_fields(steps, surface, self.method == "anchored")
+        if not fields.mapped.any():
+            raise InputError(
+                f"Too few stations: at no time do {FEWEST_STATIONS} have sunshine or radiation. "
+                "Download the records of all stations."
+            )
+        return Calibration(found, surface, fields, _or_measured(steps.estimated, steps.measured).T)
+
+    def _site_steps(
+        self,
+        fine: FineRecords,
+        network: Network,
+        found: StationMonths,
+        no_radiation: Flags | None,
+        no_sunshine: Flags | None,
+    ) -> SiteSteps:
+        by_record, rows = found.by_record, fine.rows
+        if fine.periods is not self.periods:
+            by_record = np.full(len(rows["k"]), np.nan)
+            if np.isfinite(rows["s"]).any():
+                model = default_for(fine.periods.step)
+                by_record = station_months(
+                    network, fine.periods, rows, model, self.screen
+                ).by_record
+        dead = (rows["k"] == 0) & (rows["h0"] > BRIGHT_H0)  # a gap that was stored as zero
+        faulty = dead | found.flagged[0].take(fine.periods.bins.cell)
+        estimated, measured = map(fine.tabulate, (by_record, np.where(faulty, np.nan, rows["k"])))
+        if no_radiation is not None and no_sunshine is not None:
+            measured[no_radiation] = estimated[no_sunshine] = np.nan
+        return SiteSteps(fine.tabulate.timeline, network.xy, fine.h0, estimated, measured)
+
+
+def _or_measured(estimated: Floats, measured: Floats) -> Floats:
+    return estimated if np.isfinite(estimated).any() else measured
 
 
 def mapping_network(
@@ -141,12 +228,16 @@ def describe(calibrator: Calibrator, calibration: Calibration) -> None:
     if found.screenings:
         flagged = [int(screening.flagged.sum()) for screening in found.screenings]
         note(f"Screened out: {flagged[0]} station-months of radiation, {flagged[1]} of sunshine.")
-    if (thin := ~calibration.surface.mapped & (network.days.bins.most_days > 1)).any():
+    surface, fields = calibration.surface, calibration.fields
+    if fields:
+        days = fields.timeline.starts.astype("datetime64[D]")
+        if len(gaps := np.unique(days[~fields.mapped])):
+            warn(f"Too few stations, so values are missing on {listed(gaps, 5)}.")
+    elif surface and (thin := ~surface.mapped & (network.days.bins.most_days > 1)).any():
         warn(
             f"Too few stations with 80% of the days, so no map for {listed(network.months[thin])}."
         )
-    variogram = calibration.surface.components[0].variogram
-    if variogram.partial_sill == 0:
+    if surface and surface.components[0].variogram.partial_sill == 0:
         warn(
             f"The estimates show {NO_STRUCTURE}. The maps are flat; use more stations, or check "
             "their positions."

@@ -21,6 +21,7 @@ CELL_M = 2000
 SMOOTHING_M = 10_000
 EXPOSURE_M = 180_000  # in kriging, between straight coasts that face north-west and south-east
 OFFSHORE_SCALE_M = 30_000
+SEA_AIR_M = 5000
 _WEST, _NORTH, _CELLS = 650_000, 2_200_000, 420
 # The boundaries stop at the border, which must not look like a coast. Latitude, longitude.
 _NORTH_KOREA = [
@@ -43,15 +44,19 @@ _NORTH_KOREA = [
 class Coast:
     exposure: Floats  # metres: positive where the sea lies to the north-west
     offshore: Floats  # from 0 on the mainland to 1 far from it
+    sea: Floats  # the share of sea within a few kilometres, which tempers the air
 
     def place(self, xy: Floats) -> tuple[Floats, Floats]:
         """x, y and exposure as three coordinates, and how far offshore each place is."""
-        at = np.array([_NORTH - xy[:, 1], xy[:, 0] - _WEST]) / CELL_M - 0.5
-        exposure, offshore = (
-            ndimage.map_coordinates(table, at, order=1, mode="nearest")
-            for table in (self.exposure, self.offshore)
-        )
-        return np.column_stack([xy, exposure]), offshore
+        return np.column_stack([xy, _at(self.exposure, xy)]), _at(self.offshore, xy)
+
+    def sea_around(self, xy: Floats) -> Floats:
+        return _at(self.sea, xy)
+
+
+def _at(table: Floats, xy: Floats) -> Floats:
+    cells = np.array([_NORTH - xy[:, 1], xy[:, 0] - _WEST]) / CELL_M - 0.5
+    return ndimage.map_coordinates(table, cells, order=1, mode="nearest")
 
 
 @cache
@@ -65,4 +70,5 @@ def korean_coast() -> Coast:
     pieces = ndimage.label(land)[0]
     mainland = pieces == np.bincount(pieces[pieces > 0]).argmax()
     away = ndimage.distance_transform_edt(~mainland) * CELL_M
-    return Coast(1.25 * width * slope * EXPOSURE_M, -np.expm1(-away / OFFSHORE_SCALE_M))
+    sea = 1 - ndimage.gaussian_filter(land * 1.0, SEA_AIR_M / CELL_M)
+    return Coast(1.25 * width * slope * EXPOSURE_M, -np.expm1(-away / OFFSHORE_SCALE_M), sea)

@@ -1,8 +1,8 @@
-"""The maps as an xarray Dataset: its layout (format 1), and how a stored one is opened."""
+"""The maps as an xarray Dataset: its layout, and how a stored one is opened."""
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,9 +19,12 @@ from koradmap.errors import InputError, check_choice, import_extra
 from koradmap.files import PathLike
 from koradmap.kriging.grid import Grid
 from koradmap.mapping.uncertainty import Persistence
-from koradmap.records.schema import MJ_PER_KWH, MONTH, Step, days_in
+from koradmap.records.schema import DAY, HOUR, MJ_PER_KWH, MONTH, Step, days_in
 
-FORMAT = 1
+FORMAT = 2
+# Monthly maps keep format 1, so that every release opens them. It would misread days as months.
+_FORMAT_OF = {"monthly": 1, "daily": 2, "hourly": 2}
+MONTHLY_FILE = "monthly.nc"  # beside a radiation.nc of days or hours
 DAYS = "days"  # each time step's length. A selection keeps it, and a mean over time drops it.
 Maps = PathLike | xr.Dataset
 _QUANTITY = "surface_downwelling_shortwave_flux_in_air"
@@ -41,6 +44,15 @@ UNITS = {
 }
 
 
+HOURLY_UNITS = {
+    name: Unit(unit.per_mj, unit.cf.replace("day-1", "h-1"), unit.label.replace("/day", "/h"))
+    for name, unit in UNITS.items()
+}
+
+
+ALL_UNITS = (*UNITS.values(), *HOURLY_UNITS.values())
+
+
 def unit_name(units: str) -> str:
     name = {name.lower(): name for name in UNITS}.get(str(units).lower(), units)
     check_choice("units", name, UNITS)
@@ -50,16 +62,18 @@ def unit_name(units: str) -> str:
 def assemble(
     ghi: Any,
     std: Any,
-    months: NDArray[np.datetime64],
+    times: NDArray[np.datetime64],
+    step: Step,
     grid: Grid,
     units: str,
     persistence: Persistence,
     attributes: dict[str, Any],
 ) -> xr.Dataset:
-    shared = {"units": UNITS[units].cf, "cell_methods": "time: mean"}
+    shared = {"units": (HOURLY_UNITS if step == "hourly" else UNITS)[units].cf}
+    shared["cell_methods"] = "time: mean"
     about = shared | {
         "standard_name": _QUANTITY,
-        "long_name": "mean daily global horizontal irradiation",
+        "long_name": f"{step.replace('monthly', 'mean daily')} global horizontal irradiation",
         "ancillary_variables": "ghi_std",
     }
     about_std = shared | {
@@ -67,37 +81,61 @@ def assemble(
         "long_name": "standard error against a good pyranometer",
         **{_CORRELATION + name: value for name, value in asdict(persistence).items()},
     }
-    time = "time", months.astype("datetime64[ns]"), {"standard_name": "time", "axis": "T"}
+    time = "time", times.astype("datetime64[ns]"), {"standard_name": "time", "axis": "T"}
+    if step == "hourly":
+        time[2]["comment"] = "The end of the hour, in the records' standard time"
     return xr.Dataset(
         {"ghi": (("time", "y", "x"), ghi, about), "ghi_std": (("time", "y", "x"), std, about_std)},
         {
             "time": time,
-            DAYS: _lengths(months),
+            DAYS: _lengths(times, step),
             **spatial_coordinates(grid.crs, grid.transform, grid.land.shape),
         },
-        {"Conventions": "CF-1.8", "koradmap_format": np.int32(FORMAT), **attributes},
+        {"Conventions": "CF-1.8", "koradmap_format": np.int32(_FORMAT_OF[step]), **attributes},
     )
 
 
-def _lengths(months: NDArray[np.datetime64]) -> xr.Variable:
-    return xr.Variable("time", days_in(months) * 1.0, {"long_name": "length of the step in days"})
+def _lengths(times: NDArray[np.datetime64], step: Step) -> xr.Variable:
+    days = (
+        days_in(times)
+        if step == "monthly"
+        else np.full(len(times), 24 if step == "daily" else 1) / 24
+    )
+    return xr.Variable("time", days * 1.0, {"long_name": "length of the step in days"})
+
+
+def time_bounds(maps: xr.Dataset) -> NDArray[np.datetime64]:
+    """The start and end of each step."""
+    times, step = maps["time"].to_numpy()[:, None], step_of(maps)
+    if step == "hourly":
+        return times.astype("datetime64[h]") + np.arange(-1, 1) * HOUR
+    unit, length = ("M", MONTH) if step == "monthly" else ("D", DAY)
+    return (times.astype(f"datetime64[{unit}]") + np.arange(2) * length).astype("datetime64[D]")
 
 
 def step_of(data: xr.Dataset | xr.DataArray) -> Step | None:
     """None for what has been averaged over anything but single months."""
-    if "time" not in data.coords or data["time"].dtype.kind != "M":
+    if "time" not in data.coords or data["time"].dtype.kind != "M" or not data["time"].size:
         return None
     times = data["time"].to_numpy().ravel()
-    months = np.sort(times.astype("datetime64[M]"))
-    if DAYS in data.coords:
-        return "monthly"
     bounds = data.variables.get("time_bounds") if isinstance(data, xr.Dataset) else None
-    if bounds is not None and (bounds.to_numpy().reshape(-1, 2)[:, 0] == times).all():
-        return "monthly"
+    if DAYS in data.coords:
+        return _step_of_length(float(data[DAYS].max()))
+    if bounds is not None and bounds.size == 2 * len(times) and bounds.dtype.kind == "M":
+        start, end = bounds.to_numpy().reshape(-1, 2).T
+        if ((start == times) | (end == times)).all():
+            return _step_of_length(float((end[0] - start[0]) / DAY))
+    months = np.sort(times.astype("datetime64[M]"))
+    if (np.diff(months) < MONTH).any():
+        return None
     if len(months) > 1:
         return "monthly" if (np.diff(months) == MONTH).any() else None
     stamped_as_year = pd.DatetimeIndex(times).strftime("%m-%d").isin(["01-01", "12-31"]).any()
     return None if stamped_as_year else "monthly"
+
+
+def _step_of_length(days: float) -> Step:
+    return "monthly" if days > 1 else "daily" if days == 1 else "hourly"
 
 
 def are_maps(data: object) -> bool:
@@ -107,6 +145,7 @@ def are_maps(data: object) -> bool:
         and all(name in data.variables for name in _VARIABLES)
         and set(data["ghi"].dims) <= {"time", "y", "x"}
         and step_of(data) is not None
+        and (step_of(data) == "hourly") == data["ghi"].attrs.get("units", "").endswith("h-1")
     )
 
 
@@ -174,11 +213,17 @@ def open_maps(path: PathLike) -> xr.Dataset:
 
 @contextmanager
 def opened(maps: Maps) -> Iterator[xr.Dataset]:
-    if not isinstance(maps, str | os.PathLike):
-        yield checked(maps)
-    else:
-        with open_maps(maps) as stored:
-            yield stored
+    """Monthly maps, which a folder of days or hours has too."""
+    with ExitStack() as stack:
+        if isinstance(maps, str | os.PathLike):
+            held = stack.enter_context(open_maps(maps))
+            if step_of(held) != "monthly" and Path(maps, MONTHLY_FILE).exists():
+                held = stack.enter_context(open_maps(Path(maps, MONTHLY_FILE)))
+        else:
+            held = checked(maps)
+        if (step := step_of(held)) != "monthly":
+            raise InputError(f"These maps are {step}. Give monthly ones, or their whole folder.")
+        yield held
 
 
 def checked(maps: Any, name: str = "The Dataset") -> xr.Dataset:
@@ -198,10 +243,10 @@ def checked(maps: Any, name: str = "The Dataset") -> xr.Dataset:
         raise InputError(
             f"{name} is empty. Select y from north to south, as in slice(north, south)."
         )
-    if step_of(maps) is None:
+    if (step := step_of(maps)) is None:
         raise InputError(f"{name} holds means over seasons or years. Give the monthly maps.")
     if DAYS not in maps.coords:
-        maps = maps.assign_coords({DAYS: _lengths(maps["time"].to_numpy())})
+        maps = maps.assign_coords({DAYS: _lengths(maps["time"].to_numpy(), step)})
     return north_up(maps)
 
 
@@ -229,7 +274,7 @@ def georeference(data: xr.Dataset | xr.DataArray) -> tuple[CRS, Affine]:
 
 
 def unit_of(maps: xr.Dataset) -> Unit:
-    for unit in UNITS.values():
+    for unit in ALL_UNITS:
         if maps["ghi"].attrs.get("units") == unit.cf:
             return unit
     raise InputError('The maps do not state their unit. Set ghi.attrs["units"] = "MJ m-2 day-1".')

@@ -1,4 +1,4 @@
-"""Records to monthly maps."""
+"""Records to maps."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -7,14 +7,13 @@ from typing import Any
 import dask.array as da
 import geopandas as gpd
 import numpy as np
-import psutil
 import xarray as xr
 from dask.callbacks import Callback
 from threadpoolctl import threadpool_limits
 
 from koradmap import __version__
-from koradmap.errors import InputError, check_choice
-from koradmap.files import PathLike, size_text
+from koradmap.errors import check_choice
+from koradmap.files import PathLike, check_memory
 from koradmap.formats.datums import CrsHint
 from koradmap.kriging.grid import Grid
 from koradmap.kriging.model import ENGINES
@@ -27,13 +26,14 @@ from koradmap.mapping.calibration import (
     describe,
     mapping_network,
 )
-from koradmap.mapping.tiles import GridPredictor
+from koradmap.mapping.tiles import MOST_STEPS, GridPredictor, tile_side
+from koradmap.mapping.uncertainty import Persistence
 from koradmap.models.fitted import FittedModel, as_json
 from koradmap.progress import progress
 from koradmap.quality.network import Network
 from koradmap.readers.reading import Records, described
 from koradmap.readers.stations import Stations, read_stations
-from koradmap.records.schema import KOREA, Timezone, Years
+from koradmap.records.schema import KOREA, Step, Timezone, Years
 
 KMA_CREDIT = (
     "Korea Meteorological Administration, ASOS observations, https://data.kma.go.kr, KOGL Type 1."
@@ -41,7 +41,7 @@ KMA_CREDIT = (
 BOUNDARY_CREDIT = "Boundaries: National Geographic Information Institute, Korea."
 
 
-USABLE_MEMORY = 0.8  # of what is free
+_TITLES = {"monthly": "Monthly mean daily", "daily": "Daily", "hourly": "Hourly"}
 
 
 def make_maps(
@@ -62,8 +62,9 @@ def make_maps(
     engine: str = "batched",
     lazy: bool = False,
     layer: str | None = None,
+    step: Step = "monthly",
 ) -> xr.Dataset:
-    """Make a map of mean daily global horizontal irradiation for each month.
+    """Make a map of global horizontal irradiation for each month, day or hour.
 
     Parameters
     ----------
@@ -98,12 +99,15 @@ def make_maps(
         Return a Dataset backed by Dask, which the exporters stream.
     layer : str, optional
         Which layer of `boundary` to use, where the file has several.
+    step : {"monthly", "daily", "hourly"}
+        Hourly maps need hourly records.
 
     Returns
     -------
     Dataset
-        `ghi(time, y, x)` and its standard error `ghi_std`, in MJ/m²/day or kWh/m²/day. The sea is
-        NaN. The coordinate `days` has each time step's length.
+        `ghi(time, y, x)` and its standard error `ghi_std`, in MJ/m² or kWh/m² a day; for
+        hours, in the hour that ends at `time`. The sea is NaN. The coordinate `days` has each time
+        step's length.
 
     Examples
     --------
@@ -113,10 +117,14 @@ def make_maps(
     """
     stations, land = stations_and_land(stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, timezone)
-    calibrator = Calibrator.of(network, model, method, screen)
+    calibrator = Calibrator.of(network, model, method, screen, step)
     extent = Extent.of(network, land, crs, resolution, region, boundary is not None)
     if not lazy:
-        _check_memory(extent.grid.land.size * len(network.months))
+        check_memory(
+            2 * 4 * extent.grid.land.size * calibrator.steps,
+            "Pass lazy=True and export the maps, or choose a coarser `resolution`, a `region` or "
+            "fewer `years`.",
+        )
     calibration = calibrator.calibrate()
     describe(calibrator, calibration)
     maps = lazy_maps(calibrator, calibration, extent, units, engine, described(records))
@@ -167,19 +175,28 @@ def lazy_maps(
 ) -> xr.Dataset:
     check_choice("engine", engine, ENGINES)
     units, grid = dataset.unit_name(units), extent.grid
-    network, surface = calibrator.network, calibration.surface
-    per_mj = dataset.UNITS[units].per_mj
-    predictor = GridPredictor(
-        surface, engine, grid.crs, network.crs, network.months, network.utc_offset, per_mj
-    )
-    # A month that the records only brush, as with a midnight stamp, is left out.
-    inside = np.flatnonzero(surface.mapped | (network.days.bins.most_days > 1))
-    kept = slice(inside[0], inside[-1] + 1)
-    ghi, std = predictor.lazily(grid)[:, kept]
-    options = extent.options | {"units": units, "engine": engine}
+    network, surface, fields = calibrator.network, calibration.surface, calibration.fields
+    if fields:
+        step, parts = fields.timeline.step, fields.timeline.blocks(MOST_STEPS)
+        times, shown = fields.timeline.stamps, fields.mapped
+    else:
+        assert surface is not None
+        step, parts, times = "monthly", [slice(0, len(network.months))], network.months
+        shown = surface.mapped | (network.days.bins.most_days > 1)
+    shared = engine, grid.crs, network.crs, network.months, network.utc_offset
+    predictors = [
+        GridPredictor(calibration, part, *shared, dataset.UNITS[units].per_mj) for part in parts
+    ]
+    side = tile_side(max(part.stop - part.start for part in parts))
+    both = da.concatenate([predictor.lazily(grid, side) for predictor in predictors], axis=1)
+    # What the records only brush at their ends, as with a midnight stamp, is left out.
+    first, last = np.flatnonzero(shown)[[0, -1]]
+    ghi, std = both[:, first : last + 1]
+    options = extent.options | {"units": units, "engine": engine, "step": step}
     attributes = _attributes(calibrator, calibration, inputs, options)
+    persistence = surface.persistence if surface else Persistence()
     return dataset.assemble(
-        ghi, std, network.months[kept], grid, units, surface.persistence, attributes
+        ghi, std, times[first : last + 1], step, grid, units, persistence, attributes
     )
 
 
@@ -187,9 +204,10 @@ def _attributes(
     calibrator: Calibrator, calibration: Calibration, inputs: str, options: dict[str, Any]
 ) -> dict[str, Any]:
     """How the maps were made, and whom they credit."""
-    components, model = calibration.surface.components, calibration.stations.model
+    components = calibration.surface.components if calibration.surface else ()
+    model = calibration.stations.model
     options = options | {
-        "method": "anchored" if len(components) > 1 else "ordinary",
+        "method": "ordinary" if len(components) == 1 else calibrator.method,
         "model": model.name,
         "screen": calibrator.screen,
         "utc_offset": calibrator.network.utc_offset,
@@ -199,7 +217,7 @@ def _attributes(
     ]
     credits = [KMA_CREDIT if calibrator.is_kma else "The user's station records."]
     return {
-        "title": "Monthly mean daily global horizontal irradiation under an open horizon",
+        "title": f"{_TITLES[options['step']]} global horizontal irradiation under an open horizon",
         "source": f"koradmap {__version__}: radiation from sunshine, kriged as clearness",
         "history": f"Made by koradmap {__version__}",
         "inputs": inputs,
@@ -208,15 +226,6 @@ def _attributes(
         "variograms": json.dumps(variograms),
         "credits": " ".join(credits if options["boundary"] else [*credits, BOUNDARY_CREDIT]),
     }
-
-
-def _check_memory(values: int) -> None:
-    needed = 2 * np.dtype("float32").itemsize * values
-    if needed > USABLE_MEMORY * psutil.virtual_memory().available:
-        raise InputError(
-            f"These maps need {size_text(needed)} of memory, which is not free. Pass lazy=True and "
-            "export them, or choose a coarser `resolution`, a `region` or fewer `years`."
-        )
 
 
 def _computed(maps: xr.Dataset) -> xr.Dataset:

@@ -26,6 +26,14 @@ class StationMonths:
     model: FittedModel
     screenings: tuple[Screening, Screening] | None
     outside_bands: int
+    by_record: Floats  # the estimated clearness of each of the model's rows
+
+    @property
+    def flagged(self) -> tuple[Flags, Flags]:
+        """The pyranometers' faulty months, and the sunshine recorders'."""
+        if self.screenings is None:
+            return (none := np.zeros(self.estimated.shape, bool)), none
+        return self.screenings[0].flagged, self.screenings[1].flagged
 
 
 def station_months(
@@ -51,7 +59,8 @@ def station_months(
         both: Flags = (healthy_radiation & healthy_sunshine).take(bins.cell)
         usable = np.flatnonzero(both & np.isfinite(rows["k"]))
         model, outside_bands = _fitted(model, take(rows, usable), periods.step == "daily")
-    estimate = predict(model, rows, network.sites) * rows["h0"]
+    by_record = predict(model, rows, network.sites)
+    estimate = by_record * rows["h0"]
     estimated = bins.ratio_of_sums(estimate, rows["h0"])
     # Through the days that have both, a pyranometer that missed a dull week is not read as bright.
     paired = estimated + bins.ratio_of_sums(rows["k"] * rows["h0"] - estimate, rows["h0"])
@@ -62,6 +71,7 @@ def station_months(
         model,
         screenings,
         outside_bands,
+        np.where(healthy_sunshine.take(bins.cell), by_record, np.nan),
     )
 
 

@@ -44,9 +44,11 @@ class Surface:
     def mapped(self) -> Flags:
         return any_value(self.components[0].values, 0)
 
-    def predictor(self, engine: str = "batched") -> Callable[[Floats], tuple[Floats, Floats]]:
+    def predictor(
+        self, engine: str = "batched", months: slice = slice(None)
+    ) -> Callable[[Floats], tuple[Floats, Floats]]:
         """A function from places to clearness and its standard error, each (months, places)."""
-        first, *others = (model.predictor(engine) for model in self.components)
+        first, *others = (model.predictor(engine, months) for model in self.components)
         axes = self.components[0].points.shape[1]
 
         def predict(xy: Floats) -> tuple[Floats, Floats]:
@@ -58,9 +60,9 @@ class Surface:
                 variance += more_variance
             if self.drift is not None:
                 at_sea = np.flatnonzero(offshore)
-                estimate[:, at_sea] += np.outer(self.drift, offshore[at_sea])
+                estimate[:, at_sea] += np.outer(self.drift[months], offshore[at_sea])
             variance += self.floor
-            variance *= self.scale[:, None]
+            variance *= self.scale[months, None]
             return np.clip(estimate, *LIMITS, out=estimate), np.sqrt(variance, out=variance)
 
         return predict
@@ -80,6 +82,9 @@ class SiteClearness:
 
 def fit_surface(sites: SiteClearness, method: str, coast: Coast | None) -> Surface:
     """A month with too few estimates stays NaN."""
+    few = np.isfinite(sites.estimated).sum(axis=0) < FEWEST_STATIONS
+    if few.all():  # the pyranometers alone make the field
+        sites = replace(sites, estimated=sites.measured, flagged_sunshine=sites.flagged_radiation)
     count = np.isfinite(sites.estimated).sum(axis=0)
     thin = count < max(FEWEST_STATIONS, LEAST_SHARE_OF_NETWORK * np.median(count[count > 0]))
     estimated, measured = (

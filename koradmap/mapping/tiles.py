@@ -1,4 +1,4 @@
-"""Draw a surface on a grid, tile by tile, as a Dask array."""
+"""Draw a calibration on a grid, tile by tile, as a Dask array."""
 
 import threading
 import uuid
@@ -14,14 +14,16 @@ from pyproj import CRS, Transformer
 from koradmap import sun
 from koradmap.arrays import Flags, Floats
 from koradmap.kriging.grid import Grid
-from koradmap.mapping.surface import Surface
+from koradmap.mapping.calibration import Calibration
+from koradmap.mapping.fields import Predictor
 
-LATITUDE_STEP = 0.05  # H0 is interpolated between these, to a part in a million
+LATTICE_DEGREES = 0.05  # H0 is interpolated between these, to a part in a million
+MOST_STEPS = 400  # in a tile, unless one month has more
 _SOLVING = threading.Lock()
 
 
 def tile_side(layers: int) -> int:
-    """Tiles hold about as many values however many months there are, and so memory is bounded."""
+    """Tiles hold about as many values however many steps there are, and so memory is bounded."""
     return 256 if layers <= 30 else 128 if layers <= 120 else 64
 
 
@@ -54,49 +56,66 @@ def by_tile(
 
 @dataclass
 class GridPredictor:
-    surface: Surface
+    """For one run of time steps: all months, or some months' days or hours."""
+
+    calibration: Calibration
+    part: slice
     engine: str
     crs: CRS
     working_crs: CRS
     months: NDArray[np.datetime64]
     utc_offset: float
     per_mj: float
-    _predict: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    _predict: Predictor | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_predict": None}  # each worker process solves the system once
 
-    def lazily(self, grid: Grid) -> da.Array:
-        """Radiation and its standard error: (2, months, y, x)."""
-        side = tile_side(len(self.months))
+    def lazily(self, grid: Grid, side: int) -> da.Array:
+        """Radiation and its standard error: (2, steps, y, x)."""
         inputs = {
             "yx": da.from_array(grid.land, side, name=False),
             "x": da.from_array(grid.x, side),
             "y": da.from_array(grid.y, side),
         }
-        return by_tile(GridPredictor.predict_tile, self, inputs, {"v": 2, "t": len(self.months)})
+        layers = {"v": 2, "t": self.part.stop - self.part.start}
+        return by_tile(GridPredictor.predict_tile, self, inputs, layers)
 
     def predict_tile(self, land: Flags, x: Floats, y: Floats) -> Floats:
-        shape = 2, len(self.months), *land.shape
+        shape = 2, self.part.stop - self.part.start, *land.shape
         if not land.any():
             return np.broadcast_to(np.float32("nan"), shape)
         with _SOLVING:
-            self._predict = self._predict or self.surface.predictor(self.engine)
+            self._predict = self._predict or self.calibration.predictor(self.engine, self.part)
         rows, columns = np.nonzero(land)
         xy = x[columns], y[rows]
-        h0 = self._h0(Transformer.from_crs(self.crs, 4326, always_xy=True).transform(*xy)[1])
+        lon, lat = Transformer.from_crs(self.crs, 4326, always_xy=True).transform(*xy)
         if self.crs != self.working_crs:
             xy = Transformer.from_crs(self.crs, self.working_crs, always_xy=True).transform(*xy)
         tile = np.full(shape, np.nan, "float32")
-        for target, clearness in zip(tile, self._predict(np.column_stack(xy)), strict=True):
-            clearness *= h0
-            for month, values in zip(target, clearness, strict=True):
-                month[land] = values
+        found = self._predict(np.column_stack(xy), self._h0(lat, lon))
+        for target, steps in zip(tile, found, strict=True):
+            for step, values in zip(target, steps, strict=True):
+                step[land] = values
         return tile
 
-    def _h0(self, lat: Floats) -> Floats:
-        below, share = np.divmod(lat / LATITUDE_STEP, 1)
-        nodes = np.arange(below.min(), below.max() + 2) * LATITUDE_STEP
-        table = self.per_mj * sun.monthly(self.months[:, None], nodes, self.utc_offset).h0
-        at = (below - below.min()).astype(int)
-        return table.take(at, axis=1) + np.diff(table).take(at, axis=1) * share
+    def _h0(self, lat: Floats, lon: Floats) -> Floats:
+        """Between the nodes of a lattice: the sun is far costlier to find than to interpolate."""
+        timeline = self.calibration.fields.timeline if self.calibration.fields else None
+        lats, by_lat = _lattice(lat)
+        if timeline is None:
+            table = sun.monthly(self.months[self.part, None], lats, self.utc_offset).h0
+        elif timeline.step == "daily":
+            table = timeline.h0(lats, 0, self.part)
+        else:
+            lons, by_lon = _lattice(lon)
+            table = timeline.h0(np.repeat(lats, len(lons)), np.tile(lons, len(lats)), self.part)
+            by_lat = (by_lat[:, None] * by_lon).reshape(-1, len(lat))
+        return self.per_mj * table @ by_lat
+
+
+def _lattice(degrees: Floats) -> tuple[Floats, Floats]:
+    """Nodes around the places, and each node's weight for each place."""
+    place = degrees / LATTICE_DEGREES
+    nodes = np.arange(np.floor(place.min()), np.floor(place.max()) + 2)
+    return nodes * LATTICE_DEGREES, np.maximum(1 - np.abs(place - nodes[:, None]), 0)

@@ -19,11 +19,13 @@ from koradmap.progress import progress
 from koradmap.quality.network import Network
 from koradmap.readers.reading import Records
 from koradmap.readers.stations import Stations
-from koradmap.records.schema import KOREA, Timezone, Years
+from koradmap.records.placing import column
+from koradmap.records.schema import KOREA, Step, Timezone, Years
 from koradmap.scores import score_table
 
 SCHEMES = ("station", "pyranometer", "block")
 BLOCKS = 10
+SCORED_H0 = 0.1  # MJ/m² above the atmosphere: night is too easy to count
 FEWEST_FOLDS, MOST_FOLDS = 5, 100
 BASELINES = {"national_mean": "national mean", "inverse_distance": "inverse distance"}
 
@@ -38,8 +40,9 @@ def cross_validate(
     screen: bool = True,
     stations: Stations = None,
     timezone: Timezone = KOREA,
+    step: Step = "monthly",
 ) -> pd.DataFrame:
-    """Predict every station-month that has a measured mean, without its own readings.
+    """Predict every month, day or hour that a station has measured, without its own readings.
 
     Parameters
     ----------
@@ -48,14 +51,15 @@ def cross_validate(
     leave_out : {"station", "pyranometer", "block"}
         What each fold hides: the whole station, its pyranometer alone, or the stations around it
         too.
-    method, model, screen, stations, timezone : optional
+    method, model, screen, stations, timezone, step : optional
         As in `make_maps`.
 
     Returns
     -------
     DataFrame
         `station`, `time`, `measured`, `predicted`, `std`, `healthy`, and the baselines
-        `national_mean` and `inverse_distance`. Radiation is in MJ/m²/day.
+        `national_mean` and `inverse_distance`. Radiation is in MJ/m²/day, or MJ/m² in the hour.
+        Hours count where the top of the atmosphere gets over 0.1 MJ/m².
 
     Examples
     --------
@@ -65,12 +69,25 @@ def cross_validate(
     """
     check_choice("leave_out", leave_out, SCHEMES)
     network = mapping_network(records, years, stations, timezone)
-    return validate(Calibrator.of(network, model, method, screen), leave_out)
+    return validate(Calibrator.of(network, model, method, screen, step), leave_out)
+
+
+def measurements(calibrator: Calibrator) -> Floats:
+    """(steps, sites)"""
+    fine = calibrator.fine
+    return (
+        fine.tabulate(column(fine.periods.placed, "ghi")).T if fine else calibrator.network.measured
+    )
 
 
 def validate(calibrator: Calibrator, leave_out: str = "station") -> pd.DataFrame:
-    network, measured = calibrator.network, calibrator.network.measured
-    scored = np.isfinite(measured)
+    network, fine = calibrator.network, calibrator.fine
+    if fine:
+        h0, times, month = fine.h0.T, fine.tabulate.timeline.stamps, fine.tabulate.timeline.month
+    else:
+        h0, times, month = network.h0, network.months, np.arange(len(network.months))
+    measured = measurements(calibrator)
+    scored = np.isfinite(measured) & (h0 > SCORED_H0)
     if not scored.any():
         raise InputError(
             "No station has radiation for 80% of a month, so there is nothing to validate "
@@ -88,25 +105,25 @@ def validate(calibrator: Calibrator, leave_out: str = "station") -> pd.DataFrame
     # Folds are alike in size, so threads gain more than the linear algebra's own would.
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
     with threadpool_limits(1), pool, progress("Validating") as advance:
-        results = pool.map(lambda out: _fold(calibrator, out, leave_out != "pyranometer"), folds)
+        results = pool.map(
+            lambda out: _fold(calibrator, out, leave_out != "pyranometer", h0[:, out]), folds
+        )
         for done, (out, result) in enumerate(zip(folds, results, strict=True), 1):
             found[:, :, out] = result
             advance(done, len(folds))
-    month, site = np.nonzero(scored)
-    columns = dict(
-        zip(["predicted", "std", *BASELINES], (found * network.h0)[:, scored], strict=True)
-    )
+    when, site = np.nonzero(scored)
+    columns = dict(zip(["predicted", "std", *BASELINES], found[:, scored], strict=True))
     table = pd.DataFrame(
         {
             "station": network.sites["station"].to_numpy()[site],
-            "time": network.months[month].astype("datetime64[s]"),
+            "time": times[when].astype("datetime64[s]"),
             "measured": measured[scored],
             **columns,
         }
     )
-    table.insert(5, "healthy", ~network.screenings()[0].flagged[scored])
+    table.insert(5, "healthy", ~network.screenings()[0].flagged[month[when], site])
     if lost := int(table["predicted"].isna().sum()):
-        warn(f"{lost} station-months have too few other stations to be predicted.")
+        warn(f"{lost} measurements have too few other stations to be predicted.")
     return table.sort_values(["station", "time"], ignore_index=True)
 
 
@@ -151,23 +168,23 @@ def validation_scores(table: pd.DataFrame, by: str | None = None) -> pd.DataFram
     return score_table(parts, "scored")
 
 
-def _fold(calibrator: Calibrator, out: Flags, whole_station: bool) -> Floats:
-    """Clearness, its standard error and the two baselines, each (months, left-out sites)."""
+def _fold(calibrator: Calibrator, out: Flags, whole_station: bool, h0: Floats) -> Floats:
+    """Radiation, its standard error and the two baselines, each (steps, left-out sites)."""
     xy = calibrator.network.xy
     try:
         calibration = calibrator.calibrate(out, out & whole_station)
     except InputError:  # too few stations remain, which `validate` reports
-        return np.full((4, len(calibrator.network.months), out.sum()), np.nan)
+        return np.full((4, *h0.shape), np.nan)
     if calibrator.fell_back(calibration):
         warn(
             "Without a station, too little radiation is left to fit on. Shipped coefficients "
             "serve; they have seen KMA's stations in 2019-2023, and flatter those scores."
         )
-    estimated = calibration.stations.estimated
+    estimated = calibration.at_sites
     weights = 1 / np.maximum(cdist(xy, xy[out]), SAME_SPOT_M) ** 2
     nearby = ratio(np.nan_to_num(estimated) @ weights, np.isfinite(estimated) @ weights)
     national = np.broadcast_to(nanmean(estimated, axis=1)[:, None], nearby.shape)
-    return np.array([*calibration.surface.predictor()(xy[out]), national, nearby])
+    return np.array([*calibration.predictor()(xy[out], h0), national * h0, nearby * h0])
 
 
 def _groups(network: Network, scored: Flags, leave_out: str) -> Ints:

@@ -131,10 +131,14 @@ def _by_the_clock(clock: Ints, values: Floats, wanted: Ints, bridge: int) -> Flo
     return np.where(near, np.interp(wanted, known, values), np.nan)
 
 
+def saturation_pressure(temp: Floats) -> Floats:
+    """In hPa: FAO-56, equation 11."""
+    return 6.108 * np.exp(17.27 * temp / (temp + 237.3))
+
+
 def _vapour(placed: pd.DataFrame) -> Floats:
     temp, measured = column(placed, "temp_air"), column(placed, "vapor_pressure")
-    saturated = 6.108 * np.exp(17.27 * temp / (temp + 237.3))  # FAO-56, equation 11
-    derived = saturated * column(placed, "relative_humidity") / 100
+    derived = saturation_pressure(temp) * column(placed, "relative_humidity") / 100
     return np.where(np.isfinite(measured), measured, derived)
 
 

@@ -28,7 +28,8 @@ def radiation(
     Parameters
     ----------
     maps : Dataset or path
-        Maps, their `climatology`, or the result of `terrain`.
+        Maps, their `climatology`, or the result of `terrain`. Of daily or hourly maps, the mean of
+        the steps that you have selected is drawn.
     month : int, optional
         From 1 to 12. The default is the annual mean.
     std : bool
@@ -46,13 +47,17 @@ def radiation(
     >>> km.plot.radiation(maps, month=5).get_title()
     'May'
     """
-    ax, layer = axes(ax, (7, 6)), _layer(_means(maps), month, std)
+    ax, title = axes(ax, (7, 6)), calendar.month_name[month or 0] if month in range(13) else ""
+    if isinstance(maps, xr.Dataset) and dataset.step_of(maps) in ("daily", "hourly"):
+        layer, title = _selected(dataset.checked(maps), month, std)
+    else:
+        layer = _layer(_means(maps), month, std)
     low, high = np.nanquantile(layer, [0.001, 0.999])
     image = _draw(ax, layer, colours.ERROR if std else colours.RADIATION, low, high)
     ax.figure.colorbar(
         image, ax=ax, shrink=0.7, label=("Standard error, " if std else "") + _unit(layer)
     )
-    ax.set_title(calendar.month_name[month] if month else "Annual mean")
+    ax.set_title(title or "Annual mean")
     return ax
 
 
@@ -154,6 +159,16 @@ def interactive(
     return page
 
 
+def _selected(maps: xr.Dataset, month: int | None, std: bool) -> tuple[xr.DataArray, str]:
+    steps = maps["ghi_std" if std else "ghi"]
+    steps = steps.sel(time=steps["time.month"] == month) if month else steps
+    if not len(steps) or (std and len(steps) > 1):
+        raise InputError("Select steps that the maps have; for the standard error, a single one.")
+    form = "%Y-%m-%d %H:%M" if dataset.step_of(maps) == "hourly" else "%Y-%m-%d"
+    ends = steps.indexes["time"][[0, -1]].strftime(form).unique()
+    return steps.mean("time", keep_attrs=True).compute(), " to ".join(ends)
+
+
 def _means(maps: dataset.Maps) -> xr.Dataset:
     return maps if isinstance(maps, xr.Dataset) and "month" in maps.dims else climatology(maps)
 
@@ -197,6 +212,4 @@ def _draw(ax: Axes, layer: xr.DataArray, ramp: tuple[str, ...], low: float, high
 
 
 def _unit(layer: xr.DataArray) -> str:
-    return {unit.cf: unit.label for unit in dataset.UNITS.values()}.get(
-        layer.attrs.get("units", ""), ""
-    )
+    return {unit.cf: unit.label for unit in dataset.ALL_UNITS}.get(layer.attrs.get("units", ""), "")

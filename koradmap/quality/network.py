@@ -16,6 +16,7 @@ from koradmap.formats.coordinates import metric_crs, project
 from koradmap.quality.bins import MonthlyBins
 from koradmap.quality.evidence import SensorMonths, summarise
 from koradmap.quality.screening import Screening, screen
+from koradmap.quality.timeline import Tabulator, Timeline
 from koradmap.readers.reading import Records, as_records
 from koradmap.readers.stations import Stations, believed, station_table
 from koradmap.records.aggregate import aggregate
@@ -23,6 +24,7 @@ from koradmap.records.limits import counted, drop_impossible
 from koradmap.records.placing import column, place_records
 from koradmap.records.schema import (
     MONTH,
+    STEPS,
     Step,
     Timezone,
     Years,
@@ -79,6 +81,16 @@ class Network:
                 sums, step, self.months, len(self.sites), self.utc_offset
             )
         return self._by_step[step]
+
+    def tabulator(self, step: Step) -> Tabulator:
+        if STEPS.index(step) < STEPS.index(self.step):
+            raise InputError(
+                f"These records are {self.step}, and {step} results need {step} ones. Download "
+                "those from KMA."
+            )
+        placed = self.at(step).placed
+        timeline = Timeline.of(placed, step, self.months[0], self.utc_offset)
+        return Tabulator(timeline, len(self.sites), timeline.cells(placed))
 
     def sites_of(self, station: int | str) -> Flags:
         label = label_of(station, self.months[-1], self.sites.assign(end=pd.NaT))

@@ -128,9 +128,8 @@ def _check_is_sky(file: str, values: pd.Series) -> None:
 
 def weather_of(table: Table) -> pd.DataFrame:
     table.cells = table.cells.loc[:, ~table.cells.columns.duplicated()].astype(object)
-    table.cells = table.cells[(table.cells.notna() & (table.cells != "")).any(axis=1)].replace(
-        _SKY_WORDS
-    )
+    filled = table.cells[(table.cells.notna() & (table.cells != "")).any(axis=1)]
+    table.cells = filled.map(lambda cell: _SKY_WORDS.get(str(cell), cell)).astype(object)
     by_key = {key(header): header for header in table.cells.columns}
     headers = {_COLUMN_OF[name]: header for name, header in by_key.items() if name in _COLUMN_OF}
     if "fcsttime" in by_key:  # a spreadsheet turns 0600 into 600, and 0000 into 0

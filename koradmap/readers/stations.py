@@ -90,8 +90,12 @@ def believed(sites: pd.DataFrame, records: pd.DataFrame, utc_offset: float) -> p
 
 
 def read_stations(
-    source: PathLike | pd.DataFrame, hint: CrsHint | None = None, main: bool = False
+    source: PathLike | pd.DataFrame,
+    hint: CrsHint | None = None,
+    main: bool = False,
+    more: dict[str, str] | None = None,
 ) -> pd.DataFrame:
+    """`more` names further columns to keep, each with its headers."""
     table = _table(source, hint or CrsHint(), main)
     if table.cells.empty:
         raise InputError(f"{table.name} lists no stations. Export it again.")
@@ -109,6 +113,10 @@ def read_stations(
         if name in headers:
             codes, texts = distinct(table.cells[headers[name]])
             found[name] = [texts[code] or None for code in codes]
+    for name, spellings in (more or {}).items():
+        if header := next((h for h in table.cells if key(h) in spellings.split()), None):
+            dated = name == "built"
+            found[name] = _dates(table, header) if dated else numbers(table, [header])[header]
     found["name"] = found.get("name", found["station"]).fillna(found["station"]).astype(str)
     found["elevation"] = found.get("elevation", np.nan)
     return _checked(table, found)
@@ -140,7 +148,9 @@ def _filler(table: Table, headers: dict[str, str]) -> NDArray[np.bool_]:
 
 def _dates(table: Table, header: str) -> NDArray[np.datetime64]:
     cells = table.cells[[header]].astype(object)
-    cells = cells.map(lambda cell: f"{cell}-01" if re.fullmatch(r"\d{4}", str(cell)) else cell)
+    cells = cells.map(
+        lambda cell: f"{str(cell)[:4]}-01" if re.fullmatch(r"\d{4}(\.0)?", str(cell)) else cell
+    )
     endless = cells[header].astype(str).str.match(r"9999|2999")
     return times(Table(table.name, cells.mask(endless), table.counted_in), header, sun.KST)[0]
 

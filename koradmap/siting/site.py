@@ -10,7 +10,7 @@ from pyproj import Transformer
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, warn
 from koradmap.files import PathLike
-from koradmap.formats.coordinates import degrees_fault
+from koradmap.formats.coordinates import check_position
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import Dem
 from koradmap.ground.sky import Sky, typical_sky
@@ -57,8 +57,7 @@ def assess_site(
     True
     """
     system = system or PVSystem()
-    if fault := degrees_fault(lat, lon) if np.isfinite(lat + lon) else "they are not numbers":
-        raise InputError(f"Latitude {lat:g}, longitude {lon:g} is no place: {fault}.")
+    check_position(lat, lon)
     ground = _ground(Dem.open(dem, CrsHint(layer_crs)), lat, lon) if dem is not None else {}
     with dataset.opened(maps_or_bundled(maps)) as held:
         values, years = _sample(held, lat, lon)

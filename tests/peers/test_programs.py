@@ -29,9 +29,12 @@ BuildingSurface:Detailed,Top,Roof,Roof,Room,,Outdoors,,SunExposed,WindExposed,,4
 """
 
 
-@pytest.fixture(params=["measured"])
+@pytest.fixture(params=["measured", "typical"])
 def epw(request, data):
-    km.export_epw(km.estimate(data / "hourly/108-seoul-2018.csv", fill=True), "year.epw")
+    if request.param == "typical":
+        km.export_epw(km.typical_year(36.35, 127.38), "year.epw")
+    else:
+        km.export_epw(km.estimate(data / "hourly/108-seoul-2018.csv", fill=True), "year.epw")
     return str(Path("year.epw").resolve())
 
 

@@ -1,0 +1,62 @@
+"""`weather`."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from typer import Option
+
+from koradmap.cli import options as o
+from koradmap.cli.console import say
+from koradmap.cli.groups import Places, Source
+from koradmap.errors import InputError, plural
+
+
+def weather(
+    source: Source,
+    places: Places,
+    years: o.Years = None,
+    step: Annotated[
+        str | None,
+        Option(metavar="daily|hourly", help="Default: daily; hourly for --typical and for .epw."),
+    ] = None,
+    typical: Annotated[
+        bool, Option("--typical", help="One year of twelve real months, each typical of its kind.")
+    ] = False,
+    dem: o.Dem = None,
+    out: o.OutOrEpw = None,
+    layer_crs: o.LayerCrs = None,
+) -> None:
+    """Give any place's days, hours or typical year.
+
+    With no INPUT and no --years, the bundled records of 2014-2023 are used.
+
+    Examples:
+      koradmap weather --lat 36.35 --lon 127.38 --elevation 70 --years 2022 --out days.csv
+      koradmap weather --lat 36.35 --lon 127.38 --elevation 70 --typical --out typical.epw
+    """
+    from koradmap.export.epw import TABLES_OR_EPW, write_table_or_epw
+    from koradmap.export.tables import check_output
+    from koradmap.records.schema import parse_years
+    from koradmap.series.weather import typical_year, weather_at
+
+    check_output(out, [*(source.inputs or ()), places.sites], TABLES_OR_EPW)
+    as_epw = out is not None and out.suffix.lower() == ".epw"
+    several_years = len(set(parse_years(years))) > 1 if years else not source.inputs
+    if as_epw and not typical and several_years:
+        raise InputError("A weather file holds one year. Add --typical, or choose with --years.")
+    chosen: Any = step or ("hourly" if typical or as_epw else "daily")
+    table = (typical_year if typical else weather_at)(
+        records=source.records(),
+        years=years,
+        step=chosen,
+        dem=dem,
+        layer_crs=layer_crs,
+        **asdict(places),
+        **source.network,
+    )
+    write_table_or_epw(table, out, timezone=source.timezone)
+    count = plural(table["station"].nunique(), "place")
+    made = " The hours are made (synthetic) from real days." * (
+        "made" in table and table["made"].any()
+    )
+    say(f"{len(table):,} {chosen} records of {count}.{made}")

@@ -1,0 +1,1 @@
+"""Any place's days, hours and typical year."""

@@ -1,0 +1,107 @@
+"""The places that weather is asked for, with their heights."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from koradmap import datasets
+from koradmap.arrays import Floats
+from koradmap.errors import InputError, check_range, listed, note, warn
+from koradmap.formats.coordinates import KOREAN_CRS, check_position, in_korea, project
+from koradmap.formats.datums import CrsHint
+from koradmap.ground.dem import HIGHEST, LOWEST, DemInput, open_dem
+from koradmap.mapping.areas import FARTHEST_M, lonely_beyond
+from koradmap.mapping.resource import COAST_M
+from koradmap.readers.stations import Stations, read_stations
+
+ONE_PLACE = "place"  # the `station` of a place that is given by its position
+_LOOKUP_CELLS_PER_DEGREE = 12
+
+
+def read_places(
+    lat: float | None,
+    lon: float | None,
+    elevation: float | None,
+    sites: Stations,
+    hint: CrsHint,
+    more: dict[str, str] | None = None,
+) -> pd.DataFrame:
+    """`station`, `lat`, `lon` and `elevation`; and the columns `more`, where the table has them."""
+    if sites is not None and lat is None and lon is None and elevation is None:
+        table = read_stations(sites, hint, main=True, more=more)
+        return table.drop_duplicates("station", keep="last", ignore_index=True)  # today's site
+    if sites is not None or lat is None or lon is None:
+        raise InputError("Give one place as `lat` and `lon`, or else many as `sites`.")
+    check_position(lat, lon)
+    if elevation is not None:
+        check_range("elevation", elevation, LOWEST, HIGHEST)
+    return pd.DataFrame(
+        {"station": [ONE_PLACE], "lat": lat, "lon": lon, "elevation": elevation}
+    ).astype(dict.fromkeys(["lat", "lon", "elevation"], float))
+
+
+def with_heights(places: pd.DataFrame, dem: DemInput | None, hint: CrsHint) -> pd.DataFrame:
+    """A place's own height, else the DEM's, else a coarse one. `elevation_source` says which."""
+    lat, lon = places["lat"].to_numpy(), places["lon"].to_numpy()
+    heights = places["elevation"].to_numpy(float, copy=True)
+    source = np.where(np.isnan(heights), "look-up", "given").astype(object)
+    if dem is not None and (asked := np.isnan(heights)).any():
+        model = open_dem(dem, hint, shapely.points(lon[asked], lat[asked]), margin_m=0)
+        heights[asked] = model.sample(lat[asked], lon[asked])
+        source[asked & np.isfinite(heights)] = "dem"
+        if len(outside := places["station"][np.isnan(heights)]):
+            warn(f"{model.name} has no height for {listed(outside)}.")
+    if (unknown := np.isnan(heights)).any():
+        heights[unknown] = looked_up(lat[unknown], lon[unknown])
+        note(
+            "Heights come from a coarse look-up "
+            f"({listed(map('{:g} m'.format, heights[unknown]), 3)}"
+            "), which can be far off in hills. Give `elevation` or `dem` for better temperatures."
+        )
+    return places.assign(elevation=heights.round(1), elevation_source=source)
+
+
+def looked_up(lat: Floats, lon: Floats) -> Floats:
+    """From pvlib's table of the world, in cells of about 9 km."""
+    from pvlib.location import lookup_altitude
+
+    cells = (
+        np.floor(np.column_stack([lat, lon]) * _LOOKUP_CELLS_PER_DEGREE) + 0.5
+    ) / _LOOKUP_CELLS_PER_DEGREE
+    distinct, cell = np.unique(cells, axis=0, return_inverse=True)
+    return np.maximum([lookup_altitude(*centre) for centre in distinct], 0.0)[cell.ravel()]
+
+
+def check_reach(places: pd.DataFrame, crs: Any, stations_xy: Floats) -> None:
+    """Refuse places that the stations say nothing about, and warn where they say little."""
+    xy = project(crs, places["lat"], places["lon"])
+    away = KDTree(stations_xy).query(np.nan_to_num(xy, posinf=1e9, neginf=1e9))[0]
+
+    def named(which: np.ndarray) -> str:
+        return listed(
+            (f"{p.station} ({p.lat:g}, {p.lon:g})" for p in places[which].itertuples()), 4
+        )
+
+    if (far := away > FARTHEST_M).any():
+        raise InputError(
+            f"No station is within {FARTHEST_M // 1000} km of {named(far)}. Check that latitude "
+            "and "
+            "longitude are not swapped, or give records from there."
+        )
+    if (lonely := away > lonely_beyond(stations_xy)).any():
+        warn(
+            f"The nearest station is up to {away.max() / 1000:.0f} km from {named(lonely)}. The "
+            "weather there is a guess, and ghi_std is too small."
+        )
+    if crs.to_epsg(100) == KOREAN_CRS and in_korea(places["lat"], places["lon"]).any():
+        land = shapely.get_parts(datasets.boundaries("province").geometry.to_numpy())
+        shapely.prepare(land)
+        near = shapely.STRtree(shapely.points(xy)).query(land, "dwithin", COAST_M)[1]
+        if (at_sea := ~np.isin(np.arange(len(xy)), near)).any():
+            warn(
+                f"At sea or outside South Korea: {named(at_sea)}. The weather there is that of "
+                "the land around it."
+            )

@@ -1,0 +1,130 @@
+"""The calibrated network as a source of weather at any place."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from koradmap import sun
+from koradmap.arrays import Floats, Ints
+from koradmap.errors import InputError
+from koradmap.formats.coordinates import project
+from koradmap.mapping.calibration import Calibrator, describe, mapping_network
+from koradmap.mapping.fields import Fields
+from koradmap.models.splitting import direct_and_diffuse
+from koradmap.readers.reading import Records
+from koradmap.readers.stations import Stations
+from koradmap.records.placing import column
+from koradmap.records.schema import HOUR, Step, Timezone, Years
+from koradmap.series.air import Air
+from koradmap.series.made_hours import made_hours
+from koradmap.series.places import looked_up
+
+VALUES_AT_ONCE = 10**6  # steps times places, which bounds the working memory
+
+
+@dataclass(frozen=True)
+class Weather:
+    """Whole days. Each column is (days, places), or for hours (days, 24, places)."""
+
+    dates: NDArray[np.datetime64]
+    places: pd.DataFrame
+    columns: dict[str, Floats]
+    utc_offset: float
+    made: bool = False
+
+    @property
+    def hourly(self) -> bool:
+        return self.columns["ghi"].ndim == 3
+
+    @property
+    def stamps(self) -> NDArray[np.datetime64]:
+        days = self.dates.astype("datetime64[s]")
+        return days[:, None] + np.arange(1, 25) * HOUR if self.hourly else days
+
+    @property
+    def position(self) -> tuple[Floats, Floats]:
+        return column(self.places, "lat"), column(self.places, "lon")
+
+    def on(self, days: Ints) -> "Weather":
+        columns = {name: values[days] for name, values in self.columns.items()}
+        return replace(self, dates=self.dates[days], columns=columns)
+
+    def in_hours(self) -> "Weather":
+        """With direct and diffuse parts. Days become made hours."""
+        if self.hourly:
+            hours, light = (
+                self.columns,
+                sun.hourly(self.stamps[..., None], *self.position, self.utc_offset),
+            )
+        else:
+            hours, light = made_hours(self.columns, self.dates, *self.position, self.utc_offset)
+        dni, dhi = direct_and_diffuse(hours["ghi"], light)
+        return replace(
+            self, columns=hours | {"dni": dni, "dhi": dhi}, made=self.made or not self.hourly
+        )
+
+    def in_days(self) -> "Weather":
+        """Enough of them to compare months by."""
+        if not self.hourly:
+            return self
+        days = {name: values.mean(axis=1) for name, values in self.columns.items()}
+        days["ghi"] *= 24
+        if "temp_air" in days:
+            days["temp_min"], days["temp_max"] = (
+                pick(self.columns["temp_air"], axis=1) for pick in (np.min, np.max)
+            )
+        return replace(self, columns=days)
+
+
+@dataclass(frozen=True)
+class WeatherSource:
+    radiation: Fields
+    air: Air
+    crs: CRS
+    stations_xy: Floats
+
+    @classmethod
+    def fit(
+        cls, records: Records, years: Years, stations: Stations, timezone: Timezone, step: Step
+    ) -> "WeatherSource":
+        """At `step`, or in days where the records have no hours."""
+        network = mapping_network(records, years, stations, timezone)
+        if network.step == "monthly":
+            raise InputError("These records are monthly, and weather needs daily or hourly ones.")
+        calibrator = Calibrator.of(
+            network, step="hourly" if step == network.step == "hourly" else "daily"
+        )
+        calibration = calibrator.calibrate()
+        describe(calibrator, calibration)
+        assert calibrator.fine and calibration.fields
+        lat, lon, heights = (
+            column(network.sites, name).copy() for name in ("lat", "lon", "elevation")
+        )
+        if (unknown := np.isnan(heights)).any():
+            heights[unknown] = looked_up(lat[unknown], lon[unknown])
+        fine = calibrator.fine
+        air = Air.fit(fine.periods.placed, fine.tabulate, network.xy, heights, calibrator.coast)
+        return cls(calibration.fields, air, network.crs, network.xy)
+
+    @property
+    def dates(self) -> NDArray[np.datetime64]:
+        return np.unique(self.radiation.timeline.starts.astype("datetime64[D]"))
+
+    def batches(self, places: pd.DataFrame, hourly: bool) -> Iterator[Weather]:
+        """The weather of a few places at a time; fewer if it is to become `hourly`."""
+        timeline, dates = self.radiation.timeline, self.dates
+        predict = self.radiation.predictor()
+        size = max(VALUES_AT_ONCE // (len(dates) * (24 if hourly else 1)), 1)
+        shape = (len(dates), 24, -1) if timeline.step == "hourly" else (len(dates), -1)
+        for start in range(0, len(places), size):
+            some = places[start : start + size]
+            lat, lon, heights = (column(some, name) for name in ("lat", "lon", "elevation"))
+            xy = project(self.crs, lat, lon)
+            ghi, std = predict(xy, timeline.h0(lat, lon))
+            columns = {"ghi": ghi, "ghi_std": std} | self.air.at(xy, heights)
+            columns = {name: values.reshape(shape) for name, values in columns.items()}
+            yield Weather(dates, some, columns, timeline.utc_offset)
