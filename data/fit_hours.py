@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 from scipy.stats import wasserstein_distance
 
 import koradmap as km
+from koradmap import sun
 from koradmap.series.made_hours import Sky, made_hours
 
 
@@ -34,8 +35,11 @@ def summary(ghi: np.ndarray, h0: np.ndarray) -> tuple[np.ndarray, float, np.ndar
 def misfit(values: np.ndarray, years: list) -> float:
     total = 0.0
     for real, dates, site in years:
-        position = np.array([[site["lat"]], [site["lon"]]])
-        made, light = made_hours({"ghi": real.sum(axis=1)}, dates, *position, 9, Sky(*values))
+        ends = dates[:, None] + np.arange(1, 25).astype("timedelta64[h]")
+        light = sun.hourly(ends[..., None], site["lat"], site["lon"])
+        made = made_hours(
+            {"ghi": real.sum(axis=1)}, ends, light, np.array([site.name]), Sky(*values)
+        )
         ours, theirs = summary(made["ghi"], light.h0), summary(real, light.h0)
         total += wasserstein_distance(ours[0], theirs[0]) + abs(ours[1] - theirs[1])
         total += np.abs(ours[2] - theirs[2]).mean()

@@ -26,7 +26,8 @@ from .models.fitted import load_model as load_model
 from .models.fitting import fit as fit
 from .models.forecasting import forecast as forecast
 from .models.registry import list_models as list_models
-from .power.pv import PVSystem as PVSystem
+from .power.output import pv_output as pv_output
+from .power.system import PVSystem as PVSystem
 from .quality.checking import check as check
 from .readers.reading import read as read
 from .series.weather import typical_year as typical_year

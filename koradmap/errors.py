@@ -6,12 +6,15 @@ turns those into its own flags (see cli/console.py).
 
 import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 _log = logging.getLogger("koradmap")
+_quiet = ContextVar("quiet", default=False)
 _PACKAGE = str(Path(__file__).parent)
 
 
@@ -74,6 +77,8 @@ class KoradmapWarning(UserWarning):
 def warn(message: str) -> None:
     import inspect
 
+    if _quiet.get():
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1  # point at the user's line, not ours
@@ -82,7 +87,18 @@ def warn(message: str) -> None:
 
 def note(message: str) -> None:
     """Routine information: the command line shows it, a program sees it in the log."""
-    _log.info(message)
+    if not _quiet.get():
+        _log.info(message)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work on data that the user did not give, and cannot mend."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from koradmap.cli.options import Albedo, MapStep, NoScreen
+from koradmap.defaults import LOCAL_AIR
 from koradmap.errors import InputError
 
 if TYPE_CHECKING:
-    from koradmap.power.pv import PVSystem
+    from koradmap.power.system import PVSystem
     from koradmap.readers.reading import Unread
 
 
@@ -112,11 +113,35 @@ class System:
     ] = 14.0
     inverter_efficiency: Annotated[float, Option(help="Percent.")] = 96.0
     temperature_coefficient: Annotated[float, Option(help="Percent of power per °C.")] = -0.37
-    air_temperature: Annotated[float, Option(help="The annual mean by day, in °C.")] = 16.0
+    air_temperature: Annotated[
+        float,
+        Option(
+            parser=lambda given: (
+                given if isinstance(given, float) else float(given)
+            ),  # keeps the mark
+            metavar="FLOAT",
+            show_default=False,
+            help="The annual mean by day, in °C. Default: the place's own.",
+        ),
+    ] = LOCAL_AIR
     albedo: Albedo = 0.2
+    age: Annotated[float, Option(metavar="YEARS", help="Since the plant was built.")] = 0.0
+    gcr: Annotated[float, Option(help="A row's width over the rows' spacing. 0: a single row.")] = (
+        0.4
+    )
+    dc_ac_ratio: Annotated[float, Option(help="The modules' rating over the inverters'.")] = 1.0
+    mounting: Annotated[
+        str, Option(metavar="rack|roof|tracker", help="What holds the modules.")
+    ] = "rack"
+    bifaciality: Annotated[float, Option(help="The back's efficiency over the front's.")] = 0.0
+    degradation: Annotated[float, Option(help="Percent lost in each year of age.")] = 0.8
+    module_efficiency: Annotated[float, Option(help="Percent. It sets the capacity on land.")] = (
+        21.0
+    )
+    snow: Annotated[bool, Option(help="Whether snow lies on the modules.")] = True
 
     def built(self) -> "PVSystem":
-        from koradmap.power.pv import PVSystem
+        from koradmap.power.system import PVSystem
 
         return PVSystem(**asdict(self))
 

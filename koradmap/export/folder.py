@@ -134,8 +134,7 @@ def _station_layer(
             validation_scores(validation, "station")[["bias_percent", "rmse_percent"]], on="station"
         )
     words = findings["sensor"] + " " + findings["fault"] + " " + findings["period"]
-    sites["findings"] = (
-        sites["station"].map(words.groupby(findings["station"]).agg("; ".join)).fillna("")
-    )
+    by_station = words.groupby(findings["station"]).agg("; ".join).to_dict()
+    sites["findings"] = [by_station.get(station, "") for station in sites["station"]]
     points = gpd.points_from_xy(sites["lon"], sites["lat"], crs=4326)
     return gpd.GeoDataFrame(sites.round(4), geometry=points).to_crs(dataset.georeference(maps)[0])

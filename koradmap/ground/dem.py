@@ -32,6 +32,7 @@ class Dem:
     crs: CRS
     transform: Affine
     shape: tuple[int, int]
+    credit: str = ""
 
     @classmethod
     def open(cls, path: PathLike, hint: CrsHint, main: bool = True) -> "Dem":
@@ -117,8 +118,10 @@ class Dem:
         return metres * np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
 
 
-def open_dem(dem: DemInput, hint: CrsHint, area: Any, margin_m: float) -> Dem:
-    return Dem.open(dem, hint, main=False)
+def open_dem(
+    dem: DemInput, hint: CrsHint, area: Any, margin_m: float = 20_000, main: bool = False
+) -> Dem:
+    return Dem.open(dem, hint, main)
 
 
 @contextmanager

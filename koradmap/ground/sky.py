@@ -60,7 +60,7 @@ def typical_sky(lat: ArrayLike, ghi: Floats, steps: int = STEPS) -> Sky:
     is therefore spread over dull and clear days first.
     """
     altitude, azimuth, hours = (part[:, :, None] for part in sun_paths(lat, steps))
-    days = ghi[..., None] * _kinds_of_day(np.nan_to_num(ratio(ghi, mean_h0(lat))))
+    days = ghi[..., None] * kinds_of_day(np.nan_to_num(ratio(ghi, mean_h0(lat))))
     sine = np.maximum(np.sin(np.radians(altitude)), 0)
     # Collares-Pereira and Rabl: a low sun crosses more air, so noon gets more than its share.
     sunset = np.radians(7.5 * steps * hours)
@@ -76,9 +76,9 @@ def typical_sky(lat: ArrayLike, ghi: Floats, steps: int = STEPS) -> Sky:
     return Sky(altitude, azimuth, hours / DAYS, normal, watts, split["dni"], split["dhi"])
 
 
-def _kinds_of_day(clearness: Floats) -> Floats:
+def kinds_of_day(clearness: Floats, count: int = DAYS) -> Floats:
     """Each day over the month's mean. Days pile up at dull and at clear: a beta distribution."""
-    means, levels = np.linspace(0.02, 0.98, 49), (np.arange(DAYS)[:, None] + 0.5) / DAYS
+    means, levels = np.linspace(0.02, 0.98, 49), (np.arange(count)[:, None] + 0.5) / count
     shares = betaincinv(CONCENTRATION * means, CONCENTRATION * (1 - means), levels)
     days = DARKEST + (CLEAREST - DARKEST) * shares
     found = np.stack([np.interp(clearness, days.mean(axis=0), day) for day in days], axis=-1)

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 import shapely
-from rasterio.transform import from_origin
+from rasterio.transform import Affine
 from scipy import ndimage
 
 from koradmap import datasets
@@ -63,7 +63,7 @@ def _at(table: Floats, xy: Floats) -> Floats:
 def korean_coast() -> Coast:
     north = shapely.Polygon(project(KOREAN_CRS, *np.transpose(_NORTH_KOREA)))
     shapes = [*datasets.boundaries("province").geometry, north]
-    land = burn(shapes, (_CELLS, _CELLS), from_origin(_WEST, _NORTH, CELL_M, CELL_M))
+    land = burn(shapes, (_CELLS, _CELLS), Affine(CELL_M, 0, _WEST, 0, -CELL_M, _NORTH))
     width = SMOOTHING_M / CELL_M
     southward, eastward = np.gradient(ndimage.gaussian_filter(land * 1.0, width))
     slope = (southward + eastward) / np.sqrt(2)

@@ -37,7 +37,7 @@ def check(
     Examples
     --------
     >>> km.check(years=2019).query("station == 257")["sensor"].tolist()
-    ['pyranometer']
+    ['pyranometer', 'sunshine recorder']
     """
     return check_network(load_network(records, years, stations, timezone))
 

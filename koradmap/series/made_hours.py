@@ -13,7 +13,6 @@ from koradmap import sun
 from koradmap.arrays import Floats, ratio
 from koradmap.models.inputs import saturation_pressure
 from koradmap.models.splitting import cos_zenith
-from koradmap.records.schema import HOUR
 
 SEED_CELLS_PER_DEGREE = 4  # places this close share their clouds
 WARMEST_AFTER_NOON_HOURS = 2.3
@@ -34,18 +33,22 @@ class Sky:
     memory: float = 0.783  # its correlation from one hour to the next
 
 
+FITTED = Sky()
+
+
+def seeds_of(lat: Floats, lon: Floats) -> Floats:
+    return np.floor(lat * SEED_CELLS_PER_DEGREE) * 2**12 + np.floor(lon * SEED_CELLS_PER_DEGREE)
+
+
 def made_hours(
     days: dict[str, Floats],
-    dates: NDArray[np.datetime64],
-    lat: Floats,
-    lon: Floats,
-    utc_offset: float,
-    sky: Sky = Sky(),
-) -> tuple[dict[str, Floats], sun.Sunlight]:
-    """The same place and date always give the same radiation."""
-    ends = dates.astype("datetime64[s]")[:, None] + np.arange(1, 25) * HOUR
-    light = sun.hourly(ends[..., None], lat, lon, utc_offset)
-    brightness = _wandering(ends, lat, lon, sky.memory)
+    ends: NDArray[np.datetime64],
+    light: sun.Sunlight,
+    seeds: Floats,
+    sky: Sky = FITTED,
+) -> dict[str, Floats]:
+    """`ends` is (days, 24). The same seed and date always give the same clouds."""
+    brightness = _wandering(ends, seeds, sky.memory)
     hours = {"ghi": _radiation(days["ghi"], light, sky.wander * brightness, sky)}
     if "ghi_std" in days:  # the day's error alone: no single made hour claims to be the real one
         hours["ghi_std"] = (
@@ -69,15 +72,12 @@ def made_hours(
         hours["wind_direction"] = np.repeat(days["wind_direction"][:, None], 24, axis=1)
     if "precipitation" in days:
         hours["precipitation"] = _rain(days["precipitation"], brightness)
-    return hours, light
+    return hours
 
 
-def _wandering(ends: NDArray[np.datetime64], lat: Floats, lon: Floats, memory: float) -> Floats:
-    """Standard normal values, each a hash of its hour and place, that remember the hour before."""
-    row, column = (
-        np.floor(degrees * SEED_CELLS_PER_DEGREE).astype("int64") for degrees in (lat, lon)
-    )
-    keys = ends.astype("datetime64[h]").astype("int64")[..., None] * 2**24 + row * 2**12 + column
+def _wandering(ends: NDArray[np.datetime64], seeds: Floats, memory: float) -> Floats:
+    """Standard normal values, each a hash of its hour and seed, that remember the hour before."""
+    keys = ends.astype("datetime64[h]").astype("int64")[..., None] * 2**24 + seeds.astype("int64")
     bits = keys.astype("uint64")
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):  # SplitMix
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)

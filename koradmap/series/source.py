@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from pyproj import CRS
 
 from koradmap import sun
 from koradmap.arrays import Floats, Ints
-from koradmap.errors import InputError
+from koradmap.errors import InputError, quietly
 from koradmap.formats.coordinates import project
 from koradmap.mapping.calibration import Calibrator, describe, mapping_network
 from koradmap.mapping.fields import Fields
@@ -18,9 +19,9 @@ from koradmap.models.splitting import direct_and_diffuse
 from koradmap.readers.reading import Records
 from koradmap.readers.stations import Stations
 from koradmap.records.placing import column
-from koradmap.records.schema import HOUR, Step, Timezone, Years
+from koradmap.records.schema import HOUR, KOREA, Step, Timezone, Years
 from koradmap.series.air import Air
-from koradmap.series.made_hours import made_hours
+from koradmap.series.made_hours import made_hours, seeds_of
 from koradmap.series.places import looked_up
 
 VALUES_AT_ONCE = 10**6  # steps times places, which bounds the working memory
@@ -35,6 +36,7 @@ class Weather:
     columns: dict[str, Floats]
     utc_offset: float
     made: bool = False
+    same_clouds: bool = False  # of made hours, at all places
 
     @property
     def hourly(self) -> bool:
@@ -42,8 +44,16 @@ class Weather:
 
     @property
     def stamps(self) -> NDArray[np.datetime64]:
-        days = self.dates.astype("datetime64[s]")
-        return days[:, None] + np.arange(1, 25) * HOUR if self.hourly else days
+        return self.hour_ends if self.hourly else self.dates.astype("datetime64[s]")
+
+    @property
+    def hour_ends(self) -> NDArray[np.datetime64]:
+        return self.dates.astype("datetime64[s]")[:, None] + np.arange(1, 25) * HOUR
+
+    @cached_property
+    def light(self) -> sun.Sunlight:
+        """Above the atmosphere, in each hour."""
+        return sun.hourly(self.hour_ends[..., None], *self.position, self.utc_offset)
 
     @property
     def position(self) -> tuple[Floats, Floats]:
@@ -55,24 +65,23 @@ class Weather:
 
     def in_hours(self) -> "Weather":
         """With direct and diffuse parts. Days become made hours."""
-        if self.hourly:
-            hours, light = (
-                self.columns,
-                sun.hourly(self.stamps[..., None], *self.position, self.utc_offset),
-            )
-        else:
-            hours, light = made_hours(self.columns, self.dates, *self.position, self.utc_offset)
-        dni, dhi = direct_and_diffuse(hours["ghi"], light)
-        return replace(
+        hours = self.columns
+        if not self.hourly:
+            seeds = 0 * self.position[0] if self.same_clouds else seeds_of(*self.position)
+            hours = made_hours(self.columns, self.hour_ends, self.light, seeds)
+        dni, dhi = direct_and_diffuse(hours["ghi"], self.light)
+        result = replace(
             self, columns=hours | {"dni": dni, "dhi": dhi}, made=self.made or not self.hourly
         )
+        vars(result)["light"] = self.light  # the same hours, so it need not be found again
+        return result
 
     def in_days(self) -> "Weather":
-        """Enough of them to compare months by."""
         if not self.hourly:
             return self
         days = {name: values.mean(axis=1) for name, values in self.columns.items()}
-        days["ghi"] *= 24
+        for total in days.keys() & {"ghi", "precipitation"}:
+            days[total] *= 24
         if "temp_air" in days:
             days["temp_min"], days["temp_max"] = (
                 pick(self.columns["temp_air"], axis=1) for pick in (np.min, np.max)
@@ -128,3 +137,10 @@ class WeatherSource:
             columns = {"ghi": ghi, "ghi_std": std} | self.air.at(xy, heights)
             columns = {name: values.reshape(shape) for name, values in columns.items()}
             yield Weather(dates, some, columns, timeline.utc_offset)
+
+
+@cache
+def bundled_source() -> WeatherSource:
+    """The days of 2014-2023, for the climate behind maps that hold radiation alone."""
+    with quietly():
+        return WeatherSource.fit(None, None, None, KOREA, "daily")

@@ -17,10 +17,12 @@ from koradmap.formats.layers import read_layer
 from koradmap.ground.dem import Dem
 from koradmap.mapping import dataset
 from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
-from koradmap.power import pv
-from koradmap.power.pv import PVSystem
+from koradmap.power.climate import annual_yields
+from koradmap.power.exceedance import p90
+from koradmap.power.system import PVSystem
 from koradmap.readers.candidates import LayerInput, Notes, read_candidates, without
 from koradmap.records.schema import MEAN_DAYS
+from koradmap.series.places import looked_up
 from koradmap.siting.land import Ground, Limits, ground_under
 from koradmap.siting.zonal import cover
 
@@ -126,15 +128,16 @@ def _from_maps(
     notes.add(rated & (on_land < 0.5), "mostly off the maps' land; rated by the land nearby")
     energy = np.full(len(shapes), np.nan)
     if rated.any():
-        lat = shapes[rated].representative_point().to_crs(4326).y.to_numpy()
-        energy[rated] = pv.annual_yields(lat, months[rated], system)
+        lon, lat = shapes[rated].representative_point().to_crs(4326).get_coordinates().to_numpy().T
+        places = pd.DataFrame({"lat": lat, "lon": lon, "elevation": looked_up(lat, lon)})
+        energy[rated] = annual_yields(places, months[rated], system)
     error, weather = mean(Resource.ANNUAL_STD) / daily, mean(Resource.WEATHER) / daily
     return pd.DataFrame(
         {
             "ghi_annual_kwh": annual_kwh(months),
             "ghi_annual_std_kwh": annual_kwh(months) * error,
             "pv_yield_p50": energy,
-            "pv_yield_p90": pv.p90(energy, error, weather),
+            "pv_yield_p90": p90(energy, error, weather),
         }
     )
 

@@ -1,24 +1,33 @@
 """`assess_site`: one place's radiation, best tilt and PV yield."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import shapely
 import xarray as xr
 from pyproj import Transformer
 
-from koradmap.arrays import Floats
+from koradmap.arrays import Floats, ratio
 from koradmap.errors import InputError, warn
-from koradmap.files import PathLike
 from koradmap.formats.coordinates import check_position
 from koradmap.formats.datums import CrsHint
-from koradmap.ground.dem import Dem
-from koradmap.ground.sky import Sky, typical_sky
+from koradmap.ground.dem import DemInput, open_dem
+from koradmap.ground.skyline import Skyline
 from koradmap.mapping import dataset
 from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
-from koradmap.power import pv
-from koradmap.power.pv import PVSystem
-from koradmap.records.schema import MEAN_DAYS
+from koradmap.power.chain import percent_lost, run_chain
+from koradmap.power.climate import Plants, climate_days, korean_climate
+from koradmap.power.exceedance import LIFE_YEARS, p90, spreads
+from koradmap.power.system import PVSystem
+from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
+from koradmap.series.places import looked_up
+
+_AGES = (LIFE_YEARS - 1) / 2 + np.array([-1, 1]) * np.sqrt(
+    (LIFE_YEARS**2 - 1) / 12
+)  # Gauss's two points
 
 
 def assess_site(
@@ -26,7 +35,7 @@ def assess_site(
     lon: float,
     maps: dataset.Maps | None = None,
     *,
-    dem: PathLike | None = None,
+    dem: DemInput | None = None,
     system: PVSystem | None = None,
     layer_crs: Any = None,
 ) -> dict[str, Any]:
@@ -38,7 +47,7 @@ def assess_site(
         Degrees north and east.
     maps : Dataset or path, optional
         The default is made from the bundled records.
-    dem : path, optional
+    dem : path, list of paths or "auto", optional
         Heights in metres. Their horizon shades every result.
     system : PVSystem, optional
         The modules and their losses.
@@ -49,7 +58,7 @@ def assess_site(
     -------
     dict
         What `koradmap site --json` prints. Monthly radiation is in MJ/m²/day, annual radiation in
-        kWh/m², yields in kWh/kWp and angles in degrees.
+        kWh/m², yields in kWh/kWp and angles in degrees. `losses` and `uncertainty` are in percent.
 
     Examples
     --------
@@ -58,25 +67,43 @@ def assess_site(
     """
     system = system or PVSystem()
     check_position(lat, lon)
-    ground = _ground(Dem.open(dem, CrsHint(layer_crs)), lat, lon) if dem is not None else {}
+    skyline = None
+    if dem is not None:
+        model = open_dem(dem, CrsHint(layer_crs), shapely.points([lon], [lat]), main=True)
+        skyline = Skyline.at(model, lat, lon)
     with dataset.opened(maps_or_bundled(maps)) as held:
         values, years = _sample(held, lat, lon)
+        credits = held.attrs.get("credits", "")
     open_ghi = values[Resource.MONTHS]
-    sky = typical_sky(lat, open_ghi[None], steps=64)
-    sunlit = _sunlit(sky, ground)
+    height = skyline.elevation if skyline else looked_up(np.array([lat]), np.array([lon]))[0]
+    place = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": height})
+    climate = korean_climate(place)
+    plant = Plants.of(
+        climate_days(place, climate, open_ghi[None]), system, [skyline] if skyline else None
+    )
+    best = plant.best_tilt()
+    tilt = best.item() if system.tilt is None else system.tilt
+    output = plant.run(np.array([tilt], float))
 
-    def plane(tilt: float) -> tuple[Floats, Floats]:
-        view = _open_sky(ground, tilt, system.facing(lat))
-        irradiation, energy = pv.on_plane(sky, lat, tilt, system, sunlit, view)
-        return irradiation[0], energy[0]
+    def monthly(watts: Floats) -> Floats:
+        return plant.monthly(watts)[0]
 
-    best = float(max(replace(system, tilt=None).tilts(1), key=lambda tilt: plane(tilt)[1].sum()))
-    tilt = best if system.tilt is None else system.tilt
-    ghi, (on_plane, energy) = plane(0)[0] if ground else open_ghi, plane(tilt)
-    direct = sky.daily((sky.ghi - sky.dhi) * sunlit)[0]
+    def daily_mj(watts: Floats) -> Floats:
+        return monthly(watts) / MEAN_DAYS * MJ_PER_KWH
+
+    ghi, direct = _on_the_level(plant, skyline, open_ghi, daily_mj)
+    energy, on_plane = monthly(output.ac), daily_mj(output.after["horizon"])
+    over_life = [
+        monthly(
+            run_chain(
+                plant.sky, system, np.array([tilt], float), plant.azimuth, age, plant.skylines
+            ).ac
+        ).sum()
+        for age in _AGES
+    ]
     mean = np.average(open_ghi, weights=MEAN_DAYS)
     error, weather = values[Resource.ANNUAL_STD] / mean, values[Resource.WEATHER] / mean
-    monthly = {
+    by_month = {
         "ghi_monthly": ghi,
         "ghi_monthly_std": values[Resource.MONTHS_STD],
         "direct_monthly": direct,
@@ -85,24 +112,49 @@ def assess_site(
         "pv_yield_monthly": energy,
     }
     annual = {
+        "elevation": height,
         "ghi_annual_kwh": annual_kwh(ghi),
         "ghi_annual_std_kwh": annual_kwh(ghi) * error,
         "year_to_year_std_kwh": annual_kwh(ghi) * weather,
         "open_horizon_annual_kwh": annual_kwh(open_ghi),
         "plane_annual_kwh": annual_kwh(on_plane),
-        "optimal_tilt": best,
+        "optimal_tilt": best.item(),
         "pv_yield_p50": energy.sum(),
-        "pv_yield_p90": pv.p90(energy.sum(), error, weather),
+        "pv_yield_p90": p90(energy.sum(), error, weather),
+        "pv_yield_life_mean": np.mean(over_life),
     }
+    air = round(plant.sky.daytime_air.item(), 1)
+    sums = {name: monthly(watts).sum() for name, watts in output.after.items()}
     return {
         "lat": lat,
         "lon": lon,
         "years": list(years),
         **{name: round(float(value), 1) for name, value in annual.items()},
-        **{name: np.round(value, 3).tolist() for name, value in monthly.items()},
-        "system": asdict(replace(system, tilt=tilt, azimuth=system.facing(lat))),
-        "terrain": ground or None,
+        **{name: np.round(value, 3).tolist() for name, value in by_month.items()},
+        "losses": percent_lost(monthly(output.open_plane).sum(), sums),
+        "uncertainty": {
+            name: round(100 * float(part), 2) for name, part in spreads(error, weather).items()
+        },
+        "local_weather": climate is not None,
+        "system": asdict(system)
+        | {"tilt": tilt, "azimuth": plant.azimuth.item(), "air_temperature": air},
+        "terrain": skyline.as_json() if skyline else None,
+        "credits": " ".join([credits, *([model.credit] if skyline else [])]).strip(),
     }
+
+
+def _on_the_level(
+    plant: Plants, skyline: Skyline | None, open_ghi: Floats, daily_mj: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """Global and direct radiation, under the horizon if there is one."""
+    sky = plant.sky
+    if skyline is None:
+        return open_ghi, daily_mj(sky.ghi - sky.dhi)
+    level = replace(plant, system=PVSystem(albedo=plant.system.albedo)).run(np.zeros(1))
+    left = np.nan_to_num(ratio(daily_mj(level.after["horizon"]), daily_mj(level.open_plane)))
+    return open_ghi * left, daily_mj(
+        (sky.ghi - sky.dhi) * skyline.sun_seen(90 - sky.zenith, sky.azimuth)
+    )
 
 
 def _sample(maps: xr.Dataset, lat: float, lon: float) -> tuple[Floats, tuple[int, int]]:
@@ -123,61 +175,3 @@ def _sample(maps: xr.Dataset, lat: float, lon: float) -> tuple[Floats, tuple[int
         f"Latitude {lat:g}, longitude {lon:g} is at sea or outside the maps. Check the position, "
         "and that the two are not swapped."
     )
-
-
-def _ground(dem: Dem, lat: float, lon: float) -> dict[str, Any]:
-    from koradmap.ground import horizon  # Numba is slow to load
-
-    xy = Transformer.from_crs(4326, dem.crs, always_xy=True).transform(lon, lat)
-    right, down = ~dem.transform @ xy
-    if not (0 <= down < dem.shape[0] and 0 <= right < dem.shape[1]):
-        raise InputError(f"The site lies outside {dem.path}. Give a DEM that covers it.")
-    row, column = int(down), int(right)
-    steps = dem.steps(row, column)
-    reach = horizon.reach(steps, dem.shape)
-    heights = dem.heights(row - reach, column - reach, 2 * reach + 1, 2 * reach + 1)
-    if np.isnan(heights[reach, reach]):
-        raise InputError(f"{dem.path} has no height at the site. Give a DEM that covers it.")
-    tangents = np.empty((len(horizon.AZIMUTHS), 1), "float32")
-    horizon.scan(
-        np.nan_to_num(heights, nan=horizon.NO_GROUND),
-        reach,
-        reach,
-        *horizon.rays(steps, reach),
-        tangents,
-    )
-    east, north = horizon.gradient(
-        heights[reach - 1 : reach + 2, reach - 1 : reach + 2], steps
-    ).ravel()
-    return {
-        "elevation": round(float(heights[reach, reach]), 1),
-        "slope": round(float(np.degrees(np.arctan(np.hypot(east, north)))), 1),
-        "aspect": round(float(np.degrees(np.arctan2(-east, -north)) % 360), 1)
-        if east or north
-        else None,
-        "horizon_azimuth": horizon.AZIMUTHS.tolist(),
-        "horizon_altitude": np.degrees(np.arctan(tangents[:, 0], dtype=float)).round(2).tolist(),
-    }
-
-
-def _sunlit(sky: Sky, ground: dict[str, Any]) -> Floats | float:
-    if not ground:
-        return 1.0
-    hills = np.interp(
-        sky.azimuth, ground["horizon_azimuth"], ground["horizon_altitude"], period=360
-    )
-    return (sky.altitude > hills) * 1.0
-
-
-def _open_sky(ground: dict[str, Any], tilt: float, azimuth: float) -> float:
-    if not ground:
-        return 1.0
-    from koradmap.ground.horizon import sky_view
-
-    rise, facing = np.tan(np.radians(min(tilt, 89))), np.radians(azimuth)
-    plane = (np.full(2, -rise * part, "float32") for part in (np.sin(facing), np.cos(facing)))
-    hills = np.tan(np.radians(ground["horizon_altitude"]))
-    behind_hills, in_the_open = sky_view(
-        np.column_stack([hills, 0 * hills]).astype("float32"), *plane
-    )
-    return float(behind_hills / in_the_open)

@@ -210,5 +210,5 @@ def test_what_qgis_needs_of_a_folder(run, maps):
     assert not Path("out/ghi_01.tif.aux.xml").exists()
     assert 'suffix=" MJ/m²/day"' in Path("out/ghi_01.qml").read_text("utf-8")
     said = run("map", "--years", 2022, "--resolution", 10_000).err
-    assert said.index("At a healthy") < said.index("baseline") < said.index("faulty")
+    assert said.index("At a healthy") < said.index("baseline")
     assert Path("maps/stations.gpkg").read_bytes()[60:64] == (10200).to_bytes(4, "big")

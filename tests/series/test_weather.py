@@ -13,11 +13,16 @@ from scipy.stats import ks_2samp
 import koradmap as km
 from koradmap import sun
 from koradmap.models.splitting import cos_zenith
-from koradmap.series.made_hours import made_hours
+from koradmap.series.source import Weather
 from koradmap.series.typical import finkelstein_schafer
 from tests import synthetic
 
 DAEJEON = 36.372, 127.3721
+
+
+def hours_of(totals, dates, lat, lon):
+    hours = Weather(dates, pd.DataFrame({"lat": [lat], "lon": lon}), {"ghi": totals}, 9).in_hours()
+    return hours.columns, hours.light
 
 
 def test_a_left_out_station_against_kma_s_measurements(year):
@@ -98,7 +103,7 @@ def test_made_hours_keep_their_days_and_do_not_depend_on_the_company(year):
 def test_made_hours_add_up_anywhere(lat, clearness, day):
     dates = np.array([day], "datetime64[D]")
     total = clearness * sun.daily(dates[:, None], [lat]).h0
-    hours, light = made_hours({"ghi": total}, dates, np.array([lat]), np.array([135.0]), 9)
+    hours, light = hours_of(total, dates, lat, 135)
     assert hours["ghi"].sum() == pytest.approx(total.item())
     assert ((hours["ghi"] >= 0) & (hours["ghi"] <= 1.15 * light.h0)).all()
 
@@ -107,7 +112,7 @@ def test_made_hours_vary_as_kma_s_do(data):
     real = pd.read_parquet(data / "network/hourly-2023.parquet").query("station == 133")["ghi"]
     real = real.to_numpy().reshape(365, 24, 1)
     dates = np.arange("2023", "2024", dtype="datetime64[D]")
-    made, light = made_hours({"ghi": real.sum(axis=1)}, dates, *np.array(DAEJEON)[:, None], 9)
+    made, light = hours_of(real.sum(axis=1), dates, *DAEJEON)
     ours, theirs = (
         np.where(light.h0 > 1, ghi, np.nan) / np.maximum(light.h0, 1) for ghi in (made["ghi"], real)
     )

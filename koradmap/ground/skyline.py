@@ -1,0 +1,75 @@
+"""The ground and the horizon at one place."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from koradmap.arrays import Floats
+from koradmap.errors import InputError
+from koradmap.ground.dem import Dem
+
+CLIMB_IN_AN_HOUR = 10  # degrees, of a low sun
+
+
+@dataclass(frozen=True)
+class Skyline:
+    """Angles are degrees, and bearings are from true north."""
+
+    elevation: float
+    slope: float
+    aspect: float | None
+    azimuths: Floats
+    altitudes: Floats
+
+    @classmethod
+    def at(cls, dem: Dem, lat: float, lon: float) -> "Skyline":
+        from koradmap.ground import horizon  # Numba is slow to load
+
+        row, column, inside = map(int, dem.cell_of(lat, lon))
+        if not inside:
+            raise InputError(f"The site lies outside {dem.name}. Give a DEM that covers it.")
+        steps = dem.steps(row, column)
+        reach = horizon.reach(steps, dem.shape)
+        heights = dem.heights(row - reach, column - reach, 2 * reach + 1, 2 * reach + 1)
+        if np.isnan(heights[reach, reach]):
+            raise InputError(f"{dem.name} has no height at the site. Give a DEM that covers it.")
+        tangents = np.empty((len(horizon.AZIMUTHS), 1), "float32")
+        ground = np.nan_to_num(heights, nan=horizon.NO_GROUND)
+        horizon.scan(ground, reach, reach, *horizon.rays(steps, reach), tangents)
+        around = slice(reach - 1, reach + 2)
+        east, north = horizon.gradient(heights[around, around], steps).ravel()
+        return cls(
+            round(float(heights[reach, reach]), 1),
+            round(float(np.degrees(np.arctan(np.hypot(east, north)))), 1),
+            round(float(np.degrees(np.arctan2(-east, -north)) % 360), 1) if east or north else None,
+            horizon.AZIMUTHS,
+            np.degrees(np.arctan(tangents[:, 0], dtype=float)).round(2),
+        )
+
+    def sun_seen(self, altitude: Floats, azimuth: Floats) -> Floats:
+        """The share of an hour, around this mean position, in which the sun is above the hills."""
+        hills = np.interp(azimuth, self.azimuths, self.altitudes, period=360)
+        climb = np.clip(2 * altitude, 1e-6, CLIMB_IN_AN_HOUR)  # it starts no lower than at sunrise
+        return np.clip((altitude - hills) / climb + 0.5, 0, 1)
+
+    def open_sky(self, tilt: float, azimuth: float) -> float:
+        """The part of a plane's sky that the hills leave."""
+        from koradmap.ground.horizon import sky_view
+
+        rise, facing = np.tan(np.radians(min(tilt, 89))), np.radians(azimuth)
+        plane = (np.full(2, -rise * part, "float32") for part in (np.sin(facing), np.cos(facing)))
+        hills = np.tan(np.radians(self.altitudes))
+        behind_hills, in_the_open = sky_view(
+            np.column_stack([hills, 0 * hills]).astype("float32"), *plane
+        )
+        return float(behind_hills / in_the_open)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "elevation": self.elevation,
+            "slope": self.slope,
+            "aspect": self.aspect,
+            "horizon_azimuth": self.azimuths.tolist(),
+            "horizon_altitude": self.altitudes.tolist(),
+        }

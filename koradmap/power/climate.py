@@ -1,0 +1,166 @@
+"""The quick form of the chain: many years of days, condensed to a few kinds in each month."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from koradmap import sun
+from koradmap.arrays import Floats, nanmean, ratio
+from koradmap.defaults import LocalAir
+from koradmap.formats.coordinates import in_korea, project
+from koradmap.ground.sky import kinds_of_day
+from koradmap.ground.skyline import Skyline
+from koradmap.mapping.areas import LONELY_M
+from koradmap.power.chain import Output, run_chain
+from koradmap.power.daylight import Daylight
+from koradmap.power.snow import snow_cover
+from koradmap.power.system import PVSystem
+from koradmap.records.schema import MEAN_DAYS
+from koradmap.series.source import Weather, bundled_source
+
+KINDS = 14  # of day in each month, from dull to clear
+_MONTHS = np.arange("2022-01", "2023-01", dtype="datetime64[M]")
+# The kinds are dealt over the month, so that the clear ones do not all have its longest days.
+_SHARE_OF_MONTH = (np.arange(KINDS) * 5 % KINDS + 0.5) / KINDS
+DATES = (
+    _MONTHS.astype("datetime64[D]")[:, None]
+    + (_SHARE_OF_MONTH * MEAN_DAYS[:, None]).astype("timedelta64[D]")
+).ravel()
+_AIR = ("temp_air", "temp_min", "temp_max", "wind_speed")
+FINEST_GROUP, MOST_GROUPS, _GROUPS_AT_ONCE = 0.01, 300, 50  # the first in degrees
+LAPSE_PER_M = 0.0065
+TILT_SEARCH = (12.0, 4.0)  # degrees to each side, in each round
+
+
+def condensed(weather: Weather) -> dict[str, Floats] | None:
+    """The mean of each kind of day, (DATES, places). None unless every month has enough days."""
+    days = weather.in_days().columns
+    clearness = ratio(days["ghi"], sun.daily(weather.dates[:, None], weather.position[0]).h0)
+    columns = {name: days[name] for name in _AIR if name in days}
+    columns |= {"clearness": clearness, "snow": snow_cover(days)}
+    table = np.array(list(columns.values()))
+    month = weather.dates.astype("datetime64[M]").astype(int) % 12
+    kinds = []
+    for number in range(12):
+        at = np.flatnonzero((month == number) & np.isfinite(clearness).all(axis=1))
+        if len(at) < KINDS:
+            return None
+        ordered = np.take_along_axis(table[:, at], clearness[at].argsort(axis=0)[None], axis=1)
+        kinds += [nanmean(kind, axis=1) for kind in np.array_split(ordered, KINDS, axis=1)]
+    return dict(zip(columns, np.stack(kinds, axis=1), strict=True))
+
+
+def climate_days(
+    places: pd.DataFrame, kinds: dict[str, Floats] | None, ghi: Floats | None = None
+) -> Weather:
+    """`ghi`, as (places, 12) in MJ/m²/day, sets each month's mean. `kinds` may be unknown."""
+    lat, lon = (places[name].to_numpy() for name in ("lat", "lon"))
+    h0 = sun.daily(DATES[:, None], lat).h0.reshape(12, KINDS, -1)
+    columns = dict(kinds or {})
+    if kinds:
+        days = columns.pop("clearness").reshape(h0.shape) * h0
+    else:
+        clearness = np.full(h0[:, 0].shape, 0.5) if ghi is None else ratio(ghi.T, h0.mean(axis=1))
+        days = (
+            np.moveaxis(kinds_of_day(np.nan_to_num(clearness), KINDS), -1, 1)
+            * clearness[:, None]
+            * h0
+        )
+    if ghi is not None:
+        days = np.nan_to_num(days * ratio(ghi.T, days.mean(axis=1))[:, None])
+    # At Greenwich's noon everywhere, all places have the same made clouds, and compare fairly.
+    at_noon = places.assign(lon=0.0)
+    return Weather(
+        DATES, at_noon, columns | {"ghi": days.reshape(len(DATES), len(lon))}, 0, same_clouds=True
+    )
+
+
+def korean_climate(places: pd.DataFrame) -> dict[str, Floats] | None:
+    """From the bundled records, where those reach."""
+    if not in_korea(places["lat"], places["lon"]).any():
+        return None
+    source = bundled_source()
+    away = KDTree(source.stations_xy).query(project(source.crs, places["lat"], places["lon"]))[0]
+    if away.min() > LONELY_M:
+        return None
+    parts = [condensed(weather) or {} for weather in source.batches(places, hourly=False)]
+    return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+
+
+@dataclass(frozen=True)
+class Plants:
+    """One system at each of some places, under their climates."""
+
+    sky: Daylight
+    system: PVSystem
+    azimuth: Floats
+    skylines: list[Skyline] | None = None
+
+    @classmethod
+    def of(cls, days: Weather, system: PVSystem, skylines: list[Skyline] | None = None) -> "Plants":
+        return cls(
+            Daylight.of(days, system.air_temperature),
+            system,
+            system.facing(days.position[0]),
+            skylines,
+        )
+
+    def run(self, tilt: Floats) -> Output:
+        return run_chain(self.sky, self.system, tilt, self.azimuth, self.system.age, self.skylines)
+
+    def monthly(self, watts: Floats) -> Floats:
+        """kWh in each month: (places, 12)."""
+        return self.sky.by_day(watts).reshape(12, KINDS, -1).mean(axis=1).T * MEAN_DAYS
+
+    def best_tilt(self) -> Floats:
+        """The top of a parabola through three yields, found twice."""
+        tilt = np.full(len(self.azimuth), 24.0)
+        if self.system.mounting == "tracker":
+            return 0 * tilt
+        new = replace(self, system=replace(self.system, age=0, losses=max(self.system.losses, 1)))
+        for step in TILT_SEARCH:
+            middle = np.clip(tilt, step, 90 - step)
+            below, at, above = (
+                self.monthly(new.run(middle + side * step).ac).sum(axis=1) for side in (-1, 0, 1)
+            )
+            bend = np.maximum(2 * at - below - above, 1e-6)
+            tilt = np.clip(middle + step * np.clip((above - below) / (2 * bend), -3, 3), 0, 90)
+        return tilt.round()
+
+    def tilt(self) -> Floats:
+        given = self.system.tilt
+        return self.best_tilt() if given is None else np.full(len(self.azimuth), float(given))
+
+
+def annual_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> Floats:
+    """kWh/kWp at any number of places. `ghi` is (places, 12).
+
+    The chain runs once for each group of places that lie close together, and at a like height.
+    """
+    position = places[["lat", "lon", "elevation"]]
+    for size in FINEST_GROUP * 2.0 ** np.arange(16):
+        cells = np.floor(position / [size, size, np.clip(size * 1000, 50, 200 + size * 100)])
+        group = cells.groupby(list(cells.columns), sort=False).ngroup().to_numpy()
+        if group.max() < MOST_GROUPS:
+            break
+    centres, usual = (
+        position.groupby(group).mean(),
+        pd.DataFrame(ghi).groupby(group).mean().to_numpy(),
+    )
+    months = []
+    for start in range(0, len(centres), _GROUPS_AT_ONCE):
+        some = slice(start, start + _GROUPS_AT_ONCE)
+        plants = Plants.of(
+            climate_days(centres[some], korean_climate(centres[some]), usual[some]), system
+        )
+        months.append(plants.monthly(plants.run(plants.tilt()).ac))
+    # Within a group, yield follows each month's radiation, and the air's fall with height.
+    cooler = (
+        LAPSE_PER_M * (position["elevation"] - centres["elevation"].to_numpy()[group]).to_numpy()
+    )
+    warmth = 1 - cooler * system.temperature_coefficient / 100 * isinstance(
+        system.air_temperature, LocalAir
+    )
+    return np.nansum(np.vstack(months)[group] * ratio(ghi, usual[group]), axis=1) * warmth

@@ -1,0 +1,198 @@
+"""A plant's own output beside what it should have made: the ratio, the outages and the trend."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from koradmap import datasets
+from koradmap.errors import InputError, listed, warn
+from koradmap.power.system import PVSystem
+from koradmap.readers.reading import Records, is_bundled
+from koradmap.records.schema import LEAST_SHARE_OF_DAYS, STEPS, Step, days_in, period_starts
+from koradmap.records.stations import unpadded
+
+KEYS = ["station", "time"]
+OUTAGE = 0.1  # of the plant's usual ratio, on a day that should have given...
+WORTH_JUDGING = 1.0  # ...this many kWh/kWp
+PLAUSIBLE = (0.3, 2.0)  # a month's ratio, in the right unit
+WRONG_UNITS = {"Wh": 1e-3, "MWh": 1e3}
+FEWEST_PAIRS = {"daily": 120, "monthly": 6}  # a year apart, for a trend
+RESAMPLES = 300
+
+
+@dataclass(frozen=True)
+class Readings:
+    table: pd.DataFrame  # station, time, measured_kwh
+    step: Step
+
+
+def for_plants(table: pd.DataFrame, held: Step, plants: pd.DataFrame, step: Step) -> Readings:
+    """Labelled as the plants are."""
+    if STEPS.index(step) < STEPS.index(held):
+        raise InputError(f"The measured output is {held}. Choose `step='{held}'`.")
+    codes, labels = pd.factorize(table["station"], use_na_sentinel=False)
+    plant = unpadded(plants["station"]).get_indexer(unpadded(labels))
+    if len(labels) == len(plants) == 1:
+        plant[:] = 0
+    if (plant < 0).all():
+        raise InputError(
+            f"No station in `measured` ({listed(labels, 4)}) is among the plants "
+            f"({listed(plants['station'], 4)}). Give `sites` with the same labels."
+        )
+    if (plant < 0).any():
+        warn(f"`measured` also has {listed(labels[plant < 0])}, which are not among the plants.")
+    used = plants.iloc[plant[plant >= 0]]
+    if len(unsized := used["station"][used["capacity_kw"].isna()]):
+        raise InputError(
+            f"To compare its output, {listed(unsized)} needs `capacity_kw`, as an option or a "
+            "column."
+        )
+    table = table.assign(station=plants["station"].to_numpy()[plant[codes]])[plant[codes] >= 0]
+    return Readings(table.rename(columns={"kwh": "measured_kwh"}), held)
+
+
+def years_of(readings: Readings, records: Records) -> tuple[int, int] | None:
+    """The user's own records are taken whole."""
+    years = pd.DatetimeIndex(period_starts(readings.table, readings.step)).year
+    if not is_bundled(records):
+        return None
+    return years.min(), years.max() if years.min() > datasets._LAST_DAY.year else min(
+        years.max(), datasets._LAST_DAY.year
+    )
+
+
+def by_month(days: pd.DataFrame) -> pd.DataFrame:
+    """As with radiation, a month needs 80% of its days, and is scaled to its length."""
+    groups = days.drop(columns=KEYS).groupby([days["station"], _months(days)], sort=False)
+    means, counts = groups.mean(), groups.count()
+    length = days_in(means.index.get_level_values("time").to_numpy())
+    return (
+        means.mul(length, axis=0)
+        .where(counts.ge(LEAST_SHARE_OF_DAYS * length, axis=0))
+        .reset_index()
+    )
+
+
+def beside(
+    table: pd.DataFrame,
+    readings: Readings,
+    step: Step,
+    about: dict[str, dict[str, Any]],
+    plants: pd.DataFrame,
+    system: PVSystem,
+) -> pd.DataFrame:
+    """`table` has hours or days. Each plant's findings are added to `about`."""
+    own, judged_in = readings.table, "monthly" if readings.step == "monthly" else "daily"
+    days = _by_day(table[[*KEYS, "kwh_per_kwp", "kwh"]]) if step == "hourly" else table
+    both = (by_month(days) if judged_in == "monthly" else days).merge(
+        _by_day(own) if readings.step == "hourly" else own, "left", KEYS
+    )
+    if (both["kwh"] * both["measured_kwh"]).isna().all():
+        raise InputError(
+            f"`measured` runs from {own['time'].min():%Y-%m-%d} to {own['time'].max():%Y-%m-%d}, "
+            "and "
+            "the weather covers none of that. Give records of those days, or other `years`."
+        )
+    factors = _unit_factors(both)
+    both["measured_kwh"] *= factors
+    both["ratio"] = both["measured_kwh"] / both["kwh"].where(both["kwh"] > 0)
+    usual = (
+        both["ratio"]
+        .where(both["ratio"] > 0)
+        .groupby(both["station"])
+        .transform("median")
+        .fillna(1)
+    )
+    dark = (both["ratio"] < OUTAGE * usual) & (both["kwh_per_kwp"] > WORTH_JUDGING)
+    both["outage_days"] = dark * (days_in(both["time"].to_numpy()) if judged_in == "monthly" else 1)
+    ageing = plants.set_index("station")["built"].notna() * system.degradation
+    for label, plant in both.dropna(subset="ratio").groupby("station"):
+        about[str(label)] |= _findings(plant, judged_in, ageing[label])
+
+    if step == "hourly":
+        day = table[KEYS].assign(time=_days(table)).merge(both[KEYS].assign(factor=factors), "left")
+        hours = table.merge(own, "left", KEYS)
+        hours["measured_kwh"] *= day["factor"]
+        return hours.assign(ratio=hours["measured_kwh"] / hours["kwh"].where(hours["kwh"] > 0))
+    if step == judged_in:
+        return both
+    shared = both.dropna(subset="ratio")
+    sums = shared.drop(columns=KEYS).groupby([shared["station"], _months(shared)]).sum()
+    sums["ratio"] = sums["measured_kwh"] / sums["kwh"]
+    months = by_month(both[[*KEYS, "kwh_per_kwp", "kwh", "measured_kwh"]])
+    return months.merge(sums[["ratio", "outage_days"]].reset_index(), "left").astype(
+        {"outage_days": "Int64"}
+    )
+
+
+def _days(hours: pd.DataFrame) -> pd.Series:
+    return (hours["time"] - pd.Timedelta("1h")).dt.normalize().astype("datetime64[s]")
+
+
+def _months(days: pd.DataFrame) -> pd.Series:
+    firsts = days["time"].to_numpy("datetime64[M]").astype("datetime64[s]")
+    return pd.Series(firsts, days.index, name="time")
+
+
+def _by_day(hours: pd.DataFrame) -> pd.DataFrame:
+    """Meters often leave out the night, so a day is whole if it has the hours from 9 to 16."""
+    keys, values = [hours["station"], _days(hours)], hours.drop(columns=KEYS)
+    by_day = values.notna().mul(hours["time"].dt.hour.between(10, 16), axis=0)
+    return values.groupby(keys).sum().where(by_day.groupby(keys).sum() == 7).reset_index()
+
+
+def _unit_factors(both: pd.DataFrame) -> pd.Series:
+    """Month by month, as operators change their unit in the middle of a file."""
+    ratio = (both["measured_kwh"] / both["kwh"]).where(both["measured_kwh"] > 0)
+    typical = ratio.groupby([both["station"], _months(both)]).transform("median")
+    factors = pd.Series(1.0, both.index)
+    for unit, factor in WRONG_UNITS.items():
+        wrong = (typical * factor).between(*PLAUSIBLE) | ((factor < 1) & (typical > 30))
+        factors[wrong] = factor
+        for label, times in both["time"][wrong].groupby(both["station"]):
+            warn(
+                f"The output of {label} from {times.min():%Y-%m} to {times.max():%Y-%m} fits its "
+                f"capacity only as {unit}, so it is read as {unit} and not as kWh."
+            )
+    overall = (ratio * factors).groupby(both["station"]).median()
+    for label, odd in overall[(overall < PLAUSIBLE[0]) | (overall > PLAUSIBLE[1])].items():
+        warn(
+            f"{label} typically makes {odd:.3g} times what it should. Check `capacity_kw`, and "
+            "that "
+            "the output is for each period and not a running total."
+        )
+    return factors
+
+
+def _findings(plant: pd.DataFrame, step: str, ageing: float) -> dict[str, Any]:
+    """The trend is the plant's whole: the `ageing` that was expected of it is put back."""
+    running = plant[(plant["outage_days"] == 0) & (plant["kwh_per_kwp"] > WORTH_JUDGING)]
+    ratio = running.set_index("time")["ratio"]
+    years = (ratio.index - ratio.index.min()) / pd.Timedelta(days=365.25)
+    trend, error = yearly_trend(ratio * (1 - ageing / 100) ** years.to_numpy(), FEWEST_PAIRS[step])
+    return {
+        "ratio": round(float(plant["measured_kwh"].sum() / plant["kwh"].sum()), 3),
+        "outage_days": int(plant["outage_days"].sum()),
+        "trend": trend,
+        "trend_std": error,
+    }
+
+
+def yearly_trend(ratio: pd.Series, fewest: int) -> tuple[float | None, float | None]:
+    """Percent a year: the median change between the same days of successive years (Jordan, 2018).
+
+    Its error comes from drawing whole quarters again, as neighbouring days are alike.
+    """
+    if ratio.empty:
+        return None, None
+    a_year_before = ratio.reindex(ratio.index - pd.DateOffset(years=1)).to_numpy()
+    first_year = ratio[: ratio.index[0] + pd.Timedelta(days=364)].median()
+    changes = (100 * (ratio - a_year_before) / first_year).replace(np.inf, np.nan).dropna()
+    if len(changes) < fewest:
+        return None, None
+    quarters = [part.to_numpy() for _, part in changes.groupby(changes.index.to_period("Q"))]
+    draws = np.random.default_rng(0).integers(len(quarters), size=(RESAMPLES, len(quarters)))
+    medians = [np.median(np.concatenate([quarters[at] for at in draw])) for draw in draws]
+    return round(float(changes.median()), 2), round(float(np.std(medians)), 2)

@@ -1,0 +1,208 @@
+"""`pv_output`: what a plant should have made, and how its own meter compares."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from koradmap.arrays import Floats
+from koradmap.errors import InputError, check_choice, check_range, listed, warn
+from koradmap.files import PathLike, check_memory
+from koradmap.formats.datums import CrsHint
+from koradmap.ground.dem import DemInput, open_dem
+from koradmap.ground.skyline import Skyline
+from koradmap.power import measured as meter
+from koradmap.power.chain import LOSSES, percent_lost, run_chain
+from koradmap.power.climate import Plants, climate_days, condensed
+from koradmap.power.daylight import Daylight
+from koradmap.power.system import LIMITS, PVSystem
+from koradmap.progress import progress
+from koradmap.readers.meters import read_meter
+from koradmap.readers.reading import Records
+from koradmap.readers.stations import Stations
+from koradmap.records.schema import KOREA, STEPS, Step, Timezone, Years, utc_offset
+from koradmap.series.places import check_reach, read_places, with_heights
+from koradmap.series.source import Weather, WeatherSource
+
+PLANT_COLUMNS = {
+    "tilt": "tilt 경사각 설치각도",
+    "azimuth": "azimuth 방위각",
+    "capacity_kw": "capacitykw capacity kwp 설비용량 용량",
+    "built": "built 준공일 준공 준공연도",
+}
+MOST_KW = 10**7
+_BYTES_PER_ROW = 100
+
+
+def pv_output(
+    lat: float | None = None,
+    lon: float | None = None,
+    records: Records = None,
+    years: Years = None,
+    *,
+    elevation: float | None = None,
+    sites: Stations = None,
+    system: PVSystem | None = None,
+    capacity_kw: float | None = None,
+    step: Step = "daily",
+    dem: DemInput | None = None,
+    measured: PathLike | pd.DataFrame | None = None,
+    stations: Stations = None,
+    timezone: Timezone = KOREA,
+    layer_crs: Any = None,
+) -> pd.DataFrame:
+    """Give what a plant should have made under each day's real weather.
+
+    Parameters
+    ----------
+    lat, lon, records, elevation, stations, timezone, layer_crs : optional
+        As in `weather_at`.
+    years : int, (int, int) or str, optional
+        As in `weather_at`. With `measured`, the default is the years that it covers.
+    sites : path or DataFrame, optional
+        Many plants. The table may also hold `tilt`, `azimuth`, `capacity_kw` and the date `built`,
+        which take the place of the system's tilt, azimuth and age.
+    system : PVSystem, optional
+        The modules and their losses.
+    capacity_kw : float, optional
+        The modules' rating.
+    step : {"hourly", "daily", "monthly"}
+        What each row covers.
+    dem : path, list of paths or "auto", optional
+        Heights, whose horizon shades the plants.
+    measured : path or DataFrame, optional
+        The plants' own output: `station`, `time` and `kwh`, by hour, day or month.
+
+    Returns
+    -------
+    DataFrame
+        `station`, `time`, `kwh_per_kwp`, and `kwh` where the capacity is known. Hours have `made`,
+        as in `weather_at`. With `measured`, also `measured_kwh`, its `ratio` to `kwh`, and
+        `outage_days`. `attrs["plants"]` has each plant's tilt and losses in percent; and with
+        `measured` its overall ratio, its days of outage and its trend in percent a year.
+
+    Examples
+    --------
+    >>> months = km.pv_output(36.35, 127.38, years=2022, capacity_kw=100, step="monthly")
+    >>> 125_000 < float(months["kwh"].sum()) < 150_000
+    True
+    """
+    check_choice("step", step, STEPS)
+    system, hint = system or PVSystem(), CrsHint(layer_crs)
+    plants = _with_defaults(
+        read_places(lat, lon, elevation, sites, hint, PLANT_COLUMNS), system, capacity_kw
+    )
+    readings = None
+    if measured is not None:
+        readings = meter.for_plants(*read_meter(measured, utc_offset(timezone)), plants, step)
+        years = years or meter.years_of(readings, records)
+    if dem is not None:
+        model = open_dem(dem, hint, shapely.points(plants["lon"], plants["lat"]))
+        plants["skyline"] = [
+            Skyline.at(model, *place) for place in plants[["lat", "lon"]].to_numpy()
+        ]
+        plants["elevation"] = plants["elevation"].fillna(
+            plants["skyline"].map(lambda one: one.elevation)
+        )
+    plants = with_heights(plants, None, hint)
+    source = WeatherSource.fit(records, years, stations, timezone, "hourly")
+    check_reach(plants, source.crs, source.stations_xy)
+    rows = len(source.dates) * (24 if step == "hourly" else 1) * len(plants)
+    check_memory(_BYTES_PER_ROW * rows, "Choose fewer `sites` or `years`, or a longer `step`.")
+
+    parts = []
+    about: dict[str, dict[str, Any]] = {}
+    with progress("PV output") as advance:
+        for weather in source.batches(plants, hourly=True):
+            energy, facts = _simulated(weather, system)
+            parts.append(_table(weather, energy, step == "hourly"))
+            about |= facts
+            advance(len(about), len(plants))
+    table = pd.concat(parts, ignore_index=True)
+    if plants["capacity_kw"].notna().any():
+        capacity = table["station"].map(plants.set_index("station")["capacity_kw"])
+        table.insert(3, "kwh", table["kwh_per_kwp"] * capacity)
+    if readings is not None:
+        table = meter.beside(table, readings, step, about, plants, system)
+    elif step == "monthly":
+        table = meter.by_month(table)
+    table = table.round(dict.fromkeys(table.select_dtypes("float"), 5))
+    table.attrs["plants"] = about
+    return table
+
+
+def _with_defaults(
+    places: pd.DataFrame, system: PVSystem, capacity_kw: float | None
+) -> pd.DataFrame:
+    plants = places.reindex(columns=["station", "lat", "lon", "elevation", *PLANT_COLUMNS])
+    plants["built"] = pd.to_datetime(plants["built"])
+    usual = {
+        "tilt": system.tilt,
+        "azimuth": system.facing(plants["lat"]),
+        "capacity_kw": capacity_kw,
+    }
+    if capacity_kw is not None:
+        check_range("capacity_kw", capacity_kw, 0.001, MOST_KW)
+    for name, default in usual.items():
+        plants[name] = np.where(plants[name].isna(), np.asarray(default, float), plants[name])
+        low, high = LIMITS.get(name, (0.001, MOST_KW))
+        if len(wrong := plants[(plants[name] < low) | (plants[name] > high)]):
+            raise InputError(
+                f"In `sites`, {listed(wrong['station'])} has the {name} {wrong[name].iloc[0]:g}. "
+                f"Give a value from {low:g} to {high:g}."
+            )
+    if system.azimuth is None and len(
+        backs := plants[np.cos(np.radians(plants["azimuth"])) * plants["lat"] > 20]
+    ):
+        warn(
+            f"{listed(backs['station'])} face away from the sun. South is an azimuth of 180, not 0."
+        )
+    return plants
+
+
+def _simulated(weather: Weather, system: PVSystem) -> tuple[Floats, dict[str, dict[str, Any]]]:
+    """kWh/kWp as (days, 24, places), and each plant's tilt and losses."""
+    plants = weather.places
+    skylines = plants["skyline"].tolist() if "skyline" in plants else None
+    tilt, azimuth = plants["tilt"].to_numpy(), plants["azimuth"].to_numpy()
+    if np.isnan(tilt).any():
+        usual = Plants.of(climate_days(plants, condensed(weather)), system, skylines)
+        tilt = np.where(np.isnan(tilt), replace(usual, azimuth=azimuth).best_tilt(), tilt)
+    sky = Daylight.of(weather, system.air_temperature)
+    built = plants["built"].to_numpy("datetime64[D]")
+    age = np.nan_to_num(
+        (weather.dates[:, None] - built) / np.timedelta64(1, "D") / 365.25, nan=system.age
+    )
+    output = run_chain(
+        sky, system, tilt, azimuth, np.maximum(age, 0)[sky.cells[0], sky.place], skylines
+    )
+    energy, ghi = sky.by_hour(output.ac), weather.columns["ghi"]
+    unknown = np.isnan(ghi if weather.hourly else ghi[:, None])
+    energy[np.broadcast_to(unknown, energy.shape)] = np.nan
+
+    plane, *after = (
+        sky.by_day(watts).sum(axis=0) for watts in (output.open_plane, *output.after.values())
+    )
+    facts = {
+        str(label): {
+            "tilt": float(tilt[at]),
+            "losses": percent_lost(
+                plane[at], {name: sums[at] for name, sums in zip(LOSSES, after, strict=True)}
+            ),
+        }
+        for at, label in enumerate(plants["station"])
+    }
+    return energy, facts
+
+
+def _table(weather: Weather, energy: Floats, hourly: bool) -> pd.DataFrame:
+    times = weather.hour_ends.ravel() if hourly else weather.dates.astype("datetime64[s]")
+    values = energy.reshape(len(times), -1) if hourly else energy.sum(axis=1)
+    table = {
+        "station": np.repeat(weather.places["station"].to_numpy(), len(times)),
+        "time": np.tile(times, values.shape[1]),
+        "kwh_per_kwp": values.T.ravel(),
+    }
+    return pd.DataFrame(table | ({"made": not weather.hourly} if hourly else {}))

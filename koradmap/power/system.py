@@ -1,0 +1,112 @@
+"""What is built: the modules, how they are mounted, and their losses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koradmap.arrays import Floats
+from koradmap.defaults import LOCAL_AIR
+from koradmap.errors import InputError, check_choice, check_range, warn
+
+MOUNTINGS = ("rack", "roof", "tracker")
+LIMITS = {
+    "tilt": (0, 90),
+    "azimuth": (0, 360),
+    "losses": (0, 99),
+    "inverter_efficiency": (50, 100),
+    "temperature_coefficient": (-1, 0),
+    "air_temperature": (-30, 50),
+    "albedo": (0, 1),
+    "age": (0, 50),
+    "gcr": (0, 0.95),
+    "dc_ac_ratio": (0.5, 3),
+    "bifaciality": (0, 1),
+    "degradation": (0, 5),
+    "module_efficiency": (5, 40),
+}
+
+
+@dataclass(frozen=True)
+class PVSystem:
+    """A PV plant.
+
+    Parameters
+    ----------
+    tilt : float, optional
+        Degrees from level. The default is the best.
+    azimuth : float, optional
+        Degrees clockwise from north; of a tracker, its axis. The default faces the equator.
+    losses : float
+        Percent lost to soiling, wiring, mismatch and downtime.
+    inverter_efficiency : float
+        Percent, at the rated load.
+    temperature_coefficient : float
+        Percent of power per °C.
+    air_temperature : float
+        The annual mean by day, in °C. Unless you give it, the place's own air is used, and 16 °C
+        only where that is unknown.
+    albedo : float
+        The share of light that the ground reflects.
+    age : float
+        Years since the plant was built.
+    gcr : float
+        The ground-cover ratio: a row's width over the distance between rows. 0 is a single row.
+    dc_ac_ratio : float
+        The modules' rating over the inverters'.
+    mounting : {"rack", "roof", "tracker"}
+        Open rows; flush on a roof, which is warmer and has no rows; or single-axis trackers.
+    bifaciality : float
+        The back's efficiency over the front's, such as 0.7.
+    degradation : float
+        Percent of output lost in each year of age.
+    module_efficiency : float
+        Percent. It sets how much capacity fits on a piece of land.
+    snow : bool
+        Whether snow lies on the modules, or is swept off.
+
+    Examples
+    --------
+    >>> km.assess_site(35.16, 126.85, maps, system=km.PVSystem(tilt=20))["system"]["tilt"]
+    20
+    """
+
+    tilt: float | None = None
+    azimuth: float | None = None
+    losses: float = 14.0
+    inverter_efficiency: float = 96.0
+    temperature_coefficient: float = -0.37
+    air_temperature: float = LOCAL_AIR
+    albedo: float = 0.2
+    age: float = 0.0
+    gcr: float = 0.4
+    dc_ac_ratio: float = 1.0
+    mounting: str = "rack"
+    bifaciality: float = 0.0
+    degradation: float = 0.8
+    module_efficiency: float = 21.0
+    snow: bool = True
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in LIMITS.items():
+            if getattr(self, name) is not None:
+                check_range(name, getattr(self, name), low, high)
+        check_choice("mounting", self.mounting, MOUNTINGS)
+        if self.mounting == "tracker" and self.tilt:
+            raise InputError("A tracker turns about a level axis. Leave out `tilt`.")
+        if self.mounting == "roof" and self.bifaciality:
+            raise InputError("Modules on a roof get no light from behind. Leave out `bifaciality`.")
+        if 0 < self.losses < 1:
+            warn(
+                f"Losses are percent, so {self.losses:g} is next to none. Did you mean "
+                f"{100 * self.losses:g}?"
+            )
+
+    def facing(self, lat: ArrayLike) -> Floats:
+        if self.azimuth is not None:
+            return np.full(np.shape(lat), float(self.azimuth))
+        return np.where(np.asarray(lat) >= 0, 180.0, 0.0)
+
+    def left_at(self, age: ArrayLike) -> Floats:
+        """The share of a new plant's output."""
+        return (1 - self.degradation / 100) ** np.asarray(age, float)
