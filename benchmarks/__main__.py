@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ["kriging", "job", "scale", "reading", "siting", "accuracy", "weather", "papers"]
+NAMES = ["kriging", "job", "scale", "reading", "siting", "accuracy", "weather", "plants", "papers"]
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

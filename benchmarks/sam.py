@@ -14,11 +14,11 @@ from koradmap.series.source import Weather
 
 SYSTEMS = {
     "one rack": {"gcr": 0},
-    "rows": {},
-    "close rows": {"gcr": 0.6},
+    "rows": {"gcr": 0.4},
+    "rows as in Korea": {},
     "roof": {"mounting": "roof"},
     "tracker": {"mounting": "tracker", "tilt": 0},
-    "DC/AC 1.4": {"dc_ac_ratio": 1.4},
+    "DC/AC 1.4": {"dc_ac_ratio": 1.4, "gcr": 0.4},
     "bifacial": {"bifaciality": 0.7},
 }
 
@@ -27,14 +27,16 @@ def pvwatts(epw, system, tilt):
     from PySAM import Pvwattsv8
 
     model = Pvwattsv8.default("PVWattsNone")
-    model.SolarResource.assign({"solar_resource_file": str(epw), "use_wf_albedo": 0, "albedo": [0.2] * 12})
+    model.SolarResource.assign(
+        {"solar_resource_file": str(epw), "use_wf_albedo": 0, "albedo": [0.2] * 12}
+    )
     model.SystemDesign.assign(
         {
             "system_capacity": 1000,
             "array_type": {"rack": 0, "roof": 1, "tracker": 3}[system.mounting],
             "tilt": tilt,
             "azimuth": 180,
-            "gcr": max(system.gcr, 0.01),
+            "gcr": max(float(system.ground_cover(tilt)), 0.01),
             "dc_ac_ratio": system.dc_ac_ratio,
             "bifaciality": system.bifaciality,
             "losses": system.losses,
@@ -56,14 +58,24 @@ def beside_sam(hours, lat, lon, tilts=("one rack", "rows")):
     with tempfile.TemporaryDirectory() as scratch:
         km.export_epw(hours, epw := Path(scratch, "year.epw"))
         for name, options in SYSTEMS.items():
-            system = km.PVSystem(**{"tilt": 30} | options, snow=False)
+            system = km.PVSystem(**{"tilt": 30} | options, snow=False, calibration=0)
             sky = Daylight.of(weather, system.air_temperature)
             output = run_chain(sky, system, np.array([system.tilt * 1.0]), np.array([180.0]), 0)
             ours, theirs = sky.by_day(output.ac).sum(), pvwatts(epw, system, system.tilt)
-            rows[name] = {"koradmap": ours, "PVWatts": theirs, "apart, %": 100 * (ours / theirs - 1)}
+            rows[name] = {
+                "koradmap": ours,
+                "PVWatts": theirs,
+                "apart, %": 100 * (ours / theirs - 1),
+            }
             if name in tilts:
-                best = Plants.of(climate_days(weather.places, condensed(weather)), system).best_tilt().item()
+                best = (
+                    Plants.of(climate_days(weather.places, condensed(weather)), system)
+                    .best_tilt()
+                    .item()
+                )
                 around = best + np.array([-4, 0, 4])
-                bend, slope, _ = np.polyfit(around, [pvwatts(epw, system, tilt) for tilt in around], 2)
+                bend, slope, _ = np.polyfit(
+                    around, [pvwatts(epw, system, tilt) for tilt in around], 2
+                )
                 rows[name] |= {"best tilt": best, "PVWatts' tilt": -slope / (2 * bend)}
     return pd.DataFrame.from_dict(rows, orient="index")

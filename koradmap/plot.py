@@ -1,6 +1,6 @@
 """Plots. Each takes an optional `ax` and returns the matplotlib axes that it drew on."""
 
-from koradmap.plots.charts import comparison, forecast, horizon
+from koradmap.plots.charts import comparison, forecast, horizon, output
 from koradmap.plots.diagnostics import station, validation, variogram
 from koradmap.plots.maps import interactive, months, radiation
 
@@ -10,6 +10,7 @@ __all__ = [
     "horizon",
     "interactive",
     "months",
+    "output",
     "radiation",
     "station",
     "validation",

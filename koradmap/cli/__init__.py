@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from koradmap import __version__
-from koradmap.cli import console, maps, models, records, siting, weather
+from koradmap.cli import console, maps, models, power, records, siting, weather
 from koradmap.cli.groups import with_groups_spread
 from koradmap.errors import KoradmapError
 
@@ -29,6 +29,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "compare": models.compare,
     "forecast": models.forecast,
     "weather": weather.weather,
+    "pv": power.pv,
     "site": siting.site,
     "rank": siting.rank,
     "terrain": siting.terrain,

@@ -126,19 +126,25 @@ class System:
     ] = LOCAL_AIR
     albedo: Albedo = 0.2
     age: Annotated[float, Option(metavar="YEARS", help="Since the plant was built.")] = 0.0
-    gcr: Annotated[float, Option(help="A row's width over the rows' spacing. 0: a single row.")] = (
-        0.4
-    )
-    dc_ac_ratio: Annotated[float, Option(help="The modules' rating over the inverters'.")] = 1.0
+    gcr: Annotated[
+        float | None,
+        Option(help="A row's width over the rows' spacing; 0 for one row. Default: as in Korea."),
+    ] = None
+    dc_ac_ratio: Annotated[
+        float | None, Option(help="The modules' rating over the inverters'. Default: no clipping.")
+    ] = None
     mounting: Annotated[
         str, Option(metavar="rack|roof|tracker", help="What holds the modules.")
     ] = "rack"
     bifaciality: Annotated[float, Option(help="The back's efficiency over the front's.")] = 0.0
-    degradation: Annotated[float, Option(help="Percent lost in each year of age.")] = 0.8
+    degradation: Annotated[float, Option(help="Percent lost in each year of age.")] = 0.5
     module_efficiency: Annotated[float, Option(help="Percent. It sets the capacity on land.")] = (
         21.0
     )
     snow: Annotated[bool, Option(help="Whether snow lies on the modules.")] = True
+    calibration: Annotated[
+        float, Option(help="Percent that sound Korean plants make beyond the default losses.")
+    ] = 4.0
 
     def built(self) -> "PVSystem":
         from koradmap.power.system import PVSystem

@@ -3,7 +3,6 @@
 import calendar
 import json
 import re
-from itertools import chain, count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +12,9 @@ from koradmap.cli import options as o
 from koradmap.cli.cluster import cluster
 from koradmap.cli.console import say
 from koradmap.cli.groups import System
+from koradmap.cli.power import losses_in_words
 from koradmap.errors import InputError
+from koradmap.files import unused_name
 
 _TERRAIN_BYTES_PER_CELL = 250  # 29 GeoTIFFs, and their scratch file
 
@@ -47,9 +48,7 @@ def site(
     if dem:
         from koradmap.plots import charts, figures
 
-        numbered = (Path(f"horizon-{number}.png") for number in count(2))
-        names = chain([Path("horizon.png")], numbered)
-        plot = plot or next(name for name in names if not name.exists())
+        plot = plot or unused_name(Path("horizon.png"))
         figures.save(lambda ax: charts.horizon(found, ax=ax), plot)
         say(f"Drew the horizon in {plot}.")
 
@@ -154,8 +153,23 @@ Global radiation   {ghi_annual_kwh:,.0f} kWh/m² a year
   year to year     ± {year_to_year_std_kwh:.0f}
 Best tilt          {optimal_tilt:.0f}°
 On the plane       {plane_annual_kwh:,.0f} kWh/m² a year at tilt {tilt:g}°, azimuth {azimuth:g}°
-PV yield           P50 {pv_yield_p50:,.0f}, P90 {pv_yield_p90:,.0f} kWh/kWp a year
-Assumed            losses {losses:g}%, inverter {inverter_efficiency:g}%, albedo {albedo:g},
-                   {temperature_coefficient:g}% per °C, daytime air {air_temperature:g} °C"""
+PV yield           P50 {pv_yield_p50:,.0f}, P90 {pv_yield_p90:,.0f} kWh/kWp in a year at age {age:g}
+  over 25 years    P50 {pv_yield_life_mean:,.0f} on average"""
+    system = site["system"]
+    spread = ", ".join(f"{name} {part:.1f}%" for name, part in site["uncertainty"].items() if part)
+    assumed = (
+        "{mounting}, ground cover {gcr:g}, inverter {inverter_efficiency:g}%, albedo {albedo:g}, "
+        "{temperature_coefficient:g}% per °C, daytime air {air_temperature:g} °C, ageing "
+        "{degradation:g}% a year"
+    )
+    details = {
+        "P90 allows for": spread,
+        "Lost": losses_in_words(site["losses"]),
+        "Assumed": assumed.format(**system),
+    }
+    wrapped = [
+        textwrap.fill(f"{label:19}{text}", 90, subsequent_indent=" " * 19)
+        for label, text in details.items()
+    ]
     heading = "Latitude {lat}, longitude {lon}, {years[0]}-{years[1]}, ".format(**site) + shade
-    return "\n".join([heading, "", *rows, summary.format(**site, **site["system"])])
+    return "\n".join([heading, "", *rows, summary.format(**site | system), *wrapped])

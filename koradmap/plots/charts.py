@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from koradmap import sun
-from koradmap.errors import InputError
+from koradmap.errors import InputError, listed
 from koradmap.plots.figures import BLUE, GREY, ORANGE, axes, dated, title
 
 
@@ -89,6 +89,43 @@ def forecast(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         xlim=watts.index[[0, -1]] + pd.to_timedelta([-1, 1], "h"),
     )
     ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    return dated(ax)
+
+
+def output(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Plot a plant's months: what it should have made, and what it did make.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `pv_output`. Several plants are added up.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+
+    Examples
+    --------
+    >>> ax = km.plot.output(km.pv_output(36.35, 127.38, years=2022))
+    """
+    ax = axes(ax, (9, 4.5))
+    if "measured_kwh" in table:
+        table = table.dropna(subset=["kwh", "measured_kwh"])
+    expected = "kwh" if "kwh" in table and table["kwh"].notna().all() else "kwh_per_kwp"
+    starts = table["time"] - pd.Timedelta("1h") * ("made" in table)
+    months = table.set_index(starts).select_dtypes("number").resample("MS").sum(min_count=1)
+    ax.bar(months.index, months[expected], 24, color=BLUE, alpha=0.35, label="expected")
+    if "measured_kwh" in months:
+        ax.plot(months.index, months["measured_kwh"], ".-", color=BLUE, label="measured")
+    if "outage_days" in months and len(outages := months[months["outage_days"].fillna(0) > 0]):
+        ax.plot(outages.index, outages["measured_kwh"], "o", color=ORANGE, label="with an outage")
+    ax.set_ylabel("kWh a month" if expected == "kwh" else "kWh/kWp a month")
+    ax.margins(y=0.15)
+    ax.legend(ncols=3, loc="upper right", frameon=False)
+    title(ax, listed(table["station"].unique(), 3))
     return dated(ax)
 
 

@@ -11,24 +11,22 @@ from koradmap.ground.skyline import Skyline
 from koradmap.power.daylight import Daylight
 from koradmap.power.system import PVSystem
 
-# In the order in which they act. The light on the backs of bifacial modules is a gain.
+# In the order in which they act. Bifacial light and the calibration are gains.
 LOSSES = (
     "horizon",
     "rows",
     "snow",
     "reflection",
     "bifacial",
-    "low_light",
     "temperature",
+    "calibration",
     "ageing",
     "inverter",
     "other",
     "clipping",
 )
 TRACKER_LIMIT = 60  # degrees
-STRING_SHADE = 2.5  # shade on a row's lowest cells stops their whole strings
-DIFFUSE_PASSED = 0.96  # by the glass, of light from all sides
-LOW_LIGHT = 0.01  # efficiency lost each time the light falls by a factor of e
+STRING_SHADE = 4  # shade on a row's lowest cells stops their whole strings
 BACK_PASSED = 0.85  # of the light on the back, after the rack's shade and its unevenness
 ROW_HEIGHT = 0.75  # of its middle above the ground, in row widths
 HEAT_LOSS = {"rack": (25.0, 6.84), "tracker": (25.0, 6.84), "roof": (22.0, 6.0)}  # for Faiman
@@ -66,7 +64,7 @@ def run_chain(
     skylines: list[Skyline] | None = None,
 ) -> Output:
     """`tilt`, `azimuth` and `skylines` have an entry for each place; `age` one for each hour."""
-    gcr = 0.0 if system.mounting == "roof" else system.gcr
+    gcr = system.ground_cover(tilt)[sky.place]
     plane = _on_plane(sky, system, tilt[sky.place], azimuth[sky.place])
     beam, diffuse, ground = plane.beam, plane.sky, plane.ground
     open_plane = beam + diffuse + ground
@@ -78,7 +76,7 @@ def run_chain(
         beam, diffuse = beam * seen, diffuse * open_sky + hills
     after["horizon"] = beam + diffuse + ground
 
-    if gcr:
+    if gcr.any():
         beam_left, sky_left, ground_left = _between_rows(sky, plane, gcr, system.mounting)
         beam, diffuse, ground = beam * beam_left, diffuse * sky_left, ground * ground_left
     after["rows"] = beam + diffuse + ground
@@ -86,7 +84,7 @@ def run_chain(
     bare = 1 - sky.snow * np.cos(np.radians(plane.tilt)) ** 2 * system.snow
     after["snow"] = after["rows"] * bare
     incidence = irradiance.aoi(plane.tilt, plane.azimuth, sky.zenith, sky.azimuth)
-    passed = beam * iam.physical(incidence, n_ar=1.3) + (diffuse + ground) * DIFFUSE_PASSED
+    passed = beam * iam.physical(incidence, n_ar=1.3) + diffuse + ground
     after["reflection"] = light = passed * bare
     if system.bifaciality:
         light = light + system.bifaciality * BACK_PASSED * _on_the_back(
@@ -94,22 +92,22 @@ def run_chain(
         )
     after["bifacial"] = light
 
-    after["low_light"] = light * (1 + LOW_LIGHT * np.log(np.clip(light / 1000, 1e-3, None)))
     cell = temperature.faiman(
         after["snow"], sky.temp_air, sky.wind_speed, *HEAT_LOSS[system.mounting]
     )
     after["temperature"] = pvsystem.pvwatts_dc(
-        after["low_light"], cell, 1000, system.temperature_coefficient / 100
+        light, cell, 1000, system.temperature_coefficient / 100
     )
-    after["ageing"] = dc = after["temperature"] * system.left_at(age)
+    after["calibration"] = after["temperature"] * (1 + system.calibration / 100)
+    after["ageing"] = dc = after["calibration"] * system.left_at(age)
 
-    rated, efficiency = 1000 / system.dc_ac_ratio, system.inverter_efficiency / 100
+    rated, efficiency = 1000 / (system.dc_ac_ratio or 1), system.inverter_efficiency / 100
     within = np.minimum(dc, rated / efficiency)  # pvlib would clip before the other losses
     after["inverter"] = (
         inverter.pvwatts(within, rated / efficiency, efficiency) + (dc - within) * efficiency
     )
     after["other"] = after["inverter"] * (1 - system.losses / 100)
-    after["clipping"] = np.minimum(after["other"], rated)
+    after["clipping"] = np.minimum(after["other"], rated if system.dc_ac_ratio else np.inf)
     return Output(open_plane, after)
 
 
@@ -125,7 +123,10 @@ def _on_plane(sky: Daylight, system: PVSystem, tilt: Floats, azimuth: Floats) ->
     if system.mounting == "tracker":
         # pvlib takes one direction for the axis, so the sun is turned instead.
         turned = tracking.singleaxis(
-            sky.zenith, sky.azimuth - azimuth, max_angle=TRACKER_LIMIT, gcr=max(system.gcr, 0.01)
+            sky.zenith,
+            sky.azimuth - azimuth,
+            max_angle=TRACKER_LIMIT,
+            gcr=max(float(system.ground_cover(0)), 0.01),
         )
         tilt = np.nan_to_num(turned["surface_tilt"])
         azimuth = np.nan_to_num(turned["surface_azimuth"]) + azimuth
@@ -156,7 +157,7 @@ def _behind_hills(sky: Daylight, plane: Plane, skylines: list[Skyline]) -> tuple
 
 
 def _between_rows(
-    sky: Daylight, plane: Plane, gcr: float, mounting: str
+    sky: Daylight, plane: Plane, gcr: Floats, mounting: str
 ) -> tuple[Floats, Floats, Floats]:
     """The shares of the beam, the sky's light and the ground's that the next row leaves."""
     shaded = 0.0  # trackers turn back before they shade each other
@@ -173,15 +174,16 @@ def _between_rows(
     beam = np.maximum(1 - STRING_SHADE * np.nan_to_num(shaded), 0)
     open_view = (1 + np.cos(np.radians(plane.tilt))) / 2
     view = utils.vf_row_sky_2d_integ(plane.tilt, gcr)
-    return beam, view / open_view, np.full(len(view), (1 - gcr) ** 2)
+    return beam, view / open_view, (1 - gcr) ** 2
 
 
-def _on_the_back(sky: Daylight, plane: Plane, gcr: float, albedo: float) -> Floats:
+def _on_the_back(sky: Daylight, plane: Plane, covers: Floats, albedo: float) -> Floats:
     """pvlib's ground view is slow for each hour's own tilt, so tilts are taken in steps of 5°."""
-    gcr, light = max(gcr, 0.05), np.zeros(len(sky.ghi))
+    light = np.zeros(len(sky.ghi))
     tilts = np.round(plane.tilt / 5) * 5
     for tilt in np.unique(tilts):
         at = tilts == tilt
+        gcr = max(covers[at].mean(), 0.05)
         light[at] = infinite_sheds.get_irradiance_poa(
             180 - tilt,
             (plane.azimuth[at] + 180) % 360,

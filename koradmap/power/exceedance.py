@@ -12,14 +12,16 @@ LIFE_YEARS = 25
 MODEL_ERROR = 0.03  # the chain against SAM's, and the made hours against real ones
 # Real plants lag far more often than they lead. This is the standard deviation that gives their
 # lowest tenth, less the other parts. `data/fit_plants.py` fits it.
-PLANT_SPREAD = 0.12
+PLANT_SPREAD = 0.085
+AGEING_SPREAD = 0.01  # for each year of age: plants' own trends differ by about this much
 
 
-def spreads(map_error: ArrayLike, weather: ArrayLike) -> dict[str, Any]:
+def spreads(map_error: ArrayLike, weather: ArrayLike, age: float) -> dict[str, Any]:
     """Relative standard deviations, which are independent."""
-    return {"map": map_error, "weather": weather, "model": MODEL_ERROR, "plant": PLANT_SPREAD}
+    ours = {"model": MODEL_ERROR, "plant": PLANT_SPREAD, "ageing": AGEING_SPREAD * age}
+    return {"map": map_error, "weather": weather} | ours
 
 
-def p90(p50: ArrayLike, map_error: ArrayLike, weather: ArrayLike) -> Floats:
-    variance = sum(np.square(part) for part in spreads(map_error, weather).values())
+def p90(p50: ArrayLike, map_error: ArrayLike, weather: ArrayLike, age: float) -> Floats:
+    variance = sum(np.square(part) for part in spreads(map_error, weather, age).values())
     return np.multiply(p50, 1 - Z_P90 * np.sqrt(variance))

@@ -13,9 +13,9 @@ class Snow:
     """In mm of water. `data/fit_plants.py` fits these to the output of Korean plants."""
 
     half_snow_at: float = 0.5  # °C of the day's mean, at which half of the rain falls as snow
-    covering: float = 1.5  # hides about two thirds of the modules
+    covering: float = 3.0  # hides about two thirds of the modules
     melt_per_degree: float = 0.5  # of the day's highest temperature
-    melt_per_mj: float = 0.1
+    melt_per_mj: float = 0.05
 
 
 MOST_IN_A_DAY_MM = 10  # more slides off under its own weight

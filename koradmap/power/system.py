@@ -10,6 +10,9 @@ from koradmap.defaults import LOCAL_AIR
 from koradmap.errors import InputError, check_choice, check_range, warn
 
 MOUNTINGS = ("rack", "roof", "tracker")
+SHADE_ANGLE = 27.0  # degrees from a row's foot up to the next row's top; see data/fit_plants.py
+DENSEST_GCR = 0.8  # leaves a path between flat rows
+TRACKER_GCR = 0.35
 LIMITS = {
     "tilt": (0, 90),
     "azimuth": (0, 360),
@@ -24,6 +27,7 @@ LIMITS = {
     "bifaciality": (0, 1),
     "degradation": (0, 5),
     "module_efficiency": (5, 40),
+    "calibration": (-20, 20),
 }
 
 
@@ -50,10 +54,11 @@ class PVSystem:
         The share of light that the ground reflects.
     age : float
         Years since the plant was built.
-    gcr : float
+    gcr : float, optional
         The ground-cover ratio: a row's width over the distance between rows. 0 is a single row.
-    dc_ac_ratio : float
-        The modules' rating over the inverters'.
+        The default spaces the rows for their tilt as Korean plants do.
+    dc_ac_ratio : float, optional
+        The modules' rating over the inverters'. By default, the inverters never clip.
     mounting : {"rack", "roof", "tracker"}
         Open rows; flush on a roof, which is warmer and has no rows; or single-axis trackers.
     bifaciality : float
@@ -64,6 +69,9 @@ class PVSystem:
         Percent. It sets how much capacity fits on a piece of land.
     snow : bool
         Whether snow lies on the modules, or is swept off.
+    calibration : float
+        Percent by which sound Korean plants make more than the chain with its default losses.
+        Set it to 0 to compare with another program, or if you know your plant's own losses.
 
     Examples
     --------
@@ -79,13 +87,14 @@ class PVSystem:
     air_temperature: float = LOCAL_AIR
     albedo: float = 0.2
     age: float = 0.0
-    gcr: float = 0.4
-    dc_ac_ratio: float = 1.0
+    gcr: float | None = None
+    dc_ac_ratio: float | None = None
     mounting: str = "rack"
     bifaciality: float = 0.0
-    degradation: float = 0.8
+    degradation: float = 0.5
     module_efficiency: float = 21.0
     snow: bool = True
+    calibration: float = 4.0
 
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():
@@ -107,6 +116,19 @@ class PVSystem:
             return np.full(np.shape(lat), float(self.azimuth))
         return np.where(np.asarray(lat) >= 0, 180.0, 0.0)
 
+    def ground_cover(self, tilt: ArrayLike) -> Floats:
+        if self.mounting == "roof":
+            return np.zeros(np.shape(tilt))
+        if self.gcr is not None or self.mounting == "tracker":
+            return np.full(np.shape(tilt), TRACKER_GCR if self.gcr is None else self.gcr, float)
+        return spaced_for(tilt, SHADE_ANGLE)
+
     def left_at(self, age: ArrayLike) -> Floats:
         """The share of a new plant's output."""
         return (1 - self.degradation / 100) ** np.asarray(age, float)
+
+
+def spaced_for(tilt: ArrayLike, shade_angle: float) -> Floats:
+    """The ground-cover ratio at which a sun straight ahead at that height just casts no shade."""
+    pitch = np.cos(np.radians(tilt)) + np.sin(np.radians(tilt)) / np.tan(np.radians(shade_angle))
+    return np.minimum(1 / pitch, DENSEST_GCR)

@@ -137,7 +137,7 @@ def _from_maps(
             "ghi_annual_kwh": annual_kwh(months),
             "ghi_annual_std_kwh": annual_kwh(months) * error,
             "pv_yield_p50": energy,
-            "pv_yield_p90": p90(energy, error, weather),
+            "pv_yield_p90": p90(energy, error, weather, system.age),
         }
     )
 

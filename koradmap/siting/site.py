@@ -120,7 +120,7 @@ def assess_site(
         "plane_annual_kwh": annual_kwh(on_plane),
         "optimal_tilt": best.item(),
         "pv_yield_p50": energy.sum(),
-        "pv_yield_p90": p90(energy.sum(), error, weather),
+        "pv_yield_p90": p90(energy.sum(), error, weather, system.age),
         "pv_yield_life_mean": np.mean(over_life),
     }
     air = round(plant.sky.daytime_air.item(), 1)
@@ -133,11 +133,17 @@ def assess_site(
         **{name: np.round(value, 3).tolist() for name, value in by_month.items()},
         "losses": percent_lost(monthly(output.open_plane).sum(), sums),
         "uncertainty": {
-            name: round(100 * float(part), 2) for name, part in spreads(error, weather).items()
+            name: round(100 * float(part), 2)
+            for name, part in spreads(error, weather, system.age).items()
         },
         "local_weather": climate is not None,
         "system": asdict(system)
-        | {"tilt": tilt, "azimuth": plant.azimuth.item(), "air_temperature": air},
+        | {
+            "tilt": tilt,
+            "azimuth": plant.azimuth.item(),
+            "air_temperature": air,
+            "gcr": round(float(system.ground_cover(tilt)), 3),
+        },
         "terrain": skyline.as_json() if skyline else None,
         "credits": " ".join([credits, *([model.credit] if skyline else [])]).strip(),
     }

@@ -42,6 +42,9 @@ def desk(year, maps, country, kma):
     )
     for number in (2021, 2022):
         synthetic.hourly_year(number).to_parquet(f"my-hourly-records/{number}.parquet")
+    days = pd.date_range("2022-01-01", "2022-12-31")
+    pd.DataFrame({"time": days, "kwh": 350}).to_csv("my-plant.csv", index=False)
+    Path("my-sites.csv").write_text("station,lat,lon\nA,36.3,127.4\nB,35.2,128.9\n", "utf-8")
     Path("logger.csv").write_text("Date,Rad\n2022-05-02,5.5\n", "utf-8")
     pd.DataFrame({"time": pd.date_range("2022-05-02", periods=30, freq="h"), "sky": 3}).to_csv(
         "my-forecast.csv"

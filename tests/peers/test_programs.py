@@ -72,6 +72,14 @@ def test_sam_puts_the_sun_where_pvlib_does(epw):
     assert min(model.Outputs.wspd) >= 0
 
 
+def test_the_chain_against_pvwatts():
+    from benchmarks.sam import beside_sam
+
+    table = beside_sam(km.weather_at(35.2, 129.0, years=2022, step="hourly"), 35.2, 129.0)
+    assert table["apart, %"].abs().max() < 2
+    assert (table["best tilt"] - table["PVWatts' tilt"]).abs().max() < 1.5
+
+
 def test_ladybug_s_utci(epw):
     from ladybug.epw import EPW
     from ladybug_comfort.collection.utci import UTCI

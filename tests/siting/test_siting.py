@@ -4,15 +4,10 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pvlib
 import pytest
 import shapely
 
 import koradmap as km
-from koradmap import sun
-from koradmap.ground import sky
-from koradmap.power import pv
-from koradmap.records.schema import MEAN_DAYS
 from tests import synthetic
 
 X, Y = 1_000_000, 1_800_000  # a corner of four cells
@@ -26,42 +21,6 @@ def annual(maps, x, y):
     return float(km.climatology(maps)["ghi_annual"].sel(x=x, y=y, method="nearest")) * 365.25 / 3.6
 
 
-@pytest.mark.parametrize("name", ["108-seoul-2019", "192-jinju-2020", "129-seosan-2019"])
-def test_months_give_what_real_hours_give_through_pvlib(data, name):
-    hours = km.read(data / f"hourly/{name}.csv").dropna(subset="ghi")
-    site = km.datasets.stations().query(f"station == {name[:3]}").iloc[-1]
-    middles = pd.DatetimeIndex(hours["time"] - pd.Timedelta("30min")).tz_localize("Asia/Seoul")
-    position, ghi = (
-        pvlib.solarposition.spa_python(middles, site.lat, site.lon),
-        hours["ghi"].to_numpy() * sun.WATTS_PER_MJ_HOUR,
-    )
-    split = pvlib.irradiance.erbs(ghi, position["zenith"], middles)
-    extra = pvlib.irradiance.get_extra_radiation(middles)
-    months = 24 * hours["ghi"].groupby(middles.month).mean().to_numpy()
-    typical = sky.typical_sky(site.lat, months[None])
-    assert typical.daily(typical.ghi)[0] == pytest.approx(months)
-    assert typical.daily(typical.dhi)[0] @ MEAN_DAYS / (months @ MEAN_DAYS) == pytest.approx(
-        split["dhi"].sum() / ghi.sum(), abs=0.04
-    )
-    for tilt, azimuth in ((30, 180), (45, 135)):
-        plane = pvlib.irradiance.get_total_irradiance(
-            tilt,
-            azimuth,
-            position["zenith"],
-            position["azimuth"],
-            split["dni"],
-            ghi,
-            split["dhi"],
-            extra,
-            albedo=0.2,
-            model="haydavies",
-        )
-        ours = pv.on_plane(typical, site.lat, tilt, km.PVSystem(azimuth=azimuth))[0][0] @ MEAN_DAYS
-        assert ours / (months @ MEAN_DAYS) == pytest.approx(
-            plane["poa_global"].sum() / ghi.sum(), rel=0.03
-        )
-
-
 def test_a_site(run, maps):
     km.export_netcdf(maps, "maps/radiation.nc")
     command = ["site", "--lat", 36.2, "--lon", 127.52, "--maps", "maps", "--json"]
@@ -70,18 +29,21 @@ def test_a_site(run, maps):
     assert np.add(site["direct_monthly"], site["diffuse_monthly"]) == pytest.approx(
         site["ghi_monthly"], abs=0.002
     )
-    assert 27 <= site["optimal_tilt"] <= 37
-    spread = (
-        np.hypot(site["ghi_annual_std_kwh"], site["year_to_year_std_kwh"]) / site["ghi_annual_kwh"]
+    assert (
+        22 <= site["optimal_tilt"] < json.loads(run(*command, "--gcr", 0).out)["optimal_tilt"] <= 37
     )
+    assert site["uncertainty"]["map"] == pytest.approx(
+        100 * site["ghi_annual_std_kwh"] / site["ghi_annual_kwh"], abs=0.02
+    )
+    spread = np.linalg.norm(list(site["uncertainty"].values())) / 100
     assert site["pv_yield_p90"] == pytest.approx(
         site["pv_yield_p50"] * (1 - 1.2816 * spread), abs=0.5
     )
     lossless = json.loads(run(*command, "--losses", 0).out)
     assert 0.86 * lossless["pv_yield_p50"] == pytest.approx(site["pv_yield_p50"], abs=0.2)
-    assert json.loads(run(*command, "--air-temperature", 26).out)["pv_yield_p50"] == pytest.approx(
-        site["pv_yield_p50"] * 0.962, rel=0.003
-    )
+    mild, hot = (json.loads(run(*command, "--air-temperature", air).out) for air in (16, 26))
+    assert hot["pv_yield_p50"] == pytest.approx(mild["pv_yield_p50"] * 0.962, rel=0.003)
+    assert site["system"]["air_temperature"] < mild["system"]["air_temperature"] == 16
     ranked = km.rank(pd.DataFrame({"lat": [36.2], "lon": [127.52]}), maps).iloc[0]
     for name in ("ghi_annual_kwh", "pv_yield_p50", "pv_yield_p90"):
         assert ranked[name] == pytest.approx(site[name], rel=0.002)

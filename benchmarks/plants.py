@@ -1,0 +1,78 @@
+"""The PV chain against real plants, SAM and RdTools. It also draws docs/plants.png."""
+
+import warnings
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+import koradmap as km
+from benchmarks.common import DATA, have_data, show
+from benchmarks.sam import beside_sam
+from data import fit_plants
+from koradmap.plots.figures import BLUE, GREY, ORANGE
+
+PICTURE = Path(__file__).parents[1] / "docs/plants.png"
+
+
+def draw(months, years):
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    left.plot(months["predicted"], months["measured"], ".", ms=2.5, alpha=0.5, color=BLUE)
+    left.set(xlim=(0, 200), ylim=(0, 200), title="Months, each unit-year scaled")
+    left.set(xlabel="Predicted, kWh/kWp", ylabel="Measured, kWh/kWp")
+    right.plot(years["p50"], years["measured"], "o", ms=4, color=BLUE)
+    right.axline((0, 0), slope=(years["p90"] / years["p50"]).median(), color=ORANGE, label="P90")
+    right.set(
+        xlim=(700, 1600), ylim=(700, 1600), title="Whole years, unscaled", xlabel="P50, kWh/kWp"
+    )
+    for ax in (left, right):
+        ax.axline((0, 0), slope=1, color=GREY, lw=1, label="P50")
+    right.legend(frameon=False)
+    figure.savefig(PICTURE, dpi=110)
+
+
+def trends(fleet):
+    from rdtools import degradation_year_on_year
+
+    long = fleet.days.groupby("station")["year"].nunique().loc[lambda years: years >= 7].index
+    sites = fleet.units[fleet.units["station"].isin(long)].drop(columns="built")
+    days = km.pv_output(
+        sites=sites,
+        measured=fleet.days.loc[fleet.days["station"].isin(long), ["station", "time", "kwh"]],
+    )
+    rows = {}
+    for label, own in days[(days["kwh_per_kwp"] > 1) & (days["outage_days"] == 0)].groupby(
+        "station"
+    ):
+        ours = days.attrs["plants"][label]
+        theirs, interval, _ = degradation_year_on_year(own.set_index("time")["ratio"].asfreq("D"))
+        rows[label] = {
+            "ours": ours["trend"],
+            "±": ours["trend_std"],
+            "RdTools": theirs,
+            "its ±": (interval[1] - interval[0]) / 2,
+        }
+    show("Trend, % a year", rows, ".2f")
+
+
+def main():
+    warnings.simplefilter("ignore")
+    if not have_data():
+        return
+    fleet = fit_plants.Fleet.read(DATA / "plants")
+    best, left_out = fit_plants.fit_winter(fleet)
+    days, months = fit_plants.scaled(fleet.days, left_out)
+    whole = fit_plants.whole_years(fleet, km.make_maps(resolution=2000))
+    years = fit_plants.left_out_years(whole)
+    print("Fitted on all sites:", best, fit_plants.fit_fleet(whole))
+    scores = fit_plants.weather_scores(days, months) | fit_plants.fleet_scores(years)
+    show("Each site left out of the fitting", pd.DataFrame({"score": scores}), ".4g")
+    draw(months, years)
+    if not (find_spec("PySAM") and find_spec("rdtools")):
+        print('SAM and RdTools take part after: python -m pip install ".[peers]"')
+        return
+    hours = km.weather_at(36.35, 127.38, DATA / "network/hourly-2023.parquet", 2023, step="hourly")
+    show("Daejeon in 2023, kWh/kWp", beside_sam(hours, 36.35, 127.38), ".1f")
+    trends(fleet)
