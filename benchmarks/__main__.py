@@ -5,7 +5,18 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ["kriging", "job", "scale", "reading", "siting", "accuracy", "weather", "plants", "papers"]
+NAMES = [
+    "kriging",
+    "job",
+    "scale",
+    "reading",
+    "siting",
+    "search",
+    "accuracy",
+    "weather",
+    "plants",
+    "papers",
+]
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

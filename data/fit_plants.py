@@ -23,7 +23,7 @@ from koradmap.power.snow import Snow, snow_cover
 
 USUAL_TILT = 20  # where the operator does not say
 ONE_SITE_M = 3000
-SHADE_ANGLES = (23, 25, 27, 29)
+SHADE_ANGLES = (24, 26, 27, 28)
 SNOWS = [Snow(0.5, *values) for values in product((1.5, 3), (0.3, 0.6), (0, 0.05, 0.2))]
 FAULT = 0.1  # a month that is further off says more about the plant than about the chain
 
@@ -98,7 +98,7 @@ def fit_winter(fleet: Fleet) -> tuple[tuple[float, Snow], pd.Series]:
     for choice in choices:
         months = scaled(fleet.days, fleet.under(*choice))[1]
         error = (months["predicted"] / months["measured"] - 1).abs().clip(upper=FAULT)
-        errors.append(error.groupby(months["site"]).sum())
+        errors.append(error.groupby(months["site"]).mean())  # each site has one vote
     table = pd.concat(errors, axis=1, ignore_index=True)
     table = table.reindex(fleet.units["site"].unique(), fill_value=0)
     without = fleet.days["site"].map((table.sum() - table).idxmin(axis=1))
@@ -107,16 +107,15 @@ def fit_winter(fleet: Fleet) -> tuple[tuple[float, Snow], pd.Series]:
 
 
 def whole_years(fleet: Fleet, maps: object) -> pd.DataFrame:
-    """The whole clean years of the units whose age is known, beside their uncalibrated P50."""
-    dated = fleet.days.dropna(subset="built")
-    years = dated.groupby(["station", "year"], as_index=False).agg(
+    """The whole clean years, beside their uncalibrated P50."""
+    years = fleet.days.groupby(["station", "year"], as_index=False).agg(
         months=("month", "nunique"), measured=("measured", "mean")
     )
     years = years[years["months"] == 12].merge(fleet.units)
     years["measured"] *= 365.25
-    years["age"] = (
-        years["year"] + 0.5 - years["built"].dt.year - (years["built"].dt.month - 0.5) / 12
-    )
+    # A unit without a date was running by its first record. It tells of the spread alone.
+    built = years["built"].fillna(years["station"].map(fleet.days.groupby("station")["time"].min()))
+    years["age"] = (years["year"] + 0.5 - built.dt.year - (built.dt.month - 0.5) / 12).clip(lower=0)
     for unit in years.itertuples():
         system = km.PVSystem(tilt=unit.tilt, age=unit.age, calibration=0)
         site = km.assess_site(unit.lat, unit.lon, maps, system=system)
@@ -131,17 +130,15 @@ def whole_years(fleet: Fleet, maps: object) -> pd.DataFrame:
 def fit_fleet(years: pd.DataFrame) -> tuple[float, float]:
     """The factor at which half of the years reach P50; the spread at which 90% reach P90."""
     ratio = years["measured"] / years["plain"]
-    spreads = np.arange(0, 0.3, 0.001)
-    p90 = ratio.median() * (
-        1 - exceedance.Z_P90 * np.hypot(spreads[:, None], years["others"].to_numpy())
-    )
+    factor, spreads = ratio[years["built"].notna()].median(), np.arange(0, 0.3, 0.001)
+    p90 = factor * (1 - exceedance.Z_P90 * np.hypot(spreads[:, None], years["others"].to_numpy()))
     reached = (ratio.to_numpy() >= p90).sum(axis=1) / (len(years) + 1)  # as a further year would
-    return ratio.median(), float(spreads[np.argmax(reached >= 0.9)])
+    return factor, float(spreads[np.argmax(reached >= 0.9)])
 
 
 def left_out_years(years: pd.DataFrame) -> pd.DataFrame:
     parts = []
-    for site, own in years.groupby("site"):
+    for site, own in years.dropna(subset="built").groupby("site"):
         factor, spread = fit_fleet(years[years["site"] != site])
         p50 = own["plain"] * factor
         p90 = p50 * (1 - exceedance.Z_P90 * np.hypot(spread, own["others"]))

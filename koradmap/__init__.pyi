@@ -34,6 +34,7 @@ from .series.weather import typical_year as typical_year
 from .series.weather import weather_at as weather_at
 from .services.downloading import download as download
 from .siting.ranking import rank as rank
+from .siting.searching import search as search
 from .siting.site import assess_site as assess_site
 
 __version__: str

@@ -10,6 +10,7 @@ from koradmap import cli
 from koradmap.services import client, http
 from tests import synthetic
 from tests.fake_kma import KEY, FakeKma
+from tests.fake_stores import FakeStores
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
@@ -35,6 +36,8 @@ def _isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("LOCALAPPDATA", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(tmp_path / "cache"))
+    for name in ("KORADMAP_DEM_URL", "KORADMAP_COVER_URL"):
+        monkeypatch.setenv(name, "nowhere://")  # refused before any connection is made
     for name in ("KMA_SERVICE_KEY", "KMA_HUB_KEY", "KORADMAP_CACHE"):
         monkeypatch.delenv(name, raising=False)
 
@@ -89,6 +92,17 @@ def kma(monkeypatch):
         monkeypatch.setenv(variable, KEY)
     monkeypatch.setattr(http, "PAUSES", (0, 0))
     monkeypatch.setattr(client, "LEAST_INTERVAL", 0)
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+@pytest.fixture
+def stores(monkeypatch):
+    server = FakeStores()
+    for name in ("KORADMAP_DEM_URL", "KORADMAP_COVER_URL"):
+        monkeypatch.setenv(name, server.url)
+    monkeypatch.setattr(http, "PAUSES", (0, 0))
     yield server
     server.shutdown()
     server.server_close()

@@ -32,6 +32,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "pv": power.pv,
     "site": siting.site,
     "rank": siting.rank,
+    "search": siting.search,
     "terrain": siting.terrain,
 }
 

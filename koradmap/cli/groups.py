@@ -1,6 +1,7 @@
 """Options that go together, each group declared once and passed to a command as one object."""
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import wraps
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from koradmap.cli.options import Albedo, MapStep, NoScreen
+from koradmap.cli.options import Albedo, Dem, MapStep, NoScreen
 from koradmap.defaults import LOCAL_AIR
 from koradmap.errors import InputError
 
@@ -150,6 +151,54 @@ class System:
         from koradmap.power.system import PVSystem
 
         return PVSystem(**asdict(self))
+
+
+@dataclass(frozen=True)
+class Land:
+    dem: Dem = None
+    max_slope: Annotated[
+        float | None, Option(help="Steeper ground, in degrees, is not usable.")
+    ] = None
+    aspect: Annotated[
+        str | None,
+        Option(metavar="FROM-TO", help="Usable slopes face this way: 90-270 is east to west."),
+    ] = None
+    land_cover: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE|FOLDER|auto", help="In WorldCover's classes; auto fetches it."),
+    ] = None
+    usable_cover: Annotated[
+        str | None,
+        Option(
+            metavar="CLASSES",
+            help="Default: shrub,grass,crops,bare,moss. Others: trees,built,water.",
+        ),
+    ] = None
+    exclude: Annotated[
+        list[Path] | None, Option(help="A layer of unusable land. May be repeated.")
+    ] = None
+    setback: Annotated[
+        list[float] | None,
+        Option(
+            metavar="METRES", help="To keep from what is excluded: once, or once for each layer."
+        ),
+    ] = None
+    min_area: Annotated[float, Option(metavar="M2", help="The least usable area.")] = 0
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        span = re.fullmatch(r"(\d+\.?\d*) ?[-,] ?(\d+\.?\d*)", self.aspect or "")
+        if self.aspect and not span:
+            raise InputError(
+                f"Cannot read --aspect {self.aspect!r}. Write two bearings, as in 90-270."
+            )
+        return asdict(self) | {
+            "aspect": (float(span[1]), float(span[2])) if span else None,
+            "dem": self.dem or None,
+            "land_cover": self.land_cover or None,
+            "exclude": self.exclude or (),
+            "setback": self.setback or 0,
+        }
 
 
 def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:

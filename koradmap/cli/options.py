@@ -38,7 +38,13 @@ Url = Annotated[str | None, Option(help="Replace the service's address, as for a
 Maps = Annotated[
     Path | None, Option(help="The folder that `map` wrote. Default: maps from the bundled records.")
 ]
-Dem = Annotated[Path | None, Option(help="An elevation model, for slope and shade.")]
+Dem = Annotated[
+    list[Path] | None,
+    Option(
+        metavar="FILE|FOLDER|auto",
+        help="Heights; auto fetches the Copernicus DEM. May be repeated.",
+    ),
+]
 Albedo = Annotated[float, Option(help="The share of light that the ground reflects.")]
 Region = Annotated[str | None, Option(help="A province or district, in Korean or English.")]
 Boundary = Annotated[Path | None, Option(help="A polygon layer of the land to cover.")]

@@ -9,6 +9,7 @@ from typer import Option
 from koradmap.cli import options as o
 from koradmap.cli.console import say
 from koradmap.cli.groups import Places, Source, System
+from koradmap.cli.weather import say_if_made
 from koradmap.errors import plural
 
 MOST_DESCRIBED = 20  # plants
@@ -55,7 +56,7 @@ def pv(
         system=system.built(),
         capacity_kw=capacity_kw,
         step=chosen,
-        dem=dem,
+        dem=dem or None,
         measured=measured,
         layer_crs=layer_crs,
         **asdict(places),
@@ -64,8 +65,7 @@ def pv(
     write_table(table, out)
     for label, facts in list(table.attrs["plants"].items())[:MOST_DESCRIBED]:
         say(f"{label}: {_in_words(facts)}")
-    if "made" in table and table["made"].any():
-        say("The hours are made (synthetic) from real days.")
+    say_if_made(table)
     if plot or measured:
         from koradmap.plots import charts, figures
 
@@ -91,4 +91,5 @@ def _in_words(facts: dict[str, Any]) -> str:
     if facts["trend"] is not None:
         trend = f"Its trend is {facts['trend']:+.1f} ± {facts['trend_std']:.1f}% a year."
     outages = plural(facts["outage_days"], "day")
-    return f"{text}\n  It made {facts['ratio']:.1%} of what it should, with {outages} of outage. {trend}"
+    made = f"It made {facts['ratio']:.1%} of what it should, with {outages} of outage."
+    return f"{text}\n  {made} {trend}"

@@ -1,8 +1,8 @@
-"""`site`, `rank` and `terrain`."""
+"""`site`, `rank`, `search` and `terrain`."""
 
 import calendar
 import json
-import re
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,9 +11,9 @@ from typer import Argument, Option
 from koradmap.cli import options as o
 from koradmap.cli.cluster import cluster
 from koradmap.cli.console import say
-from koradmap.cli.groups import System
+from koradmap.cli.groups import Land, System
 from koradmap.cli.power import losses_in_words
-from koradmap.errors import InputError
+from koradmap.errors import InputError, listed
 from koradmap.files import unused_name
 
 _TERRAIN_BYTES_PER_CELL = 250  # 29 GeoTIFFs, and their scratch file
@@ -43,7 +43,7 @@ def site(
     check_output(plot, allowed=o.PICTURES)
     if plot and not dem:
         raise InputError("--plot draws the horizon, which needs heights. Give them with --dem.")
-    found = assess_site(lat, lon, maps, dem=dem, system=system.built(), layer_crs=layer_crs)
+    found = assess_site(lat, lon, maps, dem=dem or None, system=system.built(), layer_crs=layer_crs)
     print(json.dumps(found, indent=1) if as_json else _in_words(found))
     if dem:
         from koradmap.plots import charts, figures
@@ -54,76 +54,121 @@ def site(
 
 
 def rank(
+    land: Land,
     system: System,
     candidates: Annotated[
         Path | None,
         Argument(help="Points, polygons or a table of coordinates. Default: the districts."),
     ] = None,
     maps: o.Maps = None,
-    dem: o.Dem = None,
     out: Annotated[
         Path | None,
         Option(help="A .csv, .parquet, .gpkg or .geojson file. Default: CSV on standard output."),
     ] = None,
-    max_slope: Annotated[
-        float | None, Option(help="Steeper ground, in degrees, is not usable.")
-    ] = None,
-    aspect: Annotated[
-        str | None,
-        Option(metavar="FROM-TO", help="Usable slopes face this way: 90-270 is east to west."),
-    ] = None,
-    exclude: Annotated[
-        list[Path] | None, Option(help="A layer of unusable polygons. May be repeated.")
-    ] = None,
+    by: Annotated[
+        str,
+        Option(metavar="radiation|yield|energy", help="The order. For PV, use yield or energy."),
+    ] = "radiation",
     layer_crs: o.LayerCrs = None,
     layer: o.Layer = None,
 ) -> None:
-    """Rank candidate sites by radiation, with their PV yield.
+    """Rank candidate sites, with their radiation, PV yield and capacity.
 
     Examples:
       koradmap rank --out districts.csv
-      koradmap rank parcels.geojson --maps maps --dem dem.tif --max-slope 15 --out ranked.gpkg
+      koradmap rank parcels.geojson --maps maps --dem dem.tif --max-slope 15 --by yield
     """
     from koradmap.export import tables
     from koradmap.siting import ranking
 
-    tables.check_output(out, [candidates, *(exclude or ())], tables.TABLES + tables.LAYERS)
-    span = re.fullmatch(r"(\d+\.?\d*) ?[-,] ?(\d+\.?\d*)", aspect or "")
-    if aspect and not span:
-        raise InputError(f"Cannot read --aspect {aspect!r}. Write two bearings, as in 90-270.")
+    tables.check_output(out, [candidates, *(land.exclude or ())], tables.TABLES + tables.LAYERS)
     ranked = ranking.rank(
         candidates,
         maps,
-        dem=dem,
-        max_slope=max_slope,
-        aspect=(float(span[1]), float(span[2])) if span else None,
-        exclude=exclude or (),
+        by=by,
         system=system.built(),
         layer_crs=layer_crs,
         layer=layer,
+        **land.arguments,
     )
     tables.write_table(ranked, out)
+    if "Copernicus" in ranked.attrs["credits"]:
+        say(ranked.attrs["credits"])
+
+
+def search(
+    land: Land,
+    system: System,
+    region: o.Region = None,
+    boundary: o.Boundary = None,
+    maps: o.Maps = None,
+    out: Annotated[
+        Path, Option(help="A .gpkg file. The yield's GeoTIFF and a summary are written beside it.")
+    ] = Path("search.gpkg"),
+    by: Annotated[str, Option(metavar="yield|energy|radiation", help="The order.")] = "yield",
+    scheduler: o.Scheduler = None,
+    layer_crs: o.LayerCrs = None,
+    layer: o.Layer = None,
+) -> None:
+    """Find every patch of usable land in a district, with its yield and capacity.
+
+    Examples:
+      koradmap search --region 부안 --dem auto --land-cover auto --max-slope 15 --min-area 5000
+      koradmap search --boundary parcels.geojson --dem dem.tif --exclude lakes.gpkg --setback 50
+    """
+    from koradmap.export import tables
+    from koradmap.export.search import land_table, write_search
+    from koradmap.siting.searching import Search
+
+    tables.check_output(out, [boundary, *(land.exclude or ())], tables.LAYERS + tables.TABLES)
+    with cluster(scheduler):
+        found = Search.run(
+            region,
+            maps,
+            boundary,
+            by=by,
+            system=system.built(),
+            layer_crs=layer_crs,
+            layer=layer,
+            **land.arguments,
+        )
+    files = write_search(found, out)
+    patches = found.patches
+    for row in land_table(patches.attrs["land_m2"]).itertuples():
+        label = row.land if row.land in ("whole area", "usable") else f"  less {row.land}"
+        say(f"{label:30}{row.area_m2 / 1e6:12,.2f} km²{row.percent:7.1f}%")
+    say(
+        f"Patches: {len(patches):,}, with {patches['capacity_kw'].sum() / 1000:,.1f} MW and "
+        f"{patches['energy_mwh'].sum() / 1000:,.1f} GWh a year.\nWrote {listed(files)}."
+    )
 
 
 def terrain(
-    dem: Annotated[Path, Argument(help="An elevation model in metres, in any CRS.")],
+    dem: Annotated[
+        list[Path], Argument(help="Heights in metres: files, a folder of sheets, or auto.")
+    ],
     maps: o.Maps = None,
     out: Annotated[Path, Option(help="The folder to write to.")] = Path("terrain"),
     albedo: o.Albedo = 0.2,
     scheduler: o.Scheduler = None,
     layer_crs: o.LayerCrs = None,
+    region: o.Region = None,
+    boundary: o.Boundary = None,
 ) -> None:
     """Put the monthly maps on a DEM: slope, aspect, shadow, sky view and reflection.
 
     Examples:
       koradmap terrain dem.tif --maps maps --out terrain
+      koradmap terrain auto --region Buan --maps maps --out buan
     """
     from koradmap.export.geotiff import refuse_maps_folder, write_terrain
     from koradmap.files import check_space, publishing
     from koradmap.ground import relief
 
     refuse_maps_folder(out)
-    ground = relief.terrain(dem, maps, albedo=albedo, layer_crs=layer_crs)
+    ground = relief.terrain(
+        dem, maps, albedo=albedo, layer_crs=layer_crs, region=region, boundary=boundary
+    )
     check_space(out, ground["slope"].size * _TERRAIN_BYTES_PER_CELL)
     with publishing(out) as drafts, cluster(scheduler):
         write_terrain(ground, drafts)
@@ -171,5 +216,6 @@ PV yield           P50 {pv_yield_p50:,.0f}, P90 {pv_yield_p90:,.0f} kWh/kWp in a
         textwrap.fill(f"{label:19}{text}", 90, subsequent_indent=" " * 19)
         for label, text in details.items()
     ]
+    credits = ["", textwrap.fill(site["credits"], 90)] if "Copernicus" in site["credits"] else []
     heading = "Latitude {lat}, longitude {lon}, {years[0]}-{years[1]}, ".format(**site) + shade
-    return "\n".join([heading, "", *rows, summary.format(**site | system), *wrapped])
+    return "\n".join([heading, "", *rows, summary.format(**site | system), *wrapped, *credits])

@@ -49,14 +49,17 @@ def weather(
         records=source.records(),
         years=years,
         step=chosen,
-        dem=dem,
+        dem=dem or None,
         layer_crs=layer_crs,
         **asdict(places),
         **source.network,
     )
     write_table_or_epw(table, out, timezone=source.timezone)
     count = plural(table["station"].nunique(), "place")
-    made = " The hours are made (synthetic) from real days." * (
-        "made" in table and table["made"].any()
-    )
-    say(f"{len(table):,} {chosen} records of {count}.{made}")
+    say(f"{len(table):,} {chosen} records of {count}.")
+    say_if_made(table)
+
+
+def say_if_made(table: Any) -> None:
+    if "made" in table and table["made"].any():
+        say("The hours are made (synthetic) from real days.")

@@ -1,14 +1,11 @@
 """Pass rasters to their writers tile by tile, so that no whole map is ever in memory."""
 
-import os
-import sys
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import dask
-import dask.threaded
 import numpy as np
 import xarray as xr
 from dask.delayed import delayed
@@ -16,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from koradmap.arrays import Floats
 from koradmap.mapping.dataset import step_of
-from koradmap.mapping.tiles import MOST_STEPS, tile_side
+from koradmap.mapping.tiles import MOST_STEPS, scheduler, tile_side
 from koradmap.progress import progress
 
 Corner = tuple[int, int, int]  # a tile's first layer, top row and left column
@@ -53,7 +50,7 @@ def stream(data: xr.Dataset, sinks: Sequence[Sink], label: str = "Writing") -> N
     arrays = [variable.data for variable in data.data_vars.values()]
     blocks = [array.to_delayed(optimize_graph=False) for array in arrays]
     starts, tops, lefts = (np.cumsum([0, *sizes]).tolist() for sizes in arrays[0].chunks)
-    scheduler, cores = _scheduler()
+    get, cores = scheduler()
     preparers = delayed([sink.prepare for sink in sinks], traverse=False)
     tile_bytes = sum(array.itemsize * np.prod(array.chunksize) for array in arrays)
     batch = cores * int(np.clip(BYTES_PER_CORE // tile_bytes, 2, TILES_PER_CORE))
@@ -62,7 +59,7 @@ def stream(data: xr.Dataset, sinks: Sequence[Sink], label: str = "Writing") -> N
         for start in range(0, len(places), batch):
             now = places[start : start + batch]
             tasks = [delayed(_prepared)(preparers, *(b[at] for b in blocks)) for at in now]
-            done = dask.compute(*tasks, scheduler=scheduler)
+            done = dask.compute(*tasks, scheduler=get)
             for (layer, row, column), results in zip(now, done, strict=True):
                 for sink, result in zip(sinks, results, strict=False):
                     sink.write((starts[layer], tops[row], lefts[column]), result)
@@ -73,11 +70,3 @@ def _prepared(preparers: list[Callable[..., Any]], *tiles: Floats) -> list[Any]:
     if all(np.isnan(layer).all() for layer in tiles[0]):
         return []  # open sea: every format reads an unwritten tile as missing
     return [prepare(*tiles) for prepare in preparers]
-
-
-def _scheduler() -> tuple[Any, int]:
-    """Dask's current scheduler and its cores. Dask's own look-up would import `distributed`."""
-    if "distributed" not in sys.modules:
-        return dask.threaded.get, os.cpu_count() or 1
-    client = getattr(dask.base.get_scheduler(), "__self__", None)
-    return None, max(sum(client.nthreads().values()), 1) if client else os.cpu_count() or 1

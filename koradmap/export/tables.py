@@ -73,10 +73,14 @@ def write_layer(layer: Any, path: Path) -> None:
     from pyogrio.errors import DataLayerError, DataSourceError
 
     # GeoPackage keeps the name fid for its own row numbers, and GeoJSON is in degrees.
-    options = {"FID": "koradmap_fid"} if "fid" in map(str.lower, map(str, layer.columns)) else {}
+    options: dict[str, Any] = (
+        {"FID": "koradmap_fid"} if "fid" in map(str.lower, map(str, layer.columns)) else {}
+    )
     options["VERSION"] = "1.2"  # older GIS programs warn of a newer one
+    if credits := layer.attrs.get("credits"):
+        options["layer_metadata"] = {"DESCRIPTION": credits}
     if path.suffix.lower() == ".geojson":
-        layer, options = layer.to_crs(4326), {}
+        layer, options = layer.to_crs(4326), {"DESCRIPTION": credits} if credits else {}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)

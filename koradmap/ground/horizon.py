@@ -11,7 +11,6 @@ from numba import njit
 from koradmap.arrays import Floats, Ints
 
 AZIMUTHS = np.arange(48) * 7.5
-REACH_M, MOST_REACH_CELLS = 20_000, 1500
 EVERY_CELL_UP_TO, STEP_GROWTH = 64, 1.025
 EARTH_RADIUS_M = 6_371_000
 NO_GROUND = -1e5
@@ -23,12 +22,6 @@ class Rays(NamedTuple):
 
     cells: Ints  # row and column offsets of the one, then of the other
     terms: Floats  # the other's weight, 1 / distance, and the fall of the earth's curve
-
-
-def reach(steps: Floats, shape: tuple[int, int]) -> int:
-    """In cells."""
-    cell = np.hypot(*steps).min()
-    return int(max(min(REACH_M / cell, MOST_REACH_CELLS, max(shape)), 2))
 
 
 def rays(steps: Floats, cells: int) -> Rays:
@@ -125,3 +118,15 @@ def beam(
                     np.float32(1) - east[x] * by_east - north[x] * by_north, np.float32(0)
                 )
         sloped[month], level[month] = on_slope * upward, on_level
+
+
+@_compiled
+def looked_up(tangents: Floats, table: Floats) -> Floats:
+    """The sum over the azimuths of `table`, (azimuths, whole degrees of the horizon)."""
+    total = np.zeros(tangents.shape[1], np.float32)
+    for azimuth in range(len(tangents)):
+        for x in range(len(total)):
+            degrees = min(np.degrees(np.arctan(tangents[azimuth, x])), table.shape[1] - 1.001)
+            below, above = table[azimuth, int(degrees)], table[azimuth, int(degrees) + 1]
+            total[x] += below + (above - below) * (degrees - int(degrees))
+    return total

@@ -1,21 +1,25 @@
 """`terrain`: the monthly maps on a DEM's slopes, under its shadows."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
+import shapely
 import xarray as xr
 from pyproj import Transformer
+from rasterio.transform import Affine
 from scipy import ndimage
 
-from koradmap.arrays import Floats, Ints, ratio
+from koradmap.arrays import Flags, Floats, Ints, ratio
 from koradmap.errors import InputError, check_range
-from koradmap.files import PathLike
 from koradmap.formats.datums import CrsHint
+from koradmap.formats.rasters import given_paths
 from koradmap.ground import horizon, sky
-from koradmap.ground.dem import Dem
+from koradmap.ground.dem import AUTO, Dem, DemInput, open_dem
+from koradmap.kriging.grid import burn
 from koradmap.mapping import dataset
+from koradmap.mapping.areas import Boundary, area
 from koradmap.mapping.resource import Resource, maps_or_bundled, resource
 from koradmap.mapping.tiles import by_tile
 
@@ -30,21 +34,33 @@ GROUND = {
 }
 
 
+SLOPE, ASPECT, PV_LEFT, HEIGHT, LAYERS = 24, 25, 28, 29, 30  # after the months' ghi and direct
+
+
 def terrain(
-    dem: PathLike, maps: dataset.Maps | None = None, *, albedo: float = 0.2, layer_crs: Any = None
+    dem: DemInput,
+    maps: dataset.Maps | None = None,
+    *,
+    albedo: float = 0.2,
+    layer_crs: Any = None,
+    region: str | None = None,
+    boundary: Boundary = None,
 ) -> xr.Dataset:
     """Put each calendar month's radiation on the slopes of a DEM, under its shadows.
 
     Parameters
     ----------
-    dem : path
-        Heights in metres, in any CRS.
+    dem : path, list of paths or "auto"
+        Heights in metres, in any CRS: files or a folder of sheets. "auto" fetches the Copernicus
+        DEM for `region` or `boundary`.
     maps : Dataset or path, optional
         The default is made from the bundled records.
     albedo : float
         The share of light that the ground reflects.
     layer_crs : optional
         The CRS of the DEM, in place of what it says.
+    region, boundary : optional
+        As in `make_maps`. The result is cut to it, and the hills around it still cast shadows.
 
     Returns
     -------
@@ -59,30 +75,33 @@ def terrain(
     (12, 60, 60)
     """
     check_range("albedo", albedo, 0, 1)
-    model = Dem.open(dem, CrsHint(layer_crs))
-    with dataset.opened(maps_or_bundled(maps)) as held:
-        return on_terrain(model, held, albedo)
-
-
-def on_terrain(dem: Dem, maps: xr.Dataset, albedo: float) -> xr.Dataset:
-    (west, east), (south, north) = np.sort(
-        dem.transform @ np.array([[0, dem.shape[1]], [0, dem.shape[0]]])
-    )
-    to_maps = Transformer.from_crs(dem.crs, dataset.georeference(maps)[0], always_xy=True)
-    found = resource(maps, to_maps.transform_bounds(west, south, east, north))
-    if found is None:
+    hint, land = CrsHint(layer_crs), None
+    if region or boundary is not None:
+        land = area(boundary, region, CrsHint(layer_crs if boundary is not None else None)).geometry
+    elif given_paths(dem) == AUTO:
         raise InputError(
-            f"{dem.path} lies at sea or outside the maps. Check its CRS, or give other `maps`."
+            "Say where to fetch heights for, with `region` (as Buan or Korea) or `boundary`."
         )
-    steps, unit = dem.steps(dem.shape[0] / 2, dem.shape[1] / 2), dataset.unit_of(maps)
-    cell = np.hypot(*steps).min()
-    # Small enough to be one plane, and large against the margin that is read around it.
-    side = 512 if cell < 10 else 256 if cell < 150 else 64
-    model = TerrainModel(dem, found, horizon.reach(steps, dem.shape), albedo, unit.per_mj)
-    indices = {
-        axis: da.arange(size, chunks=side) for axis, size in zip("yx", dem.shape, strict=True)
-    }
-    layers = by_tile(TerrainModel.shade, model, indices, {"v": 24 + len(GROUND)})
+    model = open_dem(dem, hint, None if land is None else land.to_crs(4326), main=boundary is None)
+    if land is not None:
+        land = land.to_crs(model.crs)
+        model = cropped(model, land)
+    with dataset.opened(maps_or_bundled(maps)) as held:
+        shaded = TerrainModel.of(
+            model, held, albedo, None if land is None else shapely.get_parts(land.array)
+        )
+        return _as_dataset(shaded, held)
+
+
+def cropped(dem: Dem, shapes: Any) -> Dem:
+    window = dem.over(shapes.total_bounds)
+    if not min(window.shape):
+        raise InputError(f"The area lies outside {dem.name}. Give a DEM that covers it.")
+    return window
+
+
+def _as_dataset(model: "TerrainModel", maps: xr.Dataset) -> xr.Dataset:
+    dem, unit, layers = model.dem, dataset.unit_of(maps), model.lazily()
     monthly = "month", "y", "x"
     variables = {
         "ghi": (
@@ -102,7 +121,30 @@ def on_terrain(dem: Dem, maps: xr.Dataset, albedo: float) -> xr.Dataset:
     }
     place = dataset.spatial_coordinates(dem.crs, dem.transform, dem.shape)
     about = {name: maps.attrs[name] for name in ("source", "credits") if name in maps.attrs}
+    about["credits"] = f"{about.get('credits', '')} {dem.credit}".strip()
     return xr.Dataset({**variables, **ground}, {"month": np.arange(1, 13), **place}, about)
+
+
+class Tile(NamedTuple):
+    """What shading needs of a block of cells, and what limits on the ground need."""
+
+    rows: Ints
+    columns: Ints
+    heights: Floats
+    east: Floats  # the rise per metre
+    north: Floats
+
+    @property
+    def slope(self) -> Floats:
+        return np.where(
+            np.isnan(self.heights), np.nan, np.degrees(np.arctan(np.hypot(self.east, self.north)))
+        )
+
+    @property
+    def aspect(self) -> Floats:
+        return np.where(
+            self.slope > 0, np.degrees(np.arctan2(-self.east, -self.north)) % 360, np.nan
+        )
 
 
 @dataclass(frozen=True)
@@ -110,34 +152,93 @@ class TerrainModel:
     dem: Dem
     resource: Resource
     reach: int
+    side: int
     albedo: float
     per_mj: float
+    land: Any = None  # polygons in the DEM's CRS, outside which nothing is computed
+    pv_losses: Floats | None = None  # by azimuth and whole degree of the horizon
+
+    @classmethod
+    def of(cls, dem: Dem, maps: xr.Dataset, albedo: float, land: Any = None) -> "TerrainModel":
+        to_maps = Transformer.from_crs(dem.crs, dataset.georeference(maps)[0], always_xy=True)
+        found = resource(maps, to_maps.transform_bounds(*dem.bounds))
+        if found is None:
+            raise InputError(
+                f"{dem.name} lies at sea or outside the maps. Check its CRS, or give other `maps`."
+            )
+        cell = np.hypot(*dem.middle_steps).min()
+        # Small enough to be one plane, and large against the margin that is read around it.
+        side = 512 if cell < 10 else 256 if cell < 150 else 64
+        return cls(
+            dem,
+            found,
+            dem.reach(dem.middle_steps),
+            side,
+            albedo,
+            dataset.unit_of(maps).per_mj,
+            land,
+        )
+
+    def lazily(self) -> da.Array:
+        """(LAYERS, y, x)"""
+        indices = {
+            axis: da.arange(size, chunks=self.side)
+            for axis, size in zip("yx", self.dem.shape, strict=True)
+        }
+        return by_tile(TerrainModel.shade, self, indices, {"v": LAYERS})
+
+    def tile(self, rows: Ints, columns: Ints) -> Tile:
+        heights = self.dem.read(rows[0] - 1, columns[0] - 1, len(rows) + 2, len(columns) + 2)
+        east, north = horizon.gradient(heights, self.dem.steps(rows.mean(), columns.mean()))
+        if self.dem.crs.is_geographic:  # each row's cells have a width of their own
+            lat = np.radians(self.dem.to(4326, rows, 0 * rows)[1])
+            east *= (np.cos(lat.mean()) / np.cos(lat))[:, None]
+        return Tile(rows, columns, heights[1:-1, 1:-1], east, north)
 
     def shade(self, rows: Ints, columns: Ints) -> Floats:
-        tile = np.full((24 + len(GROUND), len(rows), len(columns)), np.nan, "float32")
-        ghi, reach = self._open_ghi(rows, columns), self.reach
-        if np.isnan(ghi[0]).all():
-            return tile
-        heights = self.dem.heights(
-            rows[0] - reach, columns[0] - reach, len(rows) + 2 * reach, len(columns) + 2 * reach
-        )
-        steps = self.dem.steps(rows.mean(), columns.mean())
-        east, north = horizon.gradient(heights[reach - 1 : 1 - reach, reach - 1 : 1 - reach], steps)
-        lat = self.dem.to(4326, rows, np.full(len(rows), columns.mean()))[1]
-        sloped, level, view, level_view = self._exposure(heights, steps, east, north, lat)
+        wanted = np.ones((len(rows), len(columns)), bool)
+        if self.land is not None:
+            grid = self.dem.transform @ Affine.translation(columns[0], rows[0])
+            inside = shapely.clip_by_rect(
+                self.land,
+                *self.dem.window(
+                    rows[0] - 1, columns[0] - 1, len(rows) + 2, len(columns) + 2
+                ).bounds,
+            )
+            wanted = (
+                burn(inside[shapely.area(inside) > 0], wanted.shape, grid, all_touched=True) > 0
+            )
+        if not wanted.any():
+            return np.broadcast_to(np.float32("nan"), (LAYERS, *wanted.shape))
+        return self.shaded(self.tile(rows, columns), wanted)
+
+    def shaded(self, tile: Tile, wanted: Flags) -> Floats:
+        """(LAYERS, rows, columns), NaN where a cell is not wanted or has no data."""
+        layers = np.full((LAYERS, *wanted.shape), np.nan, "float32")
+        ghi = self.open_ghi(tile.rows, tile.columns)
+        wanted = wanted & np.isfinite(tile.heights + ghi[0])
+        if not wanted.any():
+            return layers
+        lat = self.dem.to(4326, tile.rows, np.full(len(tile.rows), tile.columns.mean()))[1]
+        sloped, level, view, level_view, pv_left = self._exposure(tile, lat, wanted.any(axis=1))
         beam, aureole = _parts(lat.mean(), ghi)
         even = ghi - beam - aureole
-        tile[:12] = (beam + aureole) * sloped + even * view + self.albedo * ghi * (1 - view)
-        tile[12:24] = beam * sloped
-        tile[:24] *= self.per_mj
+        layers[:12] = (beam + aureole) * sloped + even * view + self.albedo * ghi * (1 - view)
+        layers[12:24] = beam * sloped
+        layers[:24] *= self.per_mj
         shaded = (beam + aureole) * level + even * level_view + self.albedo * ghi * (1 - level_view)
-        slope = np.degrees(np.arctan(np.hypot(east, north)))
-        aspect = np.where(slope > 0, np.degrees(np.arctan2(-east, -north)) % 360, np.nan)
-        tile[24:] = slope, aspect, view, ratio(shaded, ghi).mean(axis=0)
-        tile[:, np.isnan(heights[reach:-reach, reach:-reach] + ghi[0])] = np.nan
-        return tile
+        layers[24:] = (
+            tile.slope,
+            tile.aspect,
+            view,
+            ratio(shaded, ghi).mean(axis=0),
+            pv_left,
+            tile.heights,
+        )
+        layers[:, ~wanted] = np.nan
+        return layers
 
-    def _open_ghi(self, rows: Ints, columns: Ints) -> Floats:
+    def open_ghi(self, rows: Ints, columns: Ints) -> Floats:
         xy = self.dem.to(self.resource.crs, *np.meshgrid(rows, columns, indexing="ij"))
         right, down = ~self.resource.transform @ xy
         months = self.resource.layers[Resource.MONTHS]
@@ -150,14 +251,15 @@ class TerrainModel:
         weight[weight < 0.25] = np.nan
         return np.array([blended(np.nan_to_num(month)) / weight for month in months])
 
-    def _exposure(
-        self, heights: Floats, steps: Floats, east: Floats, north: Floats, lat: Floats
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """The beam on the slope and on the level, over that in the open; the sky view of both."""
-        rays, ground = (
-            horizon.rays(steps, self.reach),
-            np.nan_to_num(heights, nan=horizon.NO_GROUND),
+    def _exposure(self, tile: Tile, lat: Floats, wanted_rows: Flags) -> tuple[Floats, ...]:
+        """Over that in the open: the beam on the slope and on the level; their sky; PV's yield."""
+        rows, columns, _, east, north = tile
+        reach = self.reach
+        heights = self.dem.read(
+            rows[0] - reach, columns[0] - reach, len(rows) + 2 * reach, len(columns) + 2 * reach
         )
+        rays = horizon.rays(self.dem.steps(rows.mean(), columns.mean()), reach)
+        ground = np.nan_to_num(heights, nan=horizon.NO_GROUND)
         altitude, azimuth, _ = sky.sun_paths(lat, INSTANTS)
         typical = sky.typical_sky(lat.mean(), TYPICAL_CLEARNESS * sky.mean_h0(lat.mean()), INSTANTS)
         share = (typical.ghi - typical.dhi).sum(axis=2)
@@ -165,15 +267,17 @@ class TerrainModel:
         suns = np.stack(
             np.broadcast_arrays(np.radians(azimuth), np.radians(altitude), share), -1
         ).astype("float32")
-        sloped, level = np.empty((2, len(east), 12, east.shape[1]), "float32")
-        view, level_view = np.empty((2, *east.shape), "float32")
+        sloped, level = np.zeros((2, len(east), 12, east.shape[1]), "float32")
+        view, level_view, pv_left = np.ones((3, *east.shape), "float32")
         tangents = np.empty((len(horizon.AZIMUTHS), east.shape[1]), "float32")
-        for row in range(len(east)):
-            horizon.scan(ground, row + self.reach, self.reach, *rays, tangents)
+        for row in np.flatnonzero(wanted_rows).tolist():
+            horizon.scan(ground, row + reach, reach, *rays, tangents)
             horizon.beam(tangents, east[row], north[row], suns[row], sloped[row], level[row])
             view[row] = horizon.sky_view(tangents, east[row], north[row])
             level_view[row] = (1 / (1 + tangents**2)).mean(axis=0)
-        return sloped.swapaxes(0, 1), level.swapaxes(0, 1), view, level_view
+            if self.pv_losses is not None:
+                pv_left[row] -= horizon.looked_up(tangents, self.pv_losses)
+        return sloped.swapaxes(0, 1), level.swapaxes(0, 1), view, level_view, pv_left
 
 
 def _parts(lat: float, ghi: Floats) -> Floats:

@@ -30,8 +30,8 @@ class Skyline:
         if not inside:
             raise InputError(f"The site lies outside {dem.name}. Give a DEM that covers it.")
         steps = dem.steps(row, column)
-        reach = horizon.reach(steps, dem.shape)
-        heights = dem.heights(row - reach, column - reach, 2 * reach + 1, 2 * reach + 1)
+        reach = dem.reach(steps)
+        heights = dem.read(row - reach, column - reach, 2 * reach + 1, 2 * reach + 1)
         if np.isnan(heights[reach, reach]):
             raise InputError(f"{dem.name} has no height at the site. Give a DEM that covers it.")
         tangents = np.empty((len(horizon.AZIMUTHS), 1), "float32")
@@ -49,21 +49,14 @@ class Skyline:
 
     def sun_seen(self, altitude: Floats, azimuth: Floats) -> Floats:
         """The share of an hour, around this mean position, in which the sun is above the hills."""
-        hills = np.interp(azimuth, self.azimuths, self.altitudes, period=360)
-        climb = np.clip(2 * altitude, 1e-6, CLIMB_IN_AN_HOUR)  # it starts no lower than at sunrise
-        return np.clip((altitude - hills) / climb + 0.5, 0, 1)
+        return above(altitude, self.towards(azimuth))
+
+    def towards(self, azimuth: Floats) -> Floats:
+        return np.interp(azimuth, self.azimuths, self.altitudes, period=360)
 
     def open_sky(self, tilt: float, azimuth: float) -> float:
         """The part of a plane's sky that the hills leave."""
-        from koradmap.ground.horizon import sky_view
-
-        rise, facing = np.tan(np.radians(min(tilt, 89))), np.radians(azimuth)
-        plane = (np.full(2, -rise * part, "float32") for part in (np.sin(facing), np.cos(facing)))
-        hills = np.tan(np.radians(self.altitudes))
-        behind_hills, in_the_open = sky_view(
-            np.column_stack([hills, 0 * hills]).astype("float32"), *plane
-        )
-        return float(behind_hills / in_the_open)
+        return float(open_skies(self.altitudes[:, None], tilt, azimuth)[0])
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -73,3 +66,22 @@ class Skyline:
             "horizon_azimuth": self.azimuths.tolist(),
             "horizon_altitude": self.altitudes.tolist(),
         }
+
+
+def above(sun: Floats, hills: Floats) -> Floats:
+    climb = np.clip(2 * sun, 1e-6, CLIMB_IN_AN_HOUR)  # it starts no lower than at sunrise
+    return np.clip((sun - hills) / climb + 0.5, 0, 1)
+
+
+def open_skies(altitudes: Floats, tilt: float, azimuth: float) -> Floats:
+    """`Skyline.open_sky` for each column of (azimuths, skylines)."""
+    from koradmap.ground.horizon import sky_view
+
+    hills = np.tan(np.radians(np.pad(altitudes, [(0, 0), (0, 1)]))).astype("float32")
+    rise, facing = np.tan(np.radians(min(tilt, 89))), np.radians(azimuth)
+    plane = (
+        np.full(hills.shape[1], -rise * part, "float32")
+        for part in (np.sin(facing), np.cos(facing))
+    )
+    views = sky_view(hills, *plane)
+    return views[:-1] / views[-1]

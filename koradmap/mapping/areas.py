@@ -31,11 +31,12 @@ def area(
     region: str | None,
     hint: CrsHint | None = None,
     layer_name: str | None = None,
+    main: bool = True,
 ) -> gpd.GeoDataFrame:
     """Polygons with a `name`."""
     if boundary is None:
         return _korean(region) if region else datasets.boundaries("province")
-    layer = layers.read_layer(boundary, hint or CrsHint(), main=True, layer=layer_name)
+    layer = layers.read_layer(boundary, hint or CrsHint(), main, layer_name)
     if layer.crs.is_geographic and np.abs(layer.total_bounds[[1, 3]]).max() > 90:
         raise InputError("The boundary has latitude and longitude swapped. Export it again.")
     layer = layer[layer.geom_type.str.contains("Polygon|Collection", na=False)]
@@ -94,6 +95,8 @@ def _polygons(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
 def _korean(region: str) -> gpd.GeoDataFrame:
     provinces, districts = datasets.boundaries("province"), datasets.boundaries("district")
     wanted = _plain(region)
+    if wanted in ("korea", "southkorea", "대한민국", "한국", "전국"):
+        return provinces
     aliases = datasets._aliases()
     spellings = {
         p.name: _province_names(p.name, p.name_ko, aliases.get(p.code, []))

@@ -1,11 +1,15 @@
 """Draw a calibration on a grid, tile by tile, as a Dask array."""
 
+import os
+import sys
 import threading
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import dask.array as da
+import dask.threaded
 import numpy as np
 from dask.delayed import delayed
 from numpy.typing import NDArray
@@ -25,6 +29,14 @@ _SOLVING = threading.Lock()
 def tile_side(layers: int) -> int:
     """Tiles hold about as many values however many steps there are, and so memory is bounded."""
     return 256 if layers <= 30 else 128 if layers <= 120 else 64
+
+
+def scheduler() -> tuple[Any, int]:
+    """Dask's current scheduler and its cores. Dask's own look-up would import `distributed`."""
+    if "distributed" not in sys.modules:
+        return dask.threaded.get, os.cpu_count() or 1
+    client = getattr(dask.base.get_scheduler(), "__self__", None)
+    return None, max(sum(client.nthreads().values()), 1) if client else os.cpu_count() or 1
 
 
 def by_tile(

@@ -115,7 +115,7 @@ def output(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     if "measured_kwh" in table:
         table = table.dropna(subset=["kwh", "measured_kwh"])
     expected = "kwh" if "kwh" in table and table["kwh"].notna().all() else "kwh_per_kwp"
-    starts = table["time"] - pd.Timedelta("1h") * ("made" in table)
+    starts = table["time"] - pd.Timedelta(hours=1 if "made" in table else 0)
     months = table.set_index(starts).select_dtypes("number").resample("MS").sum(min_count=1)
     ax.bar(months.index, months[expected], 24, color=BLUE, alpha=0.35, label="expected")
     if "measured_kwh" in months:

@@ -6,7 +6,7 @@ import numpy as np
 from pvlib import atmosphere, iam, inverter, irradiance, pvsystem, shading, temperature, tracking
 from pvlib.bifacial import infinite_sheds, utils
 
-from koradmap.arrays import Floats
+from koradmap.arrays import Floats, ratio
 from koradmap.ground.skyline import Skyline
 from koradmap.power.daylight import Daylight
 from koradmap.power.system import PVSystem
@@ -38,6 +38,7 @@ class Output:
 
     open_plane: Floats
     after: dict[str, Floats]
+    beam_share: Floats  # of the light that the cells get
 
     @property
     def ac(self) -> Floats:
@@ -64,7 +65,7 @@ def run_chain(
     skylines: list[Skyline] | None = None,
 ) -> Output:
     """`tilt`, `azimuth` and `skylines` have an entry for each place; `age` one for each hour."""
-    gcr = system.ground_cover(tilt)[sky.place]
+    gcr = system.ground_cover(tilt, sky.lat)[sky.place]
     plane = _on_plane(sky, system, tilt[sky.place], azimuth[sky.place])
     beam, diffuse, ground = plane.beam, plane.sky, plane.ground
     open_plane = beam + diffuse + ground
@@ -108,7 +109,7 @@ def run_chain(
     )
     after["other"] = after["inverter"] * (1 - system.losses / 100)
     after["clipping"] = np.minimum(after["other"], rated if system.dc_ac_ratio else np.inf)
-    return Output(open_plane, after)
+    return Output(open_plane, after, np.nan_to_num(ratio(beam, after["rows"])))
 
 
 def percent_lost(open_plane: float, after: dict[str, float]) -> dict[str, float]:
@@ -126,7 +127,7 @@ def _on_plane(sky: Daylight, system: PVSystem, tilt: Floats, azimuth: Floats) ->
             sky.zenith,
             sky.azimuth - azimuth,
             max_angle=TRACKER_LIMIT,
-            gcr=max(float(system.ground_cover(0)), 0.01),
+            gcr=max(float(system.ground_cover(0, 0)), 0.01),
         )
         tilt = np.nan_to_num(turned["surface_tilt"])
         azimuth = np.nan_to_num(turned["surface_azimuth"]) + azimuth

@@ -29,7 +29,8 @@ DATES = (
     + (_SHARE_OF_MONTH * MEAN_DAYS[:, None]).astype("timedelta64[D]")
 ).ravel()
 _AIR = ("temp_air", "temp_min", "temp_max", "wind_speed")
-FINEST_GROUP, MOST_GROUPS, _GROUPS_AT_ONCE = 0.01, 300, 50  # the first in degrees
+FEW_PLACES, MOST_GROUPS, _GROUPS_AT_ONCE = 20, 700, 50
+FINEST_GROUP, GROUP_HEIGHT_M = 0.125, 800  # degrees; metres for each degree
 LAPSE_PER_M = 0.0065
 TILT_SEARCH = (12.0, 4.0)  # degrees to each side, in each round
 
@@ -56,7 +57,7 @@ def climate_days(
     places: pd.DataFrame, kinds: dict[str, Floats] | None, ghi: Floats | None = None
 ) -> Weather:
     """`ghi`, as (places, 12) in MJ/m²/day, sets each month's mean. `kinds` may be unknown."""
-    lat, lon = (places[name].to_numpy() for name in ("lat", "lon"))
+    lat = places["lat"].to_numpy()
     h0 = sun.daily(DATES[:, None], lat).h0.reshape(12, KINDS, -1)
     columns = dict(kinds or {})
     if kinds:
@@ -73,7 +74,7 @@ def climate_days(
     # At Greenwich's noon everywhere, all places have the same made clouds, and compare fairly.
     at_noon = places.assign(lon=0.0)
     return Weather(
-        DATES, at_noon, columns | {"ghi": days.reshape(len(DATES), len(lon))}, 0, same_clouds=True
+        DATES, at_noon, columns | {"ghi": days.reshape(len(DATES), len(lat))}, 0, same_clouds=True
     )
 
 
@@ -134,14 +135,14 @@ class Plants:
         return self.best_tilt() if given is None else np.full(len(self.azimuth), float(given))
 
 
-def annual_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> Floats:
-    """kWh/kWp at any number of places. `ghi` is (places, 12).
+def annual_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> tuple[Floats, Floats]:
+    """kWh/kWp and the tilt, at any number of places. `ghi` is (places, 12).
 
     The chain runs once for each group of places that lie close together, and at a like height.
     """
     position = places[["lat", "lon", "elevation"]]
-    for size in FINEST_GROUP * 2.0 ** np.arange(16):
-        cells = np.floor(position / [size, size, np.clip(size * 1000, 50, 200 + size * 100)])
+    for size in (1e-6 if len(places) <= FEW_PLACES else FINEST_GROUP) * 2.0 ** np.arange(16):
+        cells = np.floor(position / [size, size, size * GROUP_HEIGHT_M])
         group = cells.groupby(list(cells.columns), sort=False).ngroup().to_numpy()
         if group.max() < MOST_GROUPS:
             break
@@ -149,13 +150,14 @@ def annual_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> Floats
         position.groupby(group).mean(),
         pd.DataFrame(ghi).groupby(group).mean().to_numpy(),
     )
-    months = []
+    months, tilts = [], []
     for start in range(0, len(centres), _GROUPS_AT_ONCE):
         some = slice(start, start + _GROUPS_AT_ONCE)
         plants = Plants.of(
             climate_days(centres[some], korean_climate(centres[some]), usual[some]), system
         )
-        months.append(plants.monthly(plants.run(plants.tilt()).ac))
+        tilts.append(plants.tilt())
+        months.append(plants.monthly(plants.run(tilts[-1]).ac))
     # Within a group, yield follows each month's radiation, and the air's fall with height.
     cooler = (
         LAPSE_PER_M * (position["elevation"] - centres["elevation"].to_numpy()[group]).to_numpy()
@@ -163,4 +165,5 @@ def annual_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> Floats
     warmth = 1 - cooler * system.temperature_coefficient / 100 * isinstance(
         system.air_temperature, LocalAir
     )
-    return np.nansum(np.vstack(months)[group] * ratio(ghi, usual[group]), axis=1) * warmth
+    energy = np.nansum(np.vstack(months)[group] * ratio(ghi, usual[group]), axis=1) * warmth
+    return energy, np.concatenate(tilts)[group]

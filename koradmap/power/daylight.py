@@ -33,6 +33,7 @@ class Daylight:
     wind_speed: Floats
     snow: Floats  # the share of level modules that it hides
     daytime_air: Floats  # each place's mean
+    lat: Floats  # each place's
 
     @classmethod
     def of(cls, weather: Weather, air_temperature: float) -> "Daylight":
@@ -60,6 +61,7 @@ class Daylight:
             wind_speed=np.nan_to_num(wind, nan=USUAL_WIND),
             snow=snow[day, place],
             daytime_air=daytime_air,
+            lat=lat,
             **watts,
         )
 

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from koradmap.arrays import Floats
-from koradmap.errors import InputError, check_choice, check_range, listed, warn
+from koradmap.errors import InputError, check_choice, check_range, listed, note, warn
 from koradmap.files import PathLike, check_memory
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput, open_dem
@@ -100,6 +100,8 @@ def pv_output(
         years = years or meter.years_of(readings, records)
     if dem is not None:
         model = open_dem(dem, hint, shapely.points(plants["lon"], plants["lat"]))
+        if model.credit:
+            note(model.credit)
         plants["skyline"] = [
             Skyline.at(model, *place) for place in plants[["lat", "lon"]].to_numpy()
         ]

@@ -1,6 +1,6 @@
 """What is built: the modules, how they are mounted, and their losses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from koradmap.errors import InputError, check_choice, check_range, warn
 
 MOUNTINGS = ("rack", "roof", "tracker")
 SHADE_ANGLE = 27.0  # degrees from a row's foot up to the next row's top; see data/fit_plants.py
+KOREAN_LATITUDE, SHADE_ANGLES = 36, (10, 35)
+BUILT_UP = 0.8  # of a site: the rest is paths, fence and inverters
 DENSEST_GCR = 0.8  # leaves a path between flat rows
 TRACKER_GCR = 0.35
 LIMITS = {
@@ -116,19 +118,26 @@ class PVSystem:
             return np.full(np.shape(lat), float(self.azimuth))
         return np.where(np.asarray(lat) >= 0, 180.0, 0.0)
 
-    def ground_cover(self, tilt: ArrayLike) -> Floats:
+    def ground_cover(self, tilt: ArrayLike, lat: ArrayLike) -> Floats:
         if self.mounting == "roof":
             return np.zeros(np.shape(tilt))
         if self.gcr is not None or self.mounting == "tracker":
             return np.full(np.shape(tilt), TRACKER_GCR if self.gcr is None else self.gcr, float)
-        return spaced_for(tilt, SHADE_ANGLE)
+        # Further from the equator, winter's sun is lower by as much.
+        angle = np.clip(SHADE_ANGLE + KOREAN_LATITUDE - np.abs(lat), *SHADE_ANGLES)
+        return spaced_for(tilt, angle)
+
+    def kw_per_m2(self, tilt: ArrayLike, lat: ArrayLike) -> Floats:
+        """Of land, or of a roof. A single row takes as much land as the usual rows."""
+        rows = replace(self, gcr=self.gcr or None).ground_cover(tilt, lat)
+        return BUILT_UP * np.where(rows > 0, rows, 1) * self.module_efficiency / 100
 
     def left_at(self, age: ArrayLike) -> Floats:
         """The share of a new plant's output."""
         return (1 - self.degradation / 100) ** np.asarray(age, float)
 
 
-def spaced_for(tilt: ArrayLike, shade_angle: float) -> Floats:
+def spaced_for(tilt: ArrayLike, shade_angle: ArrayLike) -> Floats:
     """The ground-cover ratio at which a sun straight ahead at that height just casts no shade."""
     pitch = np.cos(np.radians(tilt)) + np.sin(np.radians(tilt)) / np.tan(np.radians(shade_angle))
     return np.minimum(1 / pitch, DENSEST_GCR)

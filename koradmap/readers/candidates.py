@@ -71,22 +71,6 @@ def read_candidates(
     return found.set_geometry(gpd.GeoSeries(shapes, crs=found.crs, name=found.geometry.name)), notes
 
 
-def without(shapes: gpd.GeoSeries, exclusions: Iterable[gpd.GeoDataFrame]) -> gpd.GeoSeries:
-    """What is left of each shape outside the exclusion layers."""
-    left = shapes.to_numpy().copy()
-    for layer in exclusions:
-        zones = layer.to_crs(shapes.crs).make_valid(method="structure").to_numpy()
-        zones = shapely.get_parts(zones[shapely.area(zones) > 0])
-        if not len(zones):
-            raise InputError(
-                "An exclusion layer has no polygons. Buffer its lines or points first."
-            )
-        owner, zone = shapely.STRtree(zones).query(left, "intersects")
-        for at, hits in pd.Series(zone).groupby(owner).indices.items():
-            left[at] = left[at].difference(shapely.union_all(zones[zone[hits]]))
-    return gpd.GeoSeries(left, crs=shapes.crs)
-
-
 def _coordinate_headers(headers: Iterable[str]) -> list[str]:
     for pair in (("lon", "lat"), ("x", "y")):
         x, y = (angles.header_of(axis, headers) for axis in pair)

@@ -51,6 +51,8 @@ def with_heights(places: pd.DataFrame, dem: DemInput | None, hint: CrsHint) -> p
     if dem is not None and (asked := np.isnan(heights)).any():
         model = open_dem(dem, hint, shapely.points(lon[asked], lat[asked]), margin_m=0)
         heights[asked] = model.sample(lat[asked], lon[asked])
+        if model.credit:
+            note(model.credit)
         source[asked & np.isfinite(heights)] = "dem"
         if len(outside := places["station"][np.isnan(heights)]):
             warn(f"{model.name} has no height for {listed(outside)}.")

@@ -1,67 +1,114 @@
-"""The ground under candidates, and the limits that make it usable."""
+"""The ground under candidates, and how much of it is usable."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import shapely
 import xarray as xr
+from rasterio.transform import Affine
 
-from koradmap.arrays import Flags, Floats
-from koradmap.errors import InputError, check_range
+from koradmap.arrays import Flags, Floats, Ints, nanmean, ratio
+from koradmap.errors import InputError
+from koradmap.files import check_memory
+from koradmap.formats.rasters import Mosaic
+from koradmap.ground.cover import CLASSES
 from koradmap.ground.dem import Dem
-from koradmap.mapping import dataset
-from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
+from koradmap.mapping.resource import Resource, annual_kwh
+from koradmap.power.system import PVSystem
+from koradmap.siting.limits import Limits
+from koradmap.siting.rating import EQUAL_AREA
 from koradmap.siting.zonal import Cover, cover
 
-LEVEL_DEGREES = 5  # flatter ground faces no way, and passes any limit on aspect
+if TYPE_CHECKING:
+    from koradmap.ground.relief import TerrainModel
+
+MOST_COVER_CELLS = 10**7  # of land cover under the candidates; beyond, it is sampled more thinly
+_BYTES_PER_CELL = 200
 
 
-@dataclass(frozen=True)
-class Limits:
-    max_slope: float | None = None
-    aspect: tuple[float, float] | None = None
+def pv_terrain(dem: Dem, maps: xr.Dataset, system: PVSystem) -> "TerrainModel":
+    from koradmap.ground.relief import TerrainModel  # Numba is slow to load
+    from koradmap.power.shade import horizon_losses
 
-    def __post_init__(self) -> None:
-        check_range("max_slope", self.max_slope or 0, 0, 90)
-        for bearing in self.aspect or ():
-            check_range("aspect", bearing, 0, 360)
-
-    def __bool__(self) -> bool:
-        return self.max_slope is not None or self.aspect is not None
-
-    def passed_by(self, slope: Floats, aspect: Floats) -> Flags:
-        passed = slope <= (90 if self.max_slope is None else self.max_slope)
-        if self.aspect is not None:
-            start, end = self.aspect
-            span = (end - start) % 360 or 360
-            passed &= (slope < LEVEL_DEGREES) | ((aspect - start) % 360 <= span)
-        return passed
+    model = TerrainModel.of(dem, maps, system.albedo)
+    lat = dem.to(4326, dem.shape[0] / 2, dem.shape[1] / 2)[1]
+    months = nanmean(model.resource.layers[Resource.MONTHS].reshape(12, -1), axis=1)
+    return replace(model, pv_losses=horizon_losses(float(lat), months.astype(float), system))
 
 
-@dataclass(frozen=True)
-class Ground:
-    """Values at each of the DEM's cells that `cells` lists."""
+def ground_under(
+    shapes: gpd.GeoSeries,
+    dem: Dem,
+    maps: xr.Dataset,
+    system: PVSystem,
+    limits: Limits,
+    land_cover: "LandCover | None",
+) -> pd.DataFrame:
+    """For each shape: the shares that are `on_dem` and `usable`, and means over the usable."""
+    from koradmap.ground import relief
 
-    cells: Cover
-    cell_area: float
-    annual_kwh: Floats
-    slope: Floats
-    aspect: Floats
-    unshaded: Floats
-
-
-def ground_under(shapes: gpd.GeoSeries, dem: Dem, maps: xr.Dataset, albedo: float) -> Ground:
-    from koradmap.ground.relief import on_terrain  # Numba is slow to load
-
-    terrain = on_terrain(dem, maps, albedo)
-    cells = cover(shapes.to_crs(dem.crs), dem.transform, dem.shape)
-    if not len(cells.shape):
-        raise InputError(f"No candidate lies on {dem.path}. Give a DEM that covers them.")
-    days = MEAN_DAYS[:, None, None] / MJ_PER_KWH / dataset.unit_of(maps).per_mj
-    annual = (terrain["ghi"].data * days).sum(axis=0)
-    layers = [annual, *(terrain[name].data for name in ("slope", "aspect", "unshaded"))]
+    on_grid = shapes.to_crs(dem.crs)
+    dem = dem.over(on_grid.total_bounds)
+    cell_area = abs(np.linalg.det(dem.middle_steps))
+    check_memory(
+        _BYTES_PER_CELL
+        * min(shapes.to_crs(EQUAL_AREA).area.sum() / cell_area, math.prod(dem.shape)),
+        "Rank fewer candidates, or use `km.search` for whole districts.",
+    )
+    if not min(dem.shape) or not len((cells := cover(on_grid, dem.transform, dem.shape)).shape):
+        raise InputError(f"No candidate lies on {dem.name}. Give a DEM that covers them.")
+    model = pv_terrain(dem, maps, system)
+    layers = model.lazily()
+    annual: Any = annual_kwh(da.moveaxis(layers[:12], 0, -1)) / model.per_mj
+    wanted = [
+        annual,
+        *(layers[at] for at in (relief.SLOPE, relief.ASPECT, relief.PV_LEFT, relief.HEIGHT)),
+    ]
     # Picking cells before computing leaves alone the tiles that hold no candidate.
-    values = da.compute(*(layer.vindex[cells.rows, cells.columns] for layer in layers))
-    cell_area = abs(np.linalg.det(dem.steps(dem.shape[0] / 2, dem.shape[1] / 2)))
-    return Ground(cells, cell_area, *values)
+    annual, slope, aspect, pv_left, height = da.compute(
+        *(layer.vindex[cells.rows, cells.columns] for layer in wanted)
+    )
+    usable = limits.gentle(slope) & limits.facing_well(slope, aspect)
+    if land_cover:
+        usable &= land_cover.passed_at(dem, cells)[0]
+    means = {"annual_kwh": annual, "slope": slope, "pv_left": pv_left, "height": height}
+    on_dem = cells.total(np.isfinite(slope) * 1.0)
+    return pd.DataFrame(
+        {name: cells.mean(np.where(usable, values, np.nan)) for name, values in means.items()}
+    ).assign(on_dem=on_dem, usable=ratio(cells.total(usable * 1.0), on_dem), cell_area=cell_area)
+
+
+@dataclass(frozen=True)
+class LandCover:
+    raster: Mosaic
+    usable: list[int]
+
+    def at(self, grid: Mosaic, rows: Ints, columns: Ints) -> Floats:
+        """The class at the centre of each of another raster's cells; NaN where it has none."""
+        lon, lat = grid.to(4326, rows, columns)
+        classes = self.raster.sample(lat, lon)
+        return np.where(np.isin(classes, list(CLASSES.values())), classes, np.nan)
+
+    def passed_at(self, grid: Mosaic, cells: Cover) -> tuple[Flags, Flags]:
+        """Whether each cell is usable, and whether its cover is known."""
+        classes = self.at(grid, cells.rows, cells.columns)
+        return np.isin(classes, self.usable), np.isfinite(classes)
+
+    def shares(self, shapes: gpd.GeoSeries) -> tuple[Floats, Floats]:
+        """Of each shape: the usable share, and the share whose cover is known."""
+        on_grid = shapes.to_crs(self.raster.crs)
+        grid = self.raster.over(on_grid.total_bounds)
+        if not min(grid.shape):
+            raise InputError(f"No candidate lies on {grid.name}. Give land cover for their area.")
+        count = np.nansum(shapely.area(on_grid.to_numpy())) / abs(grid.transform.determinant)
+        thinning = int(np.sqrt(max(count / MOST_COVER_CELLS, np.prod(grid.shape) / 2**30))) + 1
+        shape = tuple(-(-side // thinning) for side in grid.shape)
+        grid = replace(grid, transform=grid.transform @ Affine.scale(thinning))
+        cells = cover(on_grid, grid.transform, shape)
+        passed, known = self.passed_at(grid, cells)
+        return cells.total(passed * 1.0), cells.total(known * 1.0)

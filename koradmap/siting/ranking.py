@@ -1,6 +1,5 @@
 """`rank`: candidate points or parcels, best first."""
 
-import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,37 +9,47 @@ import pandas as pd
 import xarray as xr
 
 from koradmap.arrays import Floats, ratio
-from koradmap.errors import InputError, note, warn
-from koradmap.files import PathLike
+from koradmap.errors import InputError, check_choice, note, warn
+from koradmap.formats.coordinates import metric_crs
 from koradmap.formats.datums import CrsHint
-from koradmap.formats.layers import read_layer
-from koradmap.ground.dem import Dem
+from koradmap.formats.rasters import RasterInput, given_paths
+from koradmap.ground.cover import class_codes, open_cover
+from koradmap.ground.dem import AUTO, DemInput, open_dem
 from koradmap.mapping import dataset
-from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
-from koradmap.power.climate import annual_yields
-from koradmap.power.exceedance import p90
+from koradmap.mapping.resource import annual_kwh, maps_or_bundled, resource
 from koradmap.power.system import PVSystem
-from koradmap.readers.candidates import LayerInput, Notes, read_candidates, without
-from koradmap.records.schema import MEAN_DAYS
-from koradmap.series.places import looked_up
-from koradmap.siting.land import Ground, Limits, ground_under
+from koradmap.readers.candidates import LayerInput, Notes, read_candidates
+from koradmap.siting.land import LandCover, ground_under
+from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
+from koradmap.siting.rating import EQUAL_AREA, ORDERS, ordered, rate, with_capacity
 from koradmap.siting.zonal import cover
 
-WHOLLY_ON_DEM = 0.9  # of a candidate: a sliver beyond the edge needs no note
-_EQUAL_AREA = 6933
+NEARLY_ALL = 0.9  # of a candidate: a sliver beyond a raster's edge needs no note
+_COLUMNS = [
+    "ghi_annual_kwh",
+    "ghi_annual_std_kwh",
+    "pv_yield_p50",
+    "pv_yield_p90",
+    "within_error_of_next",
+]
 
 
 def rank(
     candidates: LayerInput | None = None,
     maps: dataset.Maps | None = None,
     *,
-    dem: PathLike | None = None,
+    dem: DemInput | None = None,
     max_slope: float | None = None,
     aspect: tuple[float, float] | None = None,
-    exclude: LayerInput | Iterable[LayerInput] = (),
+    exclude: Exclude = (),
     system: PVSystem | None = None,
     layer_crs: Any = None,
     layer: str | None = None,
+    by: str = "radiation",
+    setback: Setback = 0,
+    land_cover: RasterInput | None = None,
+    usable_cover: Iterable[str] | None = None,
+    min_area: float = 0,
 ) -> gpd.GeoDataFrame:
     """Rank points or parcels, best first.
 
@@ -50,14 +59,14 @@ def rank(
         A layer, or a table of coordinates. The default is Korea's districts.
     maps : Dataset or path, optional
         The default is made from the bundled records.
-    dem : path, optional
-        Heights in metres, for slope and shade.
+    dem : path, list of paths or "auto", optional
+        Heights in metres, for slope and shade: files, a folder of sheets, or the Copernicus DEM.
     max_slope : float, optional
         Steeper ground, in degrees, is not usable.
     aspect : (float, float), optional
         Usable slopes face from the one bearing clockwise to the other, in degrees from north.
     exclude : path, GeoDataFrame or a list of them
-        Polygons that are not usable.
+        Land that is not usable. Lines and points need a `setback`.
     system : PVSystem, optional
         The modules and their losses.
     layer_crs : optional
@@ -65,13 +74,24 @@ def rank(
         replaces what `candidates` says.
     layer : str, optional
         Which layer of `candidates` to rank, where the file has several.
+    by : {"radiation", "yield", "energy"}
+        The order: by the light on the ground itself, by kWh/kWp, or by MWh a year. To choose a
+        site for racks, use one of the last two.
+    setback : float or list of float
+        Metres to keep from what is excluded: one figure, or one for each layer.
+    land_cover : path, list of paths or "auto", optional
+        A raster in the classes of ESA WorldCover.
+    usable_cover : list of str, optional
+        The classes that may be built on. The default is shrub, grass, crops, bare and moss.
+    min_area : float
+        A polygon with fewer usable m² is not rated.
 
     Returns
     -------
     GeoDataFrame
         The candidates' own columns with `rank`, `ghi_annual_kwh` and `ghi_annual_std_kwh` (kWh/m²),
-        `pv_yield_p50` and `pv_yield_p90` (kWh/kWp), areas in m², and a `note`. One that cannot be
-        rated comes last.
+        `pv_yield_p50` and `pv_yield_p90` (kWh/kWp), and a `note`. Polygons also have areas in m²,
+        `capacity_kw` and `energy_mwh`. One that cannot be rated comes last.
 
     Examples
     --------
@@ -79,33 +99,79 @@ def rank(
     >>> km.rank(towns, maps)["town"].tolist()
     ['Busan', 'Seoul']
     """
-    system = system or PVSystem()
-    limits = Limits(max_slope, aspect)
-    if limits and dem is None:
-        raise InputError("Limits on slope and aspect need heights. Give them with `dem`.")
-    hint = CrsHint(layer_crs)
-    if isinstance(exclude, str | os.PathLike | pd.DataFrame | pd.Series):
-        exclude = [exclude]
-    zones = [read_layer(one, hint) for one in exclude]
-    model = Dem.open(dem, hint, main=candidates is None) if dem is not None else None
+    check_choice("by", by, ORDERS)
+    system, limits, hint = (
+        system or PVSystem(),
+        Limits(max_slope, aspect, min_area),
+        CrsHint(layer_crs),
+    )
+    limits.check_heights(dem)
+    codes, exclusions = class_codes(usable_cover), read_exclusions(exclude, setback, hint)
+    # The user's own rasters come before the candidates, so that `layer_crs` finds its input.
+    model = (
+        None
+        if dem is None or given_paths(dem) == AUTO
+        else open_dem(dem, hint, None, main=candidates is None)
+    )
+    classes = (
+        None
+        if land_cover is None or given_paths(land_cover) == AUTO
+        else open_cover(land_cover, hint, None)
+    )
     found, notes = read_candidates(candidates, hint, layer)
     with dataset.opened(maps_or_bundled(maps)) as held:
         whole = found.geometry.to_crs(dataset.georeference(held)[0])
         whole = whole.where(np.isfinite(whole.bounds).all(axis=1), None)
-        shapes = without(whole, zones)
+        area = whole.to_crs(EQUAL_AREA).area
+        if by == "energy" and not (area > 0).any():
+            raise InputError("Points have no area, and so no energy. Use `by='yield'`.")
+        shapes = whole
+        if exclusions and whole.notna().any():
+            lon, lat = (
+                whole.dropna().representative_point().to_crs(4326).get_coordinates().to_numpy().T
+            )
+            shapes = Zones.of(exclusions, metric_crs(lat, lon)).cut_from(whole)
         notes.add(shapes.is_empty, "wholly excluded")
-        table = _from_maps(held, whole, shapes, system, notes)
-        area = whole.to_crs(_EQUAL_AREA).area
-        table["area_m2"] = area
-        table["usable_area_m2"] = area * ratio(shapes.area.fillna(0), whole.area)
-        if model and table["ghi_annual_kwh"].notna().any():
-            _add_terrain(table, ground_under(shapes, model, held, system.albedo), limits, notes)
-    return _ranked(found, table, notes)
+        values = _from_maps(held, whole, shapes, notes)
+        rated = np.isfinite(values[:, 0])
+        usable, ground = area * ratio(shapes.area.fillna(0), whole.area), None
+        if rated.any():
+            shapes = shapes.where(rated, None)
+            if dem is not None:
+                model = model or open_dem(dem, hint, shapes.to_crs(4326))
+            if land_cover is not None:
+                classes = classes or open_cover(land_cover, hint, shapes.to_crs(4326))
+            covered = LandCover(classes, codes) if classes else None
+            ground = ground_under(shapes, model, held, system, limits, covered) if model else None
+            share = _usable_share(shapes, ground, covered, limits, area, notes)
+            usable *= np.where((usable == 0) | ~rated, 1, share)
+            values[~(share > 0) & (ground is None)] = np.nan
+        credits = [held.attrs.get("credits", ""), *(one.credit for one in (model, classes) if one)]
+    if ground is not None:
+        level = np.where(ground["on_dem"] > 0, np.nan, 1) * (np.nan if limits.on_ground else 1)
+        ground["gain"] = (ground["annual_kwh"] / annual_kwh(values[:, :12])).fillna(
+            pd.Series(level)
+        )
+        ground["pv_left"] = ground["pv_left"].fillna(pd.Series(level))
+    small = (usable > 0) & (usable < min_area)
+    notes.add(small, "less usable land than the least area")
+    values[small] = np.nan
+    table = with_capacity(rate(shapes, values, system, ground), usable.where(area > 0))
+    table = table.assign(area_m2=area, usable_area_m2=usable, note=notes.texts)
+    shown = _COLUMNS + ["area_m2", "usable_area_m2"] * bool((area > 0).any())
+    if ground is not None:
+        table["slope"] = ground["slope"]
+        shown += ["open_horizon_annual_kwh", "slope"]
+    shown += ["note"] + ["capacity_kw", "energy_mwh"] * bool((area > 0).any())
+    result = _beside(found, _in_order(table, by, ground is not None)[["rank", *shown]])
+    result.attrs["credits"] = " ".join(filter(None, credits))
+    return result
 
 
 def _from_maps(
-    maps: xr.Dataset, whole: gpd.GeoSeries, shapes: gpd.GeoSeries, system: PVSystem, notes: Notes
-) -> pd.DataFrame:
+    maps: xr.Dataset, whole: gpd.GeoSeries, shapes: gpd.GeoSeries, notes: Notes
+) -> Floats:
+    """Each shape's mean of each of the resource's layers."""
     found = resource(maps, tuple(whole.total_bounds)) if whole.notna().any() else None
     cells = cover(shapes, found.transform, found.mapped.shape) if found else None
     if (
@@ -117,74 +183,75 @@ def _from_maps(
             "Every candidate is at sea or outside the maps. Check the layer's CRS, and that its "
             "coordinates are not swapped."
         )
-
-    def mean(layer: int) -> Floats:
-        return cells.mean(found.layers[layer, cells.rows, cells.columns])
-
-    months = np.column_stack([mean(month) for month in range(12)])
-    rated, daily = np.isfinite(months[:, 0]), np.average(months, 1, MEAN_DAYS)
+    values = np.column_stack(
+        [cells.mean(layer[cells.rows, cells.columns]) for layer in found.layers]
+    )
+    rated = np.isfinite(values[:, 0])
     notes.add(~rated & ~shapes.is_empty & ~shapes.isna(), "at sea or outside the maps")
     on_land = cells.total(found.mapped[cells.rows, cells.columns] * 1.0)
     notes.add(rated & (on_land < 0.5), "mostly off the maps' land; rated by the land nearby")
-    energy = np.full(len(shapes), np.nan)
-    if rated.any():
-        lon, lat = shapes[rated].representative_point().to_crs(4326).get_coordinates().to_numpy().T
-        places = pd.DataFrame({"lat": lat, "lon": lon, "elevation": looked_up(lat, lon)})
-        energy[rated] = annual_yields(places, months[rated], system)
-    error, weather = mean(Resource.ANNUAL_STD) / daily, mean(Resource.WEATHER) / daily
-    return pd.DataFrame(
-        {
-            "ghi_annual_kwh": annual_kwh(months),
-            "ghi_annual_std_kwh": annual_kwh(months) * error,
-            "pv_yield_p50": energy,
-            "pv_yield_p90": p90(energy, error, weather, system.age),
-        }
-    )
+    return values
 
 
-def _add_terrain(table: pd.DataFrame, ground: Ground, limits: Limits, notes: Notes) -> None:
-    """Radiation becomes that of the usable ground. Racks set their own tilt, and lose the shade."""
-    cells = ground.cells
-    on_dem, usable = np.isfinite(ground.slope), limits.passed_by(ground.slope, ground.aspect)
-    share_on_dem = cells.total(on_dem * 1.0)
-    share_usable = ratio(cells.total(usable * 1.0), share_on_dem)
-    covered, rated = share_on_dem > 0, table["ghi_annual_kwh"].notna()
+def _usable_share(
+    shapes: gpd.GeoSeries,
+    ground: pd.DataFrame | None,
+    land_cover: LandCover | None,
+    limits: Limits,
+    area: pd.Series,
+    notes: Notes,
+) -> Floats:
+    """NaN where the limits cannot be checked."""
+    rated = shapes.notna().to_numpy()
+    share: Floats = np.ones(len(shapes))
+    if land_cover:
+        share, known = land_cover.shares(shapes)
+        notes.add(
+            rated & (known < NEARLY_ALL), "land without a known cover is not counted as usable"
+        )
+    if ground is not None:
+        covered = ground["on_dem"] > 0
+        outcome = (
+            "the limits cannot be checked" if limits.on_ground else "rated as open, level ground"
+        )
+        notes.add(rated & ~covered, f"outside the DEM; {outcome}")
+        notes.add(rated & covered & (ground["on_dem"] < NEARLY_ALL), "partly outside the DEM")
+        notes.add(
+            covered & (area > 0) & (area <= ground["cell_area"]), "smaller than a cell of the DEM"
+        )
+        share = np.where(covered, ground["usable"], np.nan if limits.on_ground else share)
+    notes.add(rated & (share == 0), "no ground within the limits")
+    return share
 
-    outcome = "the limits cannot be checked" if limits else "rated as open, level ground"
-    notes.add(rated & ~covered, f"outside the DEM; {outcome}")
-    notes.add(rated & covered & (share_on_dem < WHOLLY_ON_DEM), "partly outside the DEM")
-    tiny = (table["area_m2"] > 0) & (table["area_m2"] <= ground.cell_area)
-    notes.add(covered & tiny, "smaller than a cell of the DEM")
-    notes.add(rated & (share_usable == 0), "no ground within the limits")
 
-    def usable_mean(values: Floats) -> Floats:
-        return cells.mean(np.where(usable, values, np.nan))
-
-    off_dem = np.nan if limits else 1.0
-    gain = np.where(covered, usable_mean(ground.annual_kwh) / table["ghi_annual_kwh"], off_dem)
-    unshaded = np.where(covered, usable_mean(ground.unshaded), off_dem)
-    table["open_horizon_annual_kwh"] = table["ghi_annual_kwh"]
-    table["slope"] = usable_mean(ground.slope)
-    table[["ghi_annual_kwh", "ghi_annual_std_kwh"]] *= gain[:, None]
-    table[["pv_yield_p50", "pv_yield_p90"]] *= unshaded[:, None]
-    if limits:
-        table["usable_area_m2"] *= np.where(table["usable_area_m2"] == 0, 0, share_usable)
-
-
-def _ranked(found: gpd.GeoDataFrame, table: pd.DataFrame, notes: Notes) -> gpd.GeoDataFrame:
-    if not (table["area_m2"] > 0).any():
-        table = table.drop(columns=["area_m2", "usable_area_m2"])
-    table = table.assign(note=notes.texts).sort_values(
-        "ghi_annual_kwh", ascending=False, kind="stable"
-    )
-    ghi, std = table["ghi_annual_kwh"], table["ghi_annual_std_kwh"]
-    table.insert(4, "within_error_of_next", ghi.diff(-1) < np.hypot(std, std.shift(-1)))
-    table.insert(0, "rank", ghi.round(2).rank(method="min", ascending=False).astype("Int64"))
-    if ghi.count() > 1:
-        ties = int((ghi.iloc[0] - ghi < np.hypot(std, std.iloc[0])).sum()) - 1
+def _in_order(table: pd.DataFrame, by: str, on_terrain: bool) -> pd.DataFrame:
+    table, ties = ordered(table, by)
+    if table["rank"].count() > 1:
         note(f"Candidates within the error of the best one: {ties}.")
+    if (
+        on_terrain
+        and by == "radiation"
+        and not table["pv_yield_p50"].dropna().round().is_monotonic_decreasing
+    ):
+        note(
+            "The order is by the light on the sloping ground. Racks set their own tilt, so to "
+            "choose a PV site use `by='yield'` or `by='energy'`."
+        )
     for text, count in table["note"][table["note"] != ""].value_counts().items():
         warn(f"{count} of {len(table)} candidates: {text}.")
+    return table
+
+
+def _beside(found: gpd.GeoDataFrame, table: pd.DataFrame) -> gpd.GeoDataFrame:
+    """The candidates' own columns, renamed where they have one of our names."""
+    ours = {name: name for name in table.columns}
+    # A column that earlier releases passed through keeps its name, and ours gives way.
+    ours |= {
+        name: f"{name}_estimated"
+        for name in ("capacity_kw", "energy_mwh")
+        if name in ours and name in map(str.lower, map(str, found.columns))
+    }
+    table = table.rename(columns=ours)
     clashes = {
         name: f"{name}_input" for name in found.columns if str(name).lower() in table.columns
     }

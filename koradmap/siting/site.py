@@ -1,7 +1,6 @@
 """`assess_site`: one place's radiation, best tilt and PV yield."""
 
-from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,12 @@ import shapely
 import xarray as xr
 from pyproj import Transformer
 
-from koradmap.arrays import Floats, ratio
+from koradmap.arrays import Floats
 from koradmap.errors import InputError, warn
 from koradmap.formats.coordinates import check_position
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput, open_dem
+from koradmap.ground.sky import typical_sky
 from koradmap.ground.skyline import Skyline
 from koradmap.mapping import dataset
 from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
@@ -88,11 +88,8 @@ def assess_site(
     def monthly(watts: Floats) -> Floats:
         return plant.monthly(watts)[0]
 
-    def daily_mj(watts: Floats) -> Floats:
-        return monthly(watts) / MEAN_DAYS * MJ_PER_KWH
-
-    ghi, direct = _on_the_level(plant, skyline, open_ghi, daily_mj)
-    energy, on_plane = monthly(output.ac), daily_mj(output.after["horizon"])
+    ghi, direct = _on_the_level(lat, open_ghi, skyline, system.albedo)
+    energy, on_plane = monthly(output.ac), monthly(output.after["horizon"]) / MEAN_DAYS * MJ_PER_KWH
     over_life = [
         monthly(
             run_chain(
@@ -142,7 +139,7 @@ def assess_site(
             "tilt": tilt,
             "azimuth": plant.azimuth.item(),
             "air_temperature": air,
-            "gcr": round(float(system.ground_cover(tilt)), 3),
+            "gcr": round(float(system.ground_cover(tilt, lat)), 3),
         },
         "terrain": skyline.as_json() if skyline else None,
         "credits": " ".join([credits, *([model.credit] if skyline else [])]).strip(),
@@ -150,17 +147,16 @@ def assess_site(
 
 
 def _on_the_level(
-    plant: Plants, skyline: Skyline | None, open_ghi: Floats, daily_mj: Callable[[Floats], Floats]
+    lat: float, open_ghi: Floats, skyline: Skyline | None, albedo: float
 ) -> tuple[Floats, Floats]:
-    """Global and direct radiation, under the horizon if there is one."""
-    sky = plant.sky
+    """Global and direct radiation under the horizon, as `terrain` finds them."""
+    sky = typical_sky(lat, open_ghi[None], steps=64)
+    beam = sky.ghi - sky.dhi
     if skyline is None:
-        return open_ghi, daily_mj(sky.ghi - sky.dhi)
-    level = replace(plant, system=PVSystem(albedo=plant.system.albedo)).run(np.zeros(1))
-    left = np.nan_to_num(ratio(daily_mj(level.after["horizon"]), daily_mj(level.open_plane)))
-    return open_ghi * left, daily_mj(
-        (sky.ghi - sky.dhi) * skyline.sun_seen(90 - sky.zenith, sky.azimuth)
-    )
+        return open_ghi, sky.daily(beam)[0]
+    sunlit, view = sky.altitude > skyline.towards(sky.azimuth), skyline.open_sky(0, 0)
+    even = (sky.dhi - sky.circumsolar) * view + albedo * sky.ghi * (1 - view)
+    return sky.daily((beam + sky.circumsolar) * sunlit + even)[0], sky.daily(beam * sunlit)[0]
 
 
 def _sample(maps: xr.Dataset, lat: float, lon: float) -> tuple[Floats, tuple[int, int]]:

@@ -33,7 +33,7 @@ PORTAL = {
 
 
 @pytest.fixture
-def desk(year, maps, country, kma):
+def desk(year, maps, country, kma, stores):
     """The files that the examples speak of."""
     for folder in ("my-downloads", "my-hourly-records"):
         Path(folder).mkdir()
@@ -54,6 +54,8 @@ def desk(year, maps, country, kma):
         gpd.GeoDataFrame(
             geometry=[shapely.box(west, 1_799_000, west + 500, 1_799_500)], crs=5179
         ).to_file(name)
+    road = shapely.LineString([(1_000_000, 1_799_100), (1_002_000, 1_799_200)])
+    gpd.GeoDataFrame(geometry=[road], crs=5179).to_file("roads.gpkg")
     shutil.copytree(ROOT / "data/samples", "data/samples")
     country.arguments()
     km.export_netcdf(maps, "maps/radiation.nc")
@@ -141,7 +143,7 @@ def test_a_long_call_shows_progress_in_a_notebook():
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook(path, monkeypatch):
+def test_a_notebook(path, monkeypatch, stores):
     import nbformat
     from nbclient import NotebookClient
 

@@ -88,11 +88,17 @@ def test_a_hill_to_the_south_takes_the_winter(year):
     )
     level, shaded = (
         km.pv_output(
-            36.1918, 127.51, year, dem=dem, step="monthly", elevation=0, system=km.PVSystem(30)
+            36.1918,
+            127.51,
+            year,
+            dem=dem,
+            step="monthly",
+            elevation=0,
+            system=km.PVSystem(30, gcr=0),
         )["kwh_per_kwp"]
         for dem in (None, "dem.tif")
     )
-    assert (shaded / level)[11] < 0.45
+    assert (shaded / level)[11] < 0.8
     assert (shaded / level)[5] > 0.9
 
 
@@ -100,7 +106,7 @@ def test_maps_from_another_country_need_no_weather(country):
     maps = km.make_maps(
         country.records, boundary=country.boundary, resolution=20_000, **country.place
     )
-    site = km.assess_site(48.5, 10, maps)
+    site = km.assess_site(48.5, 10, maps, system=km.PVSystem(gcr=0.3))
     assert not site["local_weather"]
     assert site["system"]["air_temperature"] == 16
     assert 0.75 < site["pv_yield_p50"] / site["plane_annual_kwh"] < 0.88

@@ -17,7 +17,7 @@ from pyproj import CRS
 
 import koradmap as km
 from koradmap.formats.datums import CrsHint
-from koradmap.ground.dem import Dem
+from koradmap.ground.dem import open_dem
 from koradmap.mapping.areas import area
 from koradmap.readers.candidates import read_candidates
 from tests import synthetic
@@ -46,7 +46,7 @@ def test_korea_s_bessel_grids_are_recognised(code):
     synthetic.write_dem(
         "a.tif", np.zeros((2, 2)), 240_000, 330_000, crs=without_datum(code).to_wkt()
     )
-    assert Dem.open("a.tif", CrsHint()).crs.to_epsg() == code
+    assert open_dem("a.tif", CrsHint(), None).crs.to_epsg() == code
 
 
 def test_another_unknown_datum_is_named():

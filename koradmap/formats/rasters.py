@@ -1,0 +1,244 @@
+"""Rasters as users hold them: one file or many sheets, in folders or zips, read as one grid."""
+
+import os
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import rasterio
+from pyproj import CRS, Transformer
+from rasterio.enums import Resampling
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.transform import Affine, array_bounds
+from rasterio.warp import reproject
+from rasterio.windows import Window
+
+from koradmap.arrays import Floats, Ints
+from koradmap.errors import InputError, listed
+from koradmap.files import PathLike
+from koradmap.formats.coordinates import parse_crs
+from koradmap.formats.datums import Bounds, CrsHint
+
+RasterInput = PathLike | Iterable[PathLike]
+SUFFIXES = (".tif", ".tiff", ".img", ".hgt", ".asc", ".bil", ".dem")
+_ON_GRID = 1e-3  # of a cell
+_BLOCK = 512
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: str
+    crs: CRS
+    transform: Affine
+    shape: tuple[int, int]
+
+    @classmethod
+    def open(cls, path: str, hint: CrsHint, main: bool) -> "Sheet":
+        with opened_raster(path) as raster:
+            grid = raster.transform
+            if grid.is_identity or not grid.is_rectilinear or raster.count != 1:
+                raise InputError(
+                    f"{path} is not one band on an upright, georeferenced grid. Export it as a "
+                    "GeoTIFF, or straighten it with gdalwarp."
+                )
+            if raster.tags().get("source", "").startswith("koradmap"):
+                raise InputError(f"{path} is one of koradmap's results. Give the original raster.")
+            stated = parse_crs(raster.crs.to_wkt()) if raster.crs else None
+            return cls(
+                path, hint.resolve(path, stated, tuple(raster.bounds), main), grid, raster.shape
+            )
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    """A window on the sheets, in the cells of the finest. Reading may go beyond its edges."""
+
+    name: str
+    sheets: tuple[Sheet, ...]
+    spans: Floats  # each sheet's top, left, bottom and right, in this window's cells
+    crs: CRS
+    transform: Affine
+    shape: tuple[int, int]
+    between_sheets: float = np.nan
+    credit: str = ""
+
+    VALID = (-np.inf, np.inf)  # any other value marks "no data"
+    RESAMPLING = Resampling.nearest
+
+    @classmethod
+    def of(cls, name: str, paths: list[str], hint: CrsHint, main: bool = False) -> Self:
+        main = main and not hint.needed
+        sheets = [Sheet.open(path, CrsHint(hint.given) if main else hint, main) for path in paths]
+        first = min(sheets, key=lambda s: round(_cell_m(s), 1))
+        spans = np.array([_span(sheet, first) for sheet in sheets])
+        whole = cls(name, tuple(sheets), spans, first.crs, first.transform, first.shape)
+        low, high = (
+            np.floor(spans[:, :2].min(axis=0) + _ON_GRID),
+            np.ceil(spans[:, 2:].max(axis=0) - _ON_GRID),
+        )
+        return whole.window(*low.astype(int).tolist(), *(high - low).astype(int).tolist())
+
+    def window(self, top: int, left: int, rows: int, columns: int) -> Self:
+        transform = self.transform @ Affine.translation(left, top)
+        return replace(
+            self, spans=self.spans - [top, left] * 2, transform=transform, shape=(rows, columns)
+        )
+
+    def over(self, bounds: Bounds) -> Self:
+        """The window over these bounds, in its own CRS. It is empty where they miss."""
+        columns, rows = np.sort(~self.transform @ (np.array(bounds[::2]), np.array(bounds[1::2])))
+        low = np.clip(np.floor([rows[0], columns[0]]), 0, self.shape).astype(int)
+        high = np.clip(np.floor([rows[1], columns[1]]) + 1, 0, self.shape).astype(int)
+        return self.window(*low.tolist(), *(high - low).tolist())
+
+    @property
+    def bounds(self) -> Bounds:
+        (west, east), (south, north) = np.sort(
+            self.transform @ np.array([[0, self.shape[1]], [0, self.shape[0]]])
+        )
+        return west, south, east, north
+
+    def read(self, top: int, left: int, rows: int, columns: int) -> Floats:
+        """NaN where there is no data. Where sheets overlap, the first with a value serves."""
+        found = np.full((rows, columns), np.nan, "float32")
+        bare = np.ones(found.shape, bool)
+        spans = self.spans - [top, left] * 2
+        touching = (spans[:, 2:] > _ON_GRID).all(axis=1) & (
+            spans[:, :2] < np.subtract(found.shape, _ON_GRID)
+        ).all(axis=1)
+        for at in np.flatnonzero(touching):
+            low = np.maximum(np.floor(spans[at, :2] + _ON_GRID), 0).astype(int)
+            high = np.minimum(np.ceil(spans[at, 2:] - _ON_GRID), found.shape).astype(int)
+            part = slice(low[0], high[0]), slice(low[1], high[1])
+            grid = self.transform @ Affine.translation(left + low[1], top + low[0])
+            values = self._from_sheet(self.sheets[at], grid, found[part].shape)
+            np.copyto(found[part], values, where=np.isnan(found[part]))
+            bare[part] = False
+        found[bare] = self.between_sheets
+        return found
+
+    def _from_sheet(self, sheet: Sheet, grid: Affine, shape: tuple[int, ...]) -> Floats:
+        span = _span(Sheet("", self.crs, grid, (shape[0], shape[1])), sheet)
+        aligned = sheet.crs == self.crs and np.allclose(
+            (~sheet.transform @ grid)[:5:4], 1, atol=1e-7
+        )
+        aligned = aligned and np.allclose(span, span.round(), rtol=0, atol=_ON_GRID)
+        wider = span.round() if aligned else np.r_[np.floor(span[:2]) - 2, np.ceil(span[2:]) + 2]
+        top, left, bottom, right = np.clip(wider, 0, sheet.shape * 2).astype(int).tolist()
+        result = np.full(shape, np.nan, "float32")
+        if top == bottom or left == right:
+            return result
+        with opened_raster(sheet.path) as raster:
+            window = Window(left, top, right - left, bottom - top)
+            values = raster.read(1, window=window, masked=True, out_dtype="float32").filled(np.nan)
+            values = values * np.float32(raster.scales[0]) + np.float32(raster.offsets[0])
+        values[(values < self.VALID[0]) | (values > self.VALID[1])] = np.nan
+        if aligned:
+            return values
+        source = {
+            "src_transform": sheet.transform @ Affine.translation(left, top),
+            "src_crs": sheet.crs,
+        }
+        target = {"dst_transform": grid, "dst_crs": self.crs, "resampling": self.RESAMPLING}
+        reproject(values, result, src_nodata=np.nan, dst_nodata=np.nan, **source, **target)
+        return result
+
+    def to(self, crs: Any, rows: Any, columns: Any) -> tuple[Floats, Floats]:
+        """The centres of cells, as x and y in another CRS."""
+        x, y = self.transform @ (np.add(columns, 0.5), np.add(rows, 0.5))
+        return Transformer.from_crs(self.crs, crs, always_xy=True).transform(x, y)
+
+    def cell_of(self, lat: Any, lon: Any) -> tuple[Ints, Ints, Any]:
+        """The row and column at each place, and whether there is such a cell."""
+        xy = Transformer.from_crs(4326, self.crs, always_xy=True).transform(lon, lat)
+        right, down = ~self.transform @ tuple(np.nan_to_num(xy, posinf=1e30))
+        inside = (down >= 0) & (down < self.shape[0]) & (right >= 0) & (right < self.shape[1])
+        row, column = (np.where(inside, place, 0).astype(int) for place in (down, right))
+        return row, column, inside
+
+    def sample(self, lat: Floats, lon: Floats) -> Floats:
+        rows, columns, inside = self.cell_of(lat, lon)
+        found, wanted = np.full(len(rows), np.nan), np.flatnonzero(inside)
+        blocks = rows[wanted] // _BLOCK * 2**24 + columns[wanted] // _BLOCK
+        for members in pd.Series(blocks).groupby(blocks).indices.values():
+            at = wanted[members]
+            top, left = rows[at].min(), columns[at].min()
+            block = self.read(top, left, np.ptp(rows[at]) + 1, np.ptp(columns[at]) + 1)
+            found[at] = block[rows[at] - top, columns[at] - left]
+        return found
+
+    def glimpse(self) -> Floats:
+        """Values from all over the first few sheets, to judge what they hold."""
+        parts = []
+        for sheet in self.sheets[:4]:
+            with opened_raster(sheet.path) as raster:
+                values = raster.read(
+                    1, masked=True, out_shape=tuple(min(side, 1000) for side in raster.shape)
+                )
+                parts.append(values.compressed() * raster.scales[0] + raster.offsets[0])
+        return np.concatenate(parts)
+
+
+def given_paths(given: RasterInput) -> list[str]:
+    return [str(one) for one in ([given] if isinstance(given, str | os.PathLike) else given)]
+
+
+def sheet_paths(given: list[str]) -> list[str]:
+    found: list[str] = []
+    for path in map(Path, given):
+        if not path.exists():
+            raise InputError(f"There is no file {path}. Check the path.")
+        inside = (
+            sorted(p for p in path.rglob("*") if _is_sheet(p.name, ".zip"))
+            if path.is_dir()
+            else [path]
+        )
+        for file in map(Path.resolve, inside):
+            if not zipfile.is_zipfile(file):
+                found.append(str(file))
+                continue
+            with zipfile.ZipFile(file) as archive:
+                found += [
+                    f"/vsizip/{{{file.as_posix()}}}/{name}"
+                    for name in sorted(archive.namelist())
+                    if _is_sheet(name)
+                ]
+    if not found:
+        raise InputError(f"{listed(given)} holds no raster ({listed(SUFFIXES)}). Check the path.")
+    return found
+
+
+def _is_sheet(name: str, *more: str) -> bool:
+    return name.lower().endswith((*SUFFIXES, *more)) and not Path(name).name.startswith(".")
+
+
+def _cell_m(sheet: Sheet) -> float:
+    metres = 111_000 if sheet.crs.is_geographic else sheet.crs.axis_info[0].unit_conversion_factor
+    return float(np.sqrt(abs(sheet.transform.determinant))) * metres
+
+
+def _span(sheet: Sheet, grid: Sheet) -> Floats:
+    """The sheet's top, left, bottom and right, in the other's cells."""
+    bounds = array_bounds(*sheet.shape, sheet.transform)
+    if sheet.crs != grid.crs:
+        bounds = Transformer.from_crs(sheet.crs, grid.crs, always_xy=True).transform_bounds(*bounds)
+    columns, rows = np.sort(~grid.transform @ (np.array(bounds[::2]), np.array(bounds[1::2])))
+    return np.array([rows[0], columns[0], rows[1], columns[1]])
+
+
+@contextmanager
+def opened_raster(path: PathLike) -> Iterator[Any]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            raster = rasterio.open(path)
+        with raster:
+            yield raster
+    except RasterioError:
+        raise InputError(f"Cannot read {path} as a raster. Give a whole GeoTIFF.") from None

@@ -1,0 +1,176 @@
+"""The public stores of heights and land cover: which tiles an area needs, fetched once."""
+
+import os
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import httpx
+import numpy as np
+import shapely
+
+from koradmap.errors import InputError, ServiceError, listed, note, plural
+from koradmap.files import cache_folder, check_space, replacing, size_text
+from koradmap.formats.rasters import opened_raster
+from koradmap.progress import Advance, progress
+from koradmap.services.http import PASSING_STATUSES, PassingFailure, connection, retrying
+
+MOST_TILES = 120  # Korea needs about 35
+MOST_TILE_BYTES = 10**9
+_METRES_PER_DEGREE = 111_000
+
+
+@dataclass(frozen=True)
+class Store:
+    name: str
+    address: str
+    variable: str  # in the environment, which replaces the address
+    path: str
+    degrees: int  # a tile's side
+    usual_bytes: int
+    credit: str
+
+    def path_of(self, south: int, west: int) -> str:
+        lat = f"{'N' if south >= 0 else 'S'}{abs(south):02}"
+        return self.path.format(lat=lat, lon=f"{'E' if west >= 0 else 'W'}{abs(west):03}")
+
+
+# The credits are worded as the two licences prescribe.
+HEIGHTS = Store(
+    "the Copernicus DEM",
+    "https://copernicus-dem-30m.s3.amazonaws.com",
+    "KORADMAP_DEM_URL",
+    "Copernicus_DSM_COG_10_{lat}_00_{lon}_00_DEM/Copernicus_DSM_COG_10_{lat}_00_{lon}_00_DEM.tif",
+    1,
+    50 * 10**6,
+    "Produced using Copernicus WorldDEM-30 © DLR e.V. 2010-2014 and © Airbus Defence and Space "
+    "GmbH 2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved. "
+    "The organisations in charge of the Copernicus programme by law or by delegation do not incur "
+    "any liability for any use of the Copernicus WorldDEM-30.",
+)
+COVER = Store(
+    "ESA WorldCover",
+    "https://esa-worldcover.s3.eu-central-1.amazonaws.com/v200/2021/map",
+    "KORADMAP_COVER_URL",
+    "ESA_WorldCover_10m_2021_v200_{lat}{lon}_Map.tif",
+    3,
+    90 * 10**6,
+    "© ESA WorldCover project 2021 / Contains modified Copernicus Sentinel data (2021) processed "
+    "by ESA WorldCover consortium. CC BY 4.0.",
+)
+
+
+def fetch_tiles(store: Store, area: np.ndarray, margin_m: float) -> list[str]:
+    """The files of the tiles within the margin of `area`, shapes in degrees. Open sea has none."""
+    needed, under = (_corners(store, area, margin) for margin in (margin_m, 0))
+    if len(needed) > MOST_TILES:
+        raise InputError(
+            f"The area needs {len(needed)} tiles of {store.name}, and the limit is {MOST_TILES}. "
+            "Check its position, or work on a part of it."
+        )
+    folder = cache_folder() / "tiles"
+    files = {corner: folder / Path(store.path_of(*corner)).name for corner in needed}
+    lacking = [
+        corner
+        for corner, file in files.items()
+        if not (_sea_mark(file).exists() or _is_whole(file))
+    ]
+    at_sea = _download(store, {corner: files[corner] for corner in lacking}) if lacking else []
+    if not any(files[corner].exists() for corner in under):
+        raise ServiceError(
+            f"{store.name} has no tile for this area ({listed(files[c].stem for c in under)}). If "
+            f"it is not open sea, check {store.variable}."
+        )
+    for (
+        corner
+    ) in at_sea:  # only now, so that a wrong address cannot turn the land into sea for good
+        with replacing(_sea_mark(files[corner])) as draft:
+            draft.touch()
+    return [str(file) for file in files.values() if file.exists()]
+
+
+def _corners(store: Store, area: np.ndarray, margin_m: float) -> list[tuple[int, int]]:
+    parts = shapely.get_parts(area[~shapely.is_missing(area) & ~shapely.is_empty(area)])
+    bounds = shapely.bounds(parts)
+    north_south = margin_m / _METRES_PER_DEGREE + 1e-3  # tiles lie half a cell off whole degrees
+    east_west = north_south / np.maximum(np.cos(np.radians(bounds[:, 1])), 0.1)
+    margins = np.column_stack([east_west, np.full(len(bounds), north_south)])
+    spans = np.floor(np.hstack([bounds[:, :2] - margins, bounds[:, 2:] + margins]) / store.degrees)
+    corners = set()
+    for west, south, east, north in np.unique(spans.astype(int), axis=0).tolist():
+        corners |= set(product(range(south, north + 1), range(west, east + 1)))
+    return sorted((south * store.degrees, west * store.degrees) for south, west in corners)
+
+
+def _download(store: Store, files: dict[tuple[int, int], Path]) -> list[tuple[int, int]]:
+    """Returns the tiles that the store does not have."""
+    address = (os.environ.get(store.variable) or store.address).rstrip("/")
+    most, folder = len(files) * store.usual_bytes, next(iter(files.values())).parent
+    check_space(folder, most)
+    note(
+        f"Fetching {plural(len(files), 'tile')} of {store.name}, up to about {size_text(most)}, "
+        f"into {folder}."
+    )
+    absent = []
+    with connection(address) as client:
+        for number, (corner, file) in enumerate(files.items(), 1):
+            url = f"{address}/{store.path_of(*corner)}"
+            with progress(f"Tile {number} of {len(files)}") as advance:
+                if not retrying(
+                    partial(_fetch, client, url, file, advance), f"{store.name} for {file.name}"
+                ):
+                    absent.append(corner)
+    return absent
+
+
+def _fetch(client: httpx.Client, url: str, file: Path, advance: Advance) -> bool:
+    file.unlink(missing_ok=True)  # a damaged one
+    with client.stream("GET", url, follow_redirects=True) as reply:
+        if reply.status_code == 404:
+            return False
+        if reply.status_code != 200:
+            failure = PassingFailure if reply.status_code in PASSING_STATUSES else ServiceError
+            raise failure(
+                f"The store answered HTTP {reply.status_code} for {file.name}. Try again later."
+            )
+        size = int(reply.headers.get("content-length", 0))
+        with replacing(file) as draft:
+            with draft.open("wb") as stream:
+                for piece in reply.iter_bytes():
+                    if stream.write(piece) and stream.tell() > MOST_TILE_BYTES:
+                        raise ServiceError(
+                            f"The store sends an endless {file.name}. Try again later."
+                        )
+                    advance(stream.tell(), max(size, stream.tell()))
+            if not _is_whole(draft):
+                raise PassingFailure(
+                    f"{file.name} arrived cut short, or is no GeoTIFF. Try again later."
+                )
+    return True
+
+
+def _is_whole(file: Path) -> bool:
+    """Whether it is a GeoTIFF that holds every block that it lists."""
+    if not file.is_file():
+        return False
+    with file.open("rb") as stream:
+        if stream.read(2) not in (b"II", b"MM"):
+            return False
+    try:
+        with opened_raster(file) as raster:
+            blocks = [f"{column}_{row}" for (row, column), _ in raster.block_windows(1)]
+            ends = (
+                sum(
+                    int(raster.get_tag_item(f"BLOCK_{part}_{block}", "TIFF", 1) or 0)
+                    for part in ("OFFSET", "SIZE")
+                )
+                for block in blocks
+            )
+            return bool(raster.crs) and 0 < max(ends) <= file.stat().st_size
+    except InputError:
+        return False
+
+
+def _sea_mark(file: Path) -> Path:
+    return file.with_suffix(".sea")

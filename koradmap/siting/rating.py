@@ -1,0 +1,108 @@
+"""The figures of rated land, whether parcels or patches: yield, capacity, order and ties."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from koradmap.arrays import Floats, ratio
+from koradmap.formats.coordinates import metric_crs, project
+from koradmap.mapping.resource import Resource, annual_kwh
+from koradmap.power.climate import annual_yields
+from koradmap.power.exceedance import p90
+from koradmap.power.system import PVSystem
+from koradmap.records.schema import MEAN_DAYS
+from koradmap.series.places import looked_up
+
+EQUAL_AREA = 6933
+ORDERS = {"radiation": "ghi_annual_kwh", "yield": "pv_yield_p50", "energy": "energy_mwh"}
+SHARED_ERROR_M = 30_000  # the stations' spacing: over it, the map's errors become unrelated
+TERRAIN_ERROR = 0.1  # of what terrain adds or takes
+LEAST_ERROR = 0.001  # of a difference
+
+
+def rate(
+    shapes: gpd.GeoSeries, resource: Floats, system: PVSystem, ground: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """`resource` is (shapes, a Resource's layers), NaN where a shape cannot be rated.
+
+    `ground` has each shape's `height`, and `gain` and `pv_left`: its radiation and its yield over
+    those of open, level ground.
+    """
+    months = resource[:, Resource.MONTHS]
+    rated, daily = np.isfinite(months[:, 0]), np.average(months, 1, MEAN_DAYS)
+    ground = (
+        pd.DataFrame({"height": np.nan, "gain": 1.0, "pv_left": 1.0}, range(len(shapes)))
+        if ground is None
+        else ground
+    )
+    energy, kw_per_m2, lat, lon = np.full((4, len(shapes)), np.nan)
+    if rated.any():
+        lon[rated], lat[rated] = (
+            shapes[rated].representative_point().to_crs(4326).get_coordinates().to_numpy().T
+        )
+        heights = ground["height"].to_numpy(float, copy=True)
+        if (unknown := rated & np.isnan(heights)).any():
+            heights[unknown] = looked_up(lat[unknown], lon[unknown])
+        places = pd.DataFrame({"lat": lat, "lon": lon, "elevation": heights})[rated]
+        energy[rated], tilt = annual_yields(places, months[rated], system)
+        kw_per_m2[rated] = system.kw_per_m2(tilt, lat[rated])
+    gain, pv_left = ground["gain"].to_numpy(), ground["pv_left"].to_numpy()
+    error, weather = (
+        ratio(resource[:, layer], daily) for layer in (Resource.ANNUAL_STD, Resource.WEATHER)
+    )
+    return pd.DataFrame(
+        {
+            "ghi_annual_kwh": annual_kwh(months) * gain,
+            "ghi_annual_std_kwh": annual_kwh(months) * gain * error,
+            "pv_yield_p50": energy * pv_left,
+            "pv_yield_p90": p90(energy * pv_left, error, weather, system.age),
+            "open_horizon_annual_kwh": annual_kwh(months),
+            "kw_per_m2": kw_per_m2,
+            "lat": lat,
+            "lon": lon,
+            "gain": gain,
+            "pv_left": pv_left,
+        }
+    )
+
+
+def with_capacity(table: pd.DataFrame, usable_m2: pd.Series) -> pd.DataFrame:
+    capacity = (usable_m2 * table["kw_per_m2"]).mask(usable_m2 == 0, 0)
+    energy = (capacity * table["pv_yield_p50"] / 1000).mask(usable_m2 == 0, 0)
+    return table.assign(capacity_kw=capacity, energy_mwh=energy)
+
+
+def error_of_difference(one: Floats, other: Floats, metres: Floats) -> Floats:
+    """Of two places' map errors, which neighbours mostly share."""
+    return np.sqrt(one**2 + other**2 - 2 * one * other * np.exp(-metres / SHARED_ERROR_M))
+
+
+def ordered(table: pd.DataFrame, by: str) -> tuple[pd.DataFrame, int]:
+    """Best first, with `rank` and `within_error_of_next`; and how many tie with the best."""
+    value = table[ORDERS[by]].where(table["ghi_annual_kwh"].notna())
+    value = value.sort_values(ascending=False, kind="stable")
+    table = table.loc[value.index]
+    placed = table[["lat", "lon"]].dropna()
+    xy = project(
+        metric_crs(*placed.to_numpy().T) if len(placed) else 4326, table["lat"], table["lon"]
+    )
+    relative = (table["ghi_annual_std_kwh"] / table["ghi_annual_kwh"]).to_numpy()
+    terrain = table["gain" if by == "radiation" else "pv_left"].to_numpy()
+
+    def tied(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            shared = error_of_difference(
+                relative[one], relative[other], np.hypot(*(xy[one] - xy[other]).T)
+            )
+        error = np.sqrt(
+            shared**2 + (TERRAIN_ERROR * (terrain[one] - terrain[other])) ** 2 + LEAST_ERROR**2
+        )
+        better, worse = value.to_numpy()[one], value.to_numpy()[other]
+        return better - worse < error * better
+
+    later = np.arange(1, len(table))
+    ranks = value.round(2).rank(method="min", ascending=False).astype("Int64")
+    table = table.assign(
+        rank=ranks, within_error_of_next=[*tied(later - 1, later), False][: len(table)]
+    )
+    return table, int(tied(0 * later, later).sum())

@@ -1,0 +1,181 @@
+"""Expected areas come from geometry, or from GDAL's own slope and geopandas."""
+
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+import rasterio.features
+import shapely
+
+import koradmap as km
+from koradmap.siting import searching
+from tests import synthetic
+from tests.siting.test_siting import X, Y, layer
+
+SQUARE = layer(shapely.box(X + 600, Y - 2400, X + 2400, Y - 600))
+ROAD = layer(shapely.LineString([(X, Y - 1010), (X + 3000, Y - 1010)]))
+HOUSE = layer(shapely.Point(X + 1000, Y - 2000))
+
+
+def ramp():
+    """Level in the west; in the east, a slope of 20°."""
+    return synthetic.write_dem(
+        "dem.tif",
+        50 + np.tile(np.maximum(np.arange(100) - 49.5, 0) * 30 * np.tan(np.radians(20)), (100, 1)),
+    )
+
+
+def hills():
+    row, column = np.mgrid[:300, :300]
+    return synthetic.write_dem("hills.tif", 300 + 130 * np.sin(row / 11) * np.cos(column / 17))
+
+
+def test_each_limit_removes_what_geometry_says(run, maps):
+    km.export_netcdf(maps, "maps/radiation.nc")
+    for name, shapes in (("land", SQUARE), ("road", ROAD.to_crs(4326)), ("house", HOUSE)):
+        shapes.to_file(f"{name}.gpkg")
+    limits = [
+        "--max-slope",
+        10,
+        "--exclude",
+        "road.gpkg",
+        "--exclude",
+        "house.gpkg",
+        "--setback",
+        100,
+        "--setback",
+        200,
+    ]
+    run(
+        "search",
+        "--boundary",
+        "land.gpkg",
+        "--maps",
+        "maps",
+        "--dem",
+        ramp(),
+        *limits,
+        "--min-area",
+        300_000,
+        "--out",
+        "땅.gpkg",
+    )
+    expected = {
+        "whole area": 1800**2,
+        "slope": 900 * 1800,
+        "exclusions": 900 * 200 + np.pi * 200**2,
+        "least area": 900 * 310,
+    }
+    expected["usable"] = 900 * 1290 - np.pi * 200**2
+    assert pd.read_csv("땅_summary.csv", index_col=0)["area_m2"].to_dict() == pytest.approx(
+        expected, rel=0.003
+    )
+    patch = gpd.read_file("땅.gpkg").iloc[0]
+    assert patch.geometry.distance(ROAD.geometry[0]) == pytest.approx(100, abs=0.1)
+    assert patch["capacity_kw"] / patch["area_m2"] == pytest.approx(
+        0.09, abs=0.015
+    )  # about 1 MW a hectare
+    assert patch["energy_mwh"] == pytest.approx(
+        patch["capacity_kw"] * patch["pv_yield_p50"] / 1000, rel=1e-4
+    )
+    with rasterio.open("땅_yield.tif") as raster:
+        assert np.nanmean(raster.read(1)) == pytest.approx(patch["pv_yield_p50"], rel=0.002)
+    assert "kWh/kWp" in Path("땅_yield.qml").read_text("utf-8")
+    ranked = km.rank(
+        SQUARE, maps, dem="dem.tif", max_slope=10, exclude=[ROAD, HOUSE], setback=[100, 200]
+    ).iloc[0]
+    assert ranked["usable_area_m2"] == pytest.approx(
+        expected["usable"] + expected["least area"], rel=0.003
+    )
+    assert ranked["pv_yield_p50"] == pytest.approx(patch["pv_yield_p50"], rel=0.003)
+
+
+def test_land_cover(stores, maps):
+    stripes = gpd.GeoDataFrame(geometry=[shapely.box(127.5, 36.1, 127.54, 36.11)], crs=4326)
+    found = km.search(boundary=stripes, maps=maps, dem="auto", land_cover="auto", min_area=10**5)
+    assert len(found) == 2
+    assert found.attrs["land_m2"]["land cover: trees"] == pytest.approx(
+        found["area_m2"].sum(), rel=0.2
+    )
+    assert "WorldCover" in found.attrs["credits"]
+    for usable, share in ((None, 0.5), ("crops,trees", 1)):
+        ranked = km.rank(stripes, maps, land_cover="auto", usable_cover=usable).iloc[0]
+        assert ranked["usable_area_m2"] / ranked["area_m2"] == pytest.approx(share, abs=0.001)
+    with pytest.raises(km.InputError, match="no classes of ESA WorldCover"):
+        km.rank(stripes, maps, land_cover=ramp())
+
+
+def test_without_heights_and_without_result(maps):
+    assert km.search(boundary=SQUARE, maps=maps, exclude=ROAD, setback=10)[
+        "area_m2"
+    ].sum() == pytest.approx(1800 * 1780, rel=0.002)
+    with pytest.warns(km.KoradmapWarning, match="No land passes"):
+        assert km.search(boundary=SQUARE, maps=maps, exclude=SQUARE).empty
+    with pytest.raises(km.InputError, match="`setback`"):
+        km.search(boundary=SQUARE, maps=maps, exclude=ROAD)
+
+
+def test_patches_do_not_depend_on_the_tiles_or_the_scheduler(maps, monkeypatch):
+    from distributed import Client
+
+    land = layer(shapely.Point(X + 4500, Y - 4500).buffer(4400))
+    options = {
+        "boundary": land,
+        "maps": maps,
+        "dem": hills(),
+        "max_slope": 12,
+        "exclude": ROAD,
+        "setback": 300,
+    }
+    usual, whole = km.search(**options), searching.pv_terrain
+    monkeypatch.setattr(searching, "pv_terrain", lambda *given: replace(whole(*given), side=64))
+    with Client(processes=False, dashboard_address=None):
+        other = km.search(**options)
+    usual, other = (
+        found.iloc[np.lexsort(found.bounds.round().to_numpy().T)].reset_index()
+        for found in (usual, other)
+    )
+    assert len(usual) == len(other) > 20
+    assert usual.symmetric_difference(other).area.max() < 0.01
+    assert other["pv_yield_p50"].to_numpy() == pytest.approx(
+        usual["pv_yield_p50"].to_numpy(), rel=2e-4
+    )
+
+
+def test_terrain_s_table_is_within_a_percent_of_the_chain(maps):
+    points = layer(
+        *shapely.points(X + 3225 + 30 * np.arange(8), Y - 4515 - 270 * np.arange(8))
+    ).to_crs(4326)
+    ranked = km.rank(points, maps, dem=hills(), by="yield")
+    chain = [
+        km.assess_site(point.y, point.x, maps, dem="hills.tif")["pv_yield_p50"]
+        for point in ranked.geometry
+    ]
+    assert ranked["pv_yield_p50"].tolist() == pytest.approx(chain, rel=0.01)
+    assert chain[0] > 1.02 * chain[-1]
+    assert ranked["pv_yield_p50"].is_monotonic_decreasing
+    assert not ranked["within_error_of_next"][:-1].all()  # by the maps' whole error, all would tie
+
+
+@pytest.mark.skipif(not shutil.which("gdaldem"), reason="needs GDAL's programs")
+def test_byeonsan_against_gdal_and_geopandas(data, maps):
+    dem = data / "terrain/byeonsan-30m.tif"
+    road = layer(shapely.LineString([(905_000, 1_735_000), (928_000, 1_748_000)]))
+    subprocess.run(["gdaldem", "slope", "-q", "-compute_edges", dem, "slope.tif"], check=True)
+    with rasterio.open("slope.tif") as raster:
+        gentle = (raster.read(1, masked=True) <= 15).filled(False)
+        outlines = rasterio.features.shapes(
+            gentle.view("uint8"), gentle, transform=raster.transform
+        )
+        cells = layer(*(shapely.geometry.shape(outline) for outline, _ in outlines)).make_valid()
+    buan = km.datasets.boundaries("district").query("name == 'Buan-gun'")
+    theirs = cells.clip(buan).difference(road.buffer(300)[0]).explode().area
+    ours = km.search("부안", maps, dem=dem, max_slope=15, exclude=road, setback=300, min_area=5000)
+    assert ours["area_m2"].sum() == pytest.approx(theirs[theirs >= 5000].sum(), rel=0.002)
+    assert len(ours) == pytest.approx((theirs >= 5000).sum(), abs=5)
