@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: map test lint docs benchmarks peers oldest
+.PHONY: atlas map test lint docs benchmarks peers oldest
 
 map: .venv/has-koradmap
 	$(BIN)/koradmap map
+
+atlas: .venv/has-atlas
+	$(BIN)/koradmap atlas
 
 test: .venv/has-test
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal

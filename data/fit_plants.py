@@ -23,9 +23,9 @@ from koradmap.power.snow import Snow, snow_cover
 
 USUAL_TILT = 20  # where the operator does not say
 ONE_SITE_M = 3000
-SHADE_ANGLES = (24, 26, 27, 28)
-SNOWS = [Snow(0.5, *values) for values in product((1.5, 3), (0.3, 0.6), (0, 0.05, 0.2))]
-FAULT = 0.1  # a month that is further off says more about the plant than about the chain
+SHADE_ANGLES = (24, 25, 26)
+SNOWS = [Snow(0.5, *values) for values in product((2, 3), (0.4, 0.6), (0, 0.02, 0.05))]
+AIMS = np.array([3.9, 2.5, 11.3])  # for the three of `weather_scores`
 
 
 @dataclass(frozen=True)
@@ -107,15 +107,16 @@ def fit_winter(fleet: Fleet) -> tuple[tuple[float, Snow], pd.Series]:
 
 
 def whole_years(fleet: Fleet, maps: object) -> pd.DataFrame:
-    """The whole clean years, beside their uncalibrated P50."""
-    years = fleet.days.groupby(["station", "year"], as_index=False).agg(
-        months=("month", "nunique"), measured=("measured", "mean")
+    """The whole clean years of the units whose age is known, beside their uncalibrated P50."""
+    years = (
+        fleet.days.dropna(subset="built")
+        .groupby(["station", "year"], as_index=False)
+        .agg(months=("month", "nunique"), measured=("measured", "mean"))
     )
     years = years[years["months"] == 12].merge(fleet.units)
     years["measured"] *= 365.25
-    # A unit without a date was running by its first record. It tells of the spread alone.
-    built = years["built"].fillna(years["station"].map(fleet.days.groupby("station")["time"].min()))
-    years["age"] = (years["year"] + 0.5 - built.dt.year - (built.dt.month - 0.5) / 12).clip(lower=0)
+    built = years["built"].dt
+    years["age"] = years["year"] + 0.5 - built.year - (built.month - 0.5) / 12
     for unit in years.itertuples():
         system = km.PVSystem(tilt=unit.tilt, age=unit.age, calibration=0)
         site = km.assess_site(unit.lat, unit.lon, maps, system=system)
@@ -130,7 +131,7 @@ def whole_years(fleet: Fleet, maps: object) -> pd.DataFrame:
 def fit_fleet(years: pd.DataFrame) -> tuple[float, float]:
     """The factor at which half of the years reach P50; the spread at which 90% reach P90."""
     ratio = years["measured"] / years["plain"]
-    factor, spreads = ratio[years["built"].notna()].median(), np.arange(0, 0.3, 0.001)
+    factor, spreads = ratio.median(), np.arange(0, 0.3, 0.001)
     p90 = factor * (1 - exceedance.Z_P90 * np.hypot(spreads[:, None], years["others"].to_numpy()))
     reached = (ratio.to_numpy() >= p90).sum(axis=1) / (len(years) + 1)  # as a further year would
     return factor, float(spreads[np.argmax(reached >= 0.9)])
@@ -138,7 +139,7 @@ def fit_fleet(years: pd.DataFrame) -> tuple[float, float]:
 
 def left_out_years(years: pd.DataFrame) -> pd.DataFrame:
     parts = []
-    for site, own in years.dropna(subset="built").groupby("site"):
+    for site, own in years.groupby("site"):
         factor, spread = fit_fleet(years[years["site"] != site])
         p50 = own["plain"] * factor
         p90 = p50 * (1 - exceedance.Z_P90 * np.hypot(spread, own["others"]))

@@ -36,5 +36,6 @@ from .services.downloading import download as download
 from .siting.ranking import rank as rank
 from .siting.searching import search as search
 from .siting.site import assess_site as assess_site
+from .siting.yields import yield_maps as yield_maps
 
 __version__: str

@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 
 _log = logging.getLogger("koradmap")
-_quiet = ContextVar("quiet", default=False)
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 _PACKAGE = str(Path(__file__).parent)
 
 
@@ -77,7 +77,8 @@ class KoradmapWarning(UserWarning):
 def warn(message: str) -> None:
     import inspect
 
-    if _quiet.get():
+    if (held := _held.get()) is not None:
+        held.append(message)
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -87,18 +88,19 @@ def warn(message: str) -> None:
 
 def note(message: str) -> None:
     """Routine information: the command line shows it, a program sees it in the log."""
-    if not _quiet.get():
+    if _held.get() is None:
         _log.info(message)
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """For work on data that the user did not give, and cannot mend."""
-    token = _quiet.set(True)
+def held_back() -> Iterator[list[str]]:
+    """Gather this thread's warnings in the list, and drop its notes."""
+    messages: list[str] = []
+    token = _held.set(messages)
     try:
-        yield
+        yield messages
     finally:
-        _quiet.reset(token)
+        _held.reset(token)
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -127,7 +129,11 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError:
-        raise KoradmapError(
-            f"This needs the package {module}. "
-            f'Run python -m pip install {module}, or in a clone: python -m pip install ".[{extra}]"'
-        ) from None
+        raise missing_extra(module, extra) from None
+
+
+def missing_extra(package: str, extra: str) -> KoradmapError:
+    return KoradmapError(
+        f"This needs the package {package}. "
+        f'Run python -m pip install {package}, or in a clone: python -m pip install ".[{extra}]"'
+    )

@@ -38,6 +38,7 @@ def _isolated(tmp_path, monkeypatch):
         monkeypatch.setenv(name, str(tmp_path / "cache"))
     for name in ("KORADMAP_DEM_URL", "KORADMAP_COVER_URL"):
         monkeypatch.setenv(name, "nowhere://")  # refused before any connection is made
+    monkeypatch.setenv("LANGUAGE", "en")
     for name in ("KMA_SERVICE_KEY", "KMA_HUB_KEY", "KORADMAP_CACHE"):
         monkeypatch.delenv(name, raising=False)
 

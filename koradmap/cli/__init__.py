@@ -13,11 +13,12 @@ from typing import Annotated
 import typer
 
 from koradmap import __version__
-from koradmap.cli import console, maps, models, power, records, siting, weather
+from koradmap.cli import atlas, console, maps, models, power, records, siting, weather
 from koradmap.cli.groups import with_groups_spread
 from koradmap.errors import KoradmapError
 
 _COMMANDS: dict[str, Callable[..., None]] = {
+    "atlas": atlas.atlas,
     "map": maps.make,
     "validate": maps.validate,
     "read": records.read,
@@ -66,7 +67,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Validated solar radiation maps of South Korea. Start with: koradmap map"""
+    """Validated solar radiation maps of South Korea. Start with: koradmap atlas"""
 
 
 def main() -> None:

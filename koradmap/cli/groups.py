@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from koradmap.cli.options import Albedo, Dem, MapStep, NoScreen
+from koradmap.cli.options import Albedo, Dem, LandCover, MapStep, NoScreen
 from koradmap.defaults import LOCAL_AIR
 from koradmap.errors import InputError
 
@@ -163,10 +163,7 @@ class Land:
         str | None,
         Option(metavar="FROM-TO", help="Usable slopes face this way: 90-270 is east to west."),
     ] = None
-    land_cover: Annotated[
-        list[Path] | None,
-        Option(metavar="FILE|FOLDER|auto", help="In WorldCover's classes; auto fetches it."),
-    ] = None
+    land_cover: LandCover = None
     usable_cover: Annotated[
         str | None,
         Option(

@@ -10,6 +10,7 @@ from koradmap.cli.cluster import cluster
 from koradmap.cli.console import say
 from koradmap.cli.groups import Method, Source
 from koradmap.errors import check_choice, import_extra, listed
+from koradmap.language import chosen_language
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +54,7 @@ def make(
     scheduler: o.Scheduler = None,
     layer_crs: o.LayerCrs = None,
     layer: o.Layer = None,
+    language: o.Language = None,
 ) -> None:
     """Make radiation maps, validate them, and write a report.
 
@@ -70,7 +72,10 @@ def make(
 
     if zarr:
         import_extra("zarr", "zarr")
-    records, contents = source.records(), folder.Contents(every_month, zarr, not no_validate)
+    records, contents = (
+        source.records(),
+        folder.Contents(every_month, zarr, not no_validate, chosen_language(language)),
+    )
     stations, land = stations_and_land(source.stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, source.timezone)
     calibrator = Calibrator.of(network, **how.arguments)

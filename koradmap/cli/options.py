@@ -45,6 +45,13 @@ Dem = Annotated[
         help="Heights; auto fetches the Copernicus DEM. May be repeated.",
     ),
 ]
+LandCover = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE|FOLDER|auto", help="In WorldCover's classes; auto fetches it."),
+]
+Language = Annotated[
+    str | None, Option(metavar="en|ko", help="Of the page. Default: your system's or browser's.")
+]
 Albedo = Annotated[float, Option(help="The share of light that the ground reflects.")]
 Region = Annotated[str | None, Option(help="A province or district, in Korean or English.")]
 Boundary = Annotated[Path | None, Option(help="A polygon layer of the land to cover.")]

@@ -13,8 +13,9 @@ from koradmap.cli.cluster import cluster
 from koradmap.cli.console import say
 from koradmap.cli.groups import Land, System
 from koradmap.cli.power import losses_in_words
-from koradmap.errors import InputError, listed
-from koradmap.files import unused_name
+from koradmap.errors import InputError, check_range, listed
+from koradmap.files import replacing, unused_name
+from koradmap.language import chosen_language
 
 _TERRAIN_BYTES_PER_CELL = 250  # 29 GeoTIFFs, and their scratch file
 
@@ -30,22 +31,37 @@ def site(
         Path | None, Option(help="Where --dem draws the horizon. Default: a new horizon.png.")
     ] = None,
     layer_crs: o.LayerCrs = None,
+    report: Annotated[Path | None, Option(help="Also write a report to this .html file.")] = None,
+    capacity_kw: Annotated[
+        float | None, Option(help="The modules' rating, for the report.")
+    ] = None,
+    language: o.Language = None,
 ) -> None:
     """Assess one site: radiation, the best tilt, and PV yield as P50 and P90.
 
     Examples:
       koradmap site --lat 35.16 --lon 126.85
       koradmap site --lat 35.16 --lon 126.85 --maps maps --tilt 20 --losses 10 --json
+      koradmap site --lat 35.16 --lon 126.85 --dem auto --capacity-kw 500 --report site.html
     """
     from koradmap.export.tables import check_output
     from koradmap.siting.site import assess_site
 
     check_output(plot, allowed=o.PICTURES)
+    check_output(report, allowed=[".html"])
+    check_range("capacity_kw", capacity_kw or 0, 0, 10**7)
+    language = chosen_language(language)
     if plot and not dem:
         raise InputError("--plot draws the horizon, which needs heights. Give them with --dem.")
     found = assess_site(lat, lon, maps, dem=dem or None, system=system.built(), layer_crs=layer_crs)
     print(json.dumps(found, indent=1) if as_json else _in_words(found))
-    if dem:
+    if report:
+        from koradmap.export.site_report import site_page
+
+        with replacing(report) as draft:
+            draft.write_text(site_page("site.html", found, language, capacity_kw), "utf-8")
+        say(f"Wrote {report}.")
+    if plot or (dem and not report):
         from koradmap.plots import charts, figures
 
         plot = plot or unused_name(Path("horizon.png"))

@@ -35,6 +35,7 @@ class Contents:
     every_month: bool
     zarr: bool
     validation: bool
+    language: str
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def write_folder(
         tables.write_layer(stations, drafts / "stations.gpkg")
         if monthly is not None:
             results = Results(monthly, calibration, land, stations, faults, table)
-            headline = write_report(results, drafts)
+            headline = write_report(results, drafts, contents.language)
             warn_of_gaps(drafts, folder)
         return Written(sorted(path.name for path in drafts.iterdir()), headline, table)
 

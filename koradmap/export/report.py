@@ -1,6 +1,7 @@
 """report.html: one file that opens offline."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from koradmap.export.geotiff import PERIODS
 from koradmap.export.templating import render
 from koradmap.kriging.fitting import empirical
 from koradmap.kriging.grid import burn
+from koradmap.language import translator
 from koradmap.mapping import dataset
 from koradmap.mapping.calibration import Calibration
 from koradmap.mapping.validation import validation_scores
@@ -37,7 +39,7 @@ class Results:
     validation: pd.DataFrame | None
 
 
-def write_report(results: Results, folder: Path) -> dict[str, Any]:
+def write_report(results: Results, folder: Path, language: str) -> dict[str, Any]:
     """Drawn from the GeoTIFFs in `folder`, to show what was written. Returns the headline."""
     maps, unit = results.maps, dataset.unit_of(results.maps)
     periods = {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
@@ -59,8 +61,9 @@ def write_report(results: Results, folder: Path) -> dict[str, Any]:
     column, row = ~transform @ (stations.geometry.x.to_numpy(), stations.geometry.y.to_numpy())
     page = render(
         "report.html",
+        language,
         headline=headline,
-        span="{:%B %Y} to {:%B %Y}".format(*maps.indexes["time"][[0, -1]]),
+        span=maps.indexes["time"][[0, -1]],
         about=maps.attrs,
         options=json.loads(maps.attrs["options"]),
         crs=crs.name,
@@ -81,7 +84,7 @@ def write_report(results: Results, folder: Path) -> dict[str, Any]:
         stations=stations.assign(column=column, row=row).to_dict("records"),
         regions=_regions(results.land, rasters, lead, transform),
         kwh_a_year=365.25 / MJ_PER_KWH / unit.per_mj if lead == "annual" else None,
-        findings=results.findings.to_dict("records"),
+        findings=_translated(results.findings, language).to_dict("records"),
         step=results.calibration.fields.timeline.step if results.calibration.fields else "monthly",
         validation=_validation(results.validation),
         variograms=_variograms(results.calibration),
@@ -89,6 +92,15 @@ def write_report(results: Results, folder: Path) -> dict[str, Any]:
     )
     (folder / "report.html").write_text(page, "utf-8")
     return headline
+
+
+def _translated(findings: pd.DataFrame, language: str) -> pd.DataFrame:
+    """Their words are few, and stand between figures."""
+    _ = translator(language)
+    words = findings[["sensor", "fault", "period", "evidence"]].astype(str)
+    return findings.assign(
+        **words.map(lambda text: re.sub(r"[a-z][a-z' ]*[a-z]", lambda found: _(found[0]), text))
+    )
 
 
 def _overview(path: Path) -> Floats:

@@ -1,17 +1,27 @@
 """Fill the templates. Every value is escaped, so users' text stays text."""
 
+from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
-_TEMPLATES = Environment(
-    loader=PackageLoader("koradmap.export"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+from koradmap.language import translator
 
 
-def render(template: str, **values: Any) -> str:
-    return _TEMPLATES.get_template(template).render(**values)
+@cache
+def _templates(language: str) -> Environment:
+    templates = Environment(
+        loader=ChoiceLoader(
+            [PackageLoader("koradmap.export"), PackageLoader("koradmap", "atlas/templates")]
+        ),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals |= {"_": translator(language), "language": language}
+    return templates
+
+
+def render(template: str, language: str = "en", /, **values: Any) -> str:
+    return _templates(language).get_template(template).render(**values)

@@ -46,6 +46,20 @@ def coordinates(table: Table, headers: list[str], strict: bool = True) -> list[F
     return [_with_parts(table, header, values[header], strict) for header in headers]
 
 
+def position_in(text: str) -> tuple[float, float] | None:
+    """Latitude and longitude from one typed line."""
+    parts = re.split(r" *[,;/] *|(?<=[NS]) +", tidy(text))
+    parts = parts if len(parts) == 2 else tidy(text).split()
+    if len(parts) != 2:
+        return None
+    first, second = (
+        float(part) if re.fullmatch(r"-?\d+\.?\d*", part) else _degrees(part) for part in parts
+    )
+    if np.isnan(first + second):
+        return None
+    return (second, first) if abs(first) > 90 else (first, second)
+
+
 def _with_parts(table: Table, header: str, degrees: Floats, strict: bool) -> Floats:
     """Add the minutes and seconds that stand in columns of their own."""
     for other in table.cells.columns:

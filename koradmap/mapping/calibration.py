@@ -230,9 +230,7 @@ def describe(calibrator: Calibrator, calibration: Calibration) -> None:
         note(f"Screened out: {flagged[0]} station-months of radiation, {flagged[1]} of sunshine.")
     surface, fields = calibration.surface, calibration.fields
     if fields:
-        days = fields.timeline.starts.astype("datetime64[D]")
-        if len(gaps := np.unique(days[~fields.mapped])):
-            warn(f"Too few stations, so values are missing on {listed(gaps, 5)}.")
+        warn_of_gaps(fields)
     elif surface and (thin := ~surface.mapped & (network.days.bins.most_days > 1)).any():
         warn(
             f"Too few stations with 80% of the days, so no map for {listed(network.months[thin])}."
@@ -244,6 +242,11 @@ def describe(calibrator: Calibrator, calibration: Calibration) -> None:
         )
     _warn_of_twins(network, found)
     _warn_of_dark_years(network, found)
+
+
+def warn_of_gaps(fields: Fields) -> None:
+    if len(gaps := np.unique(fields.timeline.starts[~fields.mapped].astype("datetime64[D]"))):
+        warn(f"Too few stations, so values are missing on {listed(gaps, 5)}.")
 
 
 def _warn_of_twins(network: Network, found: StationMonths) -> None:

@@ -26,6 +26,7 @@ FORMAT = 2
 _FORMAT_OF = {"monthly": 1, "daily": 2, "hourly": 2}
 MONTHLY_FILE = "monthly.nc"  # beside a radiation.nc of days or hours
 DAYS = "days"  # each time step's length. A selection keeps it, and a mean over time drops it.
+MOST_LOADED_BYTES = 10**9
 Maps = PathLike | xr.Dataset
 _QUANTITY = "surface_downwelling_shortwave_flux_in_air"
 _VARIABLES = ("ghi", "ghi_std", "time", "x", "y", "spatial_ref")
@@ -248,6 +249,18 @@ def checked(maps: Any, name: str = "The Dataset") -> xr.Dataset:
     if DAYS not in maps.coords:
         maps = maps.assign_coords({DAYS: _lengths(maps["time"].to_numpy(), step)})
     return north_up(maps)
+
+
+def in_memory(maps: xr.Dataset) -> xr.Dataset:
+    """For many look-ups. Maps that are too large for it stay where they are."""
+    if maps.nbytes > MOST_LOADED_BYTES:
+        return maps
+    loaded = {name: np.empty(maps[name].shape, "float32") for name in ("ghi", "ghi_std")}
+    top = 0
+    for ghi, std in strips(maps):
+        rows = slice(top, top := top + ghi.shape[1])
+        loaded["ghi"][:, rows], loaded["ghi_std"][:, rows] = ghi, std
+    return maps[list(loaded)].copy(data=loaded).load()
 
 
 def strips(maps: xr.Dataset) -> Iterator[tuple[Floats, Floats]]:

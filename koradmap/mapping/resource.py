@@ -10,7 +10,8 @@ from scipy import ndimage
 
 from koradmap import datasets
 from koradmap.arrays import Flags, Floats, any_value
-from koradmap.errors import InputError, listed, note
+from koradmap.cache import cached
+from koradmap.errors import InputError, held_back, listed, note
 from koradmap.mapping import dataset
 from koradmap.mapping.maps import make_maps
 from koradmap.mapping.means import ANNUAL, Averager
@@ -40,8 +41,14 @@ def maps_or_bundled(maps: dataset.Maps | None) -> dataset.Maps:
     if maps is not None:
         return maps
     first, last = datasets._YEARS
-    note(f"No maps given, so they are made from the bundled records of {first}-{last}.")
-    return make_maps(lazy=True)
+    note(f"No maps given, so those of the bundled records of {first}-{last} serve.")
+    return bundled_maps()
+
+
+def bundled_maps() -> xr.Dataset:
+    """Lazy. What is kept is their calibration, from which any tile is quickly kriged."""
+    with held_back():
+        return cached("maps", lambda: make_maps(lazy=True))
 
 
 def annual_kwh(months: Floats) -> Floats:

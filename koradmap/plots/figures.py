@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -45,5 +46,8 @@ def save(draw: Callable[[Axes], Any], path: Path, size: tuple[float, float] = (9
 
 @cache
 def _fonts() -> list[str]:
+    """The system's Korean fonts, and last the one that comes with koreanize-matplotlib."""
+    if (spec := find_spec("koreanize_matplotlib")) and spec.origin:
+        font_manager.fontManager.addfont(Path(spec.origin).parent / "fonts/NanumGothic.ttf")
     installed = font_manager.fontManager.get_font_names()
     return ["DejaVu Sans", *(name for name in _KOREAN_FONTS if name in installed)]

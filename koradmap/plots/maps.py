@@ -10,7 +10,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from rasterio.transform import array_bounds
-from rasterio.warp import calculate_default_transform, reproject, transform_bounds
 
 from koradmap.errors import InputError, check_range, import_extra
 from koradmap.mapping import dataset
@@ -118,25 +117,8 @@ def interactive(
     >>> km.plot.interactive(maps).save("map.html")
     """
     folium, layer = import_extra("folium", "notebook"), _layer(_means(maps), month, False)
-    crs, transform = dataset.georeference(layer)
-    bounds = array_bounds(*layer.shape, transform)
-    on_web, width, height = calculate_default_transform(crs, 3857, *layer.shape[::-1], *bounds)
-    warped = np.full((height, width), np.nan, "float32")
-    reproject(
-        layer.to_numpy().astype("float32"),
-        warped,
-        src_transform=transform,
-        src_crs=crs,
-        dst_transform=on_web,
-        dst_crs=3857,
-        src_nodata=np.nan,
-        dst_nodata=np.nan,
-    )
-    west, south, east, north = transform_bounds(3857, 4326, *array_bounds(height, width, on_web))
-    corners, (low, high) = (
-        [[south, west], [north, east]],
-        np.nanquantile(warped, [0.001, 0.999]).tolist(),
-    )
+    warped, corners = pictures.on_the_web(layer)
+    low, high = np.nanquantile(warped, [0.001, 0.999]).tolist()
     page = folium.Map(control_scale=True)
     image = pictures.png(warped, low, high, colours.RADIATION)
     folium.raster_layers.ImageOverlay(image, corners, opacity=0.75, name="Radiation").add_to(page)

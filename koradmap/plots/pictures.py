@@ -7,15 +7,21 @@ from typing import Any
 
 import numpy as np
 import shapely
+import xarray as xr
 from numpy.typing import ArrayLike
 from PIL import Image
-from rasterio.transform import Affine
+from rasterio.transform import Affine, array_bounds
+from rasterio.warp import calculate_default_transform, reproject, transform_bounds
 
 from koradmap.arrays import Floats
+from koradmap.mapping.dataset import georeference
 from koradmap.plots.colours import shades
 
 LEVELS = 255  # and one more for the sea
 CHART = 300  # the side of a chart's plotting area
+
+
+MOST_WEB_PIXELS = 4000
 
 
 def png(values: Floats, low: float, high: float, ramp: tuple[str, ...]) -> str:
@@ -64,3 +70,19 @@ class Chart:
     def _points(self, x: ArrayLike, y: ArrayLike) -> list[str]:
         right, up = CHART * np.divide(x, self.x_most), CHART * (1 - np.divide(y, self.y_most))
         return [f"{a:.1f} {b:.1f}" for a, b in zip(right, up, strict=True) if np.isfinite(a + b)]
+
+
+def on_the_web(layer: xr.DataArray, finer: int = 1) -> tuple[Floats, list[list[float]]]:
+    """The layer in the web's Mercator, and its corners as latitude and longitude."""
+    crs, transform = georeference(layer)
+    bounds = array_bounds(*layer.shape, transform)
+    grid, width, height = calculate_default_transform(crs, 3857, *layer.shape[::-1], *bounds)
+    scale = min(finer, MOST_WEB_PIXELS / max(width, height))
+    warped = np.full((int(height * scale), int(width * scale)), np.nan, "float32")
+    grid = grid @ Affine.scale(1 / scale)
+    grids = {"src_transform": transform, "src_crs": crs, "dst_transform": grid, "dst_crs": 3857}
+    reproject(
+        layer.to_numpy().astype("float32"), warped, src_nodata=np.nan, dst_nodata=np.nan, **grids
+    )
+    west, south, east, north = transform_bounds(3857, 4326, *array_bounds(*warped.shape, grid))
+    return warped, [[south, west], [north, east]]

@@ -135,8 +135,8 @@ class Plants:
         return self.best_tilt() if given is None else np.full(len(self.azimuth), float(given))
 
 
-def annual_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> tuple[Floats, Floats]:
-    """kWh/kWp and the tilt, at any number of places. `ghi` is (places, 12).
+def monthly_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> tuple[Floats, Floats]:
+    """kWh/kWp and the tilt, at any number of places. It and `ghi` are (places, 12).
 
     The chain runs once for each group of places that lie close together, and at a like height.
     """
@@ -165,5 +165,5 @@ def annual_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> tuple[
     warmth = 1 - cooler * system.temperature_coefficient / 100 * isinstance(
         system.air_temperature, LocalAir
     )
-    energy = np.nansum(np.vstack(months)[group] * ratio(ghi, usual[group]), axis=1) * warmth
+    energy = np.nan_to_num(np.vstack(months)[group] * ratio(ghi, usual[group])) * warmth[:, None]
     return energy, np.concatenate(tilts)[group]

@@ -24,7 +24,7 @@ from koradmap.readers.reading import Records
 from koradmap.readers.stations import Stations
 from koradmap.records.schema import KOREA, STEPS, Step, Timezone, Years, utc_offset
 from koradmap.series.places import check_reach, read_places, with_heights
-from koradmap.series.source import Weather, WeatherSource
+from koradmap.series.source import Weather, weather_source
 
 PLANT_COLUMNS = {
     "tilt": "tilt 경사각 설치각도",
@@ -109,7 +109,7 @@ def pv_output(
             plants["skyline"].map(lambda one: one.elevation)
         )
     plants = with_heights(plants, None, hint)
-    source = WeatherSource.fit(records, years, stations, timezone, "hourly")
+    source = weather_source(records, years, stations, timezone, "hourly")
     check_reach(plants, source.crs, source.stations_xy)
     rows = len(source.dates) * (24 if step == "hourly" else 1) * len(plants)
     check_memory(_BYTES_PER_ROW * rows, "Choose fewer `sites` or `years`, or a longer `step`.")

@@ -9,17 +9,18 @@ import pandas as pd
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from koradmap import sun
+from koradmap import datasets, sun
 from koradmap.arrays import Floats, Ints
-from koradmap.errors import InputError, quietly
+from koradmap.cache import cached
+from koradmap.errors import InputError, held_back
 from koradmap.formats.coordinates import project
-from koradmap.mapping.calibration import Calibrator, describe, mapping_network
+from koradmap.mapping.calibration import Calibrator, describe, mapping_network, warn_of_gaps
 from koradmap.mapping.fields import Fields
 from koradmap.models.splitting import direct_and_diffuse
-from koradmap.readers.reading import Records
+from koradmap.readers.reading import Records, is_bundled
 from koradmap.readers.stations import Stations
 from koradmap.records.placing import column
-from koradmap.records.schema import HOUR, KOREA, Step, Timezone, Years
+from koradmap.records.schema import HOUR, KOREA, Step, Timezone, Years, parse_years, utc_offset
 from koradmap.series.air import Air
 from koradmap.series.made_hours import made_hours, seeds_of
 from koradmap.series.places import looked_up
@@ -142,5 +143,15 @@ class WeatherSource:
 @cache
 def bundled_source() -> WeatherSource:
     """The days of 2014-2023, for the climate behind maps that hold radiation alone."""
-    with quietly():
-        return WeatherSource.fit(None, None, None, KOREA, "daily")
+    with held_back():  # the user did not give these records, and cannot mend them
+        return cached("weather", lambda: WeatherSource.fit(None, None, None, KOREA, "daily"))
+
+
+def weather_source(
+    records: Records, years: Years, stations: Stations, timezone: Timezone, step: Step
+) -> WeatherSource:
+    usual_years = years is None or parse_years(years) == datasets._YEARS
+    if is_bundled(records) and usual_years and stations is None and utc_offset(timezone) == sun.KST:
+        warn_of_gaps((source := bundled_source()).radiation)
+        return source
+    return WeatherSource.fit(records, years, stations, timezone, step)

@@ -15,7 +15,7 @@ from koradmap.readers.reading import Records
 from koradmap.readers.stations import Stations
 from koradmap.records.schema import KOREA, VARIABLES, Step, Timezone, Years
 from koradmap.series.places import check_reach, read_places, with_heights
-from koradmap.series.source import Weather, WeatherSource
+from koradmap.series.source import Weather, WeatherSource, weather_source
 from koradmap.series.typical import NOMINAL_YEAR, typical
 
 RADIATION = ("ghi", "ghi_std", "dni", "dhi")
@@ -72,7 +72,7 @@ def weather_at(
     """
     check_choice("step", step, ["daily", "hourly"])
     places = located(lat, lon, elevation, sites, dem, layer_crs)
-    source = WeatherSource.fit(records, years, stations, timezone, step)
+    source = weather_source(records, years, stations, timezone, step)
     hourly = step == "hourly"
     rows = len(source.dates) * (24 if hourly else 1)
     return tabulated(
@@ -115,7 +115,7 @@ def typical_year(
     """
     check_choice("step", step, ["daily", "hourly"])
     places = located(lat, lon, elevation, sites, dem, layer_crs)
-    source = WeatherSource.fit(records, years, stations, timezone, step)
+    source = weather_source(records, years, stations, timezone, step)
     hourly = step == "hourly"
     rows = len(NOMINAL_YEAR) * (24 if hourly else 1)
     return tabulated(source, places, rows, False, lambda weather: typical(weather, hourly))

@@ -7,7 +7,7 @@ import pandas as pd
 from koradmap.arrays import Floats, ratio
 from koradmap.formats.coordinates import metric_crs, project
 from koradmap.mapping.resource import Resource, annual_kwh
-from koradmap.power.climate import annual_yields
+from koradmap.power.climate import monthly_yields
 from koradmap.power.exceedance import p90
 from koradmap.power.system import PVSystem
 from koradmap.records.schema import MEAN_DAYS
@@ -44,7 +44,8 @@ def rate(
         if (unknown := rated & np.isnan(heights)).any():
             heights[unknown] = looked_up(lat[unknown], lon[unknown])
         places = pd.DataFrame({"lat": lat, "lon": lon, "elevation": heights})[rated]
-        energy[rated], tilt = annual_yields(places, months[rated], system)
+        by_month, tilt = monthly_yields(places, months[rated], system)
+        energy[rated] = by_month.sum(axis=1)
         kw_per_m2[rated] = system.kw_per_m2(tilt, lat[rated])
     gain, pv_left = ground["gain"].to_numpy(), ground["pv_left"].to_numpy()
     error, weather = (

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from unittest.mock import patch
 
 import geopandas as gpd
 import numpy as np
@@ -18,6 +19,7 @@ from matplotlib import pyplot
 
 import koradmap as km
 from koradmap import cli
+from koradmap.atlas.server import AtlasServer
 from tests import synthetic
 from tests.test_release import public_objects
 
@@ -66,6 +68,11 @@ def desk(year, maps, country, kma, stores):
 def execute(line, run, stack):
     program, *arguments = shlex.split(line, comments=True)
     if program == "koradmap":
+        if arguments[0] == "atlas":  # it would run for ever
+            stack.enter_context(
+                patch.object(AtlasServer, "serve_forever", lambda server: server.atlas.result())
+            )
+            arguments.append("--no-browser")
         if "--scheduler" in arguments:
             from distributed import LocalCluster
 

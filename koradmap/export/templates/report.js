@@ -39,7 +39,7 @@ function point(event) {
   const place = [(event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height];
   const [value, error] = ["ghi", "ghi_std"].map((kind) => valueAt(kind, ...place));
   element("value").textContent =
-    value === null || error === null ? "Outside the map" : `${value.toFixed(2)} ± ${error.toFixed(2)} ${data.unit}`;
+    value === null || error === null ? data.outside : `${value.toFixed(2)} ± ${error.toFixed(2)} ${data.unit}`;
 }
 
 for (const id of ["period", "kind", "show-stations"]) element(id).addEventListener("change", show);

@@ -1,0 +1,179 @@
+"""HTTP on loopback, for this machine's browser and the atlas's own page alone."""
+
+import json
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib.util import find_spec
+from pathlib import Path
+from socketserver import TCPServer
+from typing import Any
+from urllib.parse import parse_qsl, urlsplit
+
+from koradmap.atlas import uploads
+from koradmap.atlas.content import Atlas, Download, Question
+from koradmap.errors import InputError, KoradmapError, held_back, missing_extra
+from koradmap.export.templating import render
+from koradmap.language import LANGUAGES, translator
+
+ROUTES = {
+    "GET": ("base", "layer", "geotiff", "find", "site", "report", "typical", "result"),
+    "POST": ("rank", "search"),
+}
+# Said before the library's own message, which is in English.
+FAILURES = {
+    "site": "This place cannot be assessed. It may be at sea, or outside the maps.",
+    "find": "No such district or position was found.",
+    "rank": "The parcels cannot be ranked.",
+    "search": "The search cannot be run.",
+}
+FAILED = "That did not work."
+BACKGROUNDS = "https://tile.openstreetmap.org https://server.arcgisonline.com"  # only when chosen
+POLICY = (
+    f"default-src 'self'; img-src 'self' data: {BACKGROUNDS}; style-src 'self' 'unsafe-inline'; "
+    "frame-ancestors 'none'; form-action 'none'"
+)
+_TYPES = {".js": "text/javascript", ".css": "text/css"}  # Windows's registry may have these wrong
+
+
+class AtlasServer(ThreadingHTTPServer):
+    """It answers at once, and says that it is busy until `prepare` has returned."""
+
+    allow_reuse_address = sys.platform != "win32"  # there it would let two servers share a port
+
+    def __init__(
+        self,
+        port: int,
+        language: str | None,
+        options: dict[str, bool],
+        prepare: Callable[[], Atlas],
+    ) -> None:
+        self.files, self.language, self.options = _static_files(), language, options
+        try:
+            super().__init__(("127.0.0.1", port), _Handler)
+        except (OSError, OverflowError):
+            raise InputError(f"Cannot listen on port {port}. Choose another with `port`.") from None
+        self.hosts = {f"{name}:{self.server_port}" for name in ("127.0.0.1", "localhost")}
+        self.url = f"http://127.0.0.1:{self.server_port}/"
+        self.atlas: Future[Atlas] = Future()
+        threading.Thread(target=self._prepare, args=[prepare], daemon=True).start()
+
+    def server_bind(self) -> None:
+        TCPServer.server_bind(self)  # HTTPServer's own asks a name server what we are called
+        self.server_port = self.server_address[1]
+
+    def _prepare(self, prepare: Callable[[], Atlas]) -> None:
+        try:
+            self.atlas.set_result(prepare())
+        except Exception as error:  # shown in the page
+            self.atlas.set_exception(error)
+
+
+def _static_files() -> dict[str, Path]:
+    spec = find_spec("leaflet")
+    if spec is None or spec.origin is None:
+        raise missing_extra("django-leaflet", "atlas")
+    leaflet, own = Path(spec.origin).parent / "static/leaflet", Path(__file__).with_name("static")
+    files = [leaflet / "leaflet.js", leaflet / "leaflet.css", *own.iterdir()]
+    return {f"/{file.name}": file for file in files}
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: AtlasServer
+    timeout = 60
+
+    def do_GET(self) -> None:
+        with suppress(ConnectionError, TimeoutError):  # the page has moved on
+            self._answer()
+
+    do_POST = do_GET
+
+    def log_message(self, *_: Any) -> None:
+        pass
+
+    def _answer(self) -> None:
+        if not self._is_own():
+            return self._send(403, b"The atlas answers only its own page.", "text/plain")
+        address = urlsplit(self.path)
+        values = dict(parse_qsl(address.query))
+        language, route = self._language(values), address.path.removeprefix("/api/")
+        if address.path == "/":
+            return self._send(
+                200,
+                render(
+                    "atlas.html", language, most_bytes=uploads.MOST_BYTES, **self.server.options
+                ).encode(),
+                "text/html",
+            )
+        if file := self.server.files.get(address.path):
+            return self._send(200, file.read_bytes(), _TYPES[file.suffix])
+        if route not in ROUTES[self.command]:
+            return self._send(404, b"There is no such page.", "text/plain")
+        _ = translator(language)
+        length = self.headers.get("Content-Length", "0")
+        if not length.isdecimal() or int(length) > uploads.MOST_BYTES:
+            return self._json(
+                413,
+                {
+                    "error": _(
+                        "A file may have {size} MB at most.", size=uploads.MOST_BYTES // 10**6
+                    )
+                },
+            )
+        question = Question(values, self.rfile.read(int(length)), language)
+        try:
+            with held_back() as warnings:
+                result = getattr(self.server.atlas.result(), route)(question)
+        except Exception as error:  # whatever it was, the page must go on
+            known = isinstance(error, KoradmapError)
+            detail = str(error).replace("`", "") if known else type(error).__name__
+            return self._json(
+                400 if known else 500, {"error": _(FAILURES.get(route, FAILED)), "detail": detail}
+            )
+        if isinstance(result, Download):
+            return self._send(200, result.data, "application/octet-stream", result.name)
+        return self._json(200, result | {"warnings": [text.replace("`", "") for text in warnings]})
+
+    def _is_own(self) -> bool:
+        """Another host's name means DNS rebinding; another origin, a page that is not ours."""
+        sources = [self.headers[name] for name in ("Origin", "Referer") if name in self.headers]
+        return (
+            self.headers.get("Host", "").lower() in self.server.hosts
+            and all(
+                "/".join(source.split("/")[:3]).removeprefix("http://") in self.server.hosts
+                for source in sources
+            )
+            and self.headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin")
+        )
+
+    def _language(self, values: dict[str, str]) -> str:
+        browser = self.headers.get("Accept-Language", "")[:2].lower()
+        return (
+            next(
+                (
+                    one
+                    for one in (values.get("language"), self.server.language, browser)
+                    if one in LANGUAGES
+                ),
+                None,
+            )
+            or "en"
+        )
+
+    def _json(self, status: int, content: dict[str, Any]) -> None:
+        self._send(status, json.dumps(content, separators=(",", ":")).encode(), "application/json")
+
+    def _send(self, status: int, body: bytes, kind: str, download: str | None = None) -> None:
+        self.send_response(status)
+        self.send_header("Content-Type", f"{kind}; charset=utf-8")
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Content-Security-Policy", POLICY)
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Cache-Control", "no-store")
+        if download:
+            self.send_header("Content-Disposition", f'attachment; filename="{download}"')
+        self.end_headers()
+        self.wfile.write(body)

@@ -1,0 +1,105 @@
+"""Let through only uploads that cannot lead GDAL to another file or address."""
+
+import json
+import re
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from koradmap.errors import InputError
+from koradmap.formats.layer_files import is_layer, kind_of, staged
+
+MOST_BYTES = 50 * 10**6
+_GEOJSON_TYPES = {
+    "FeatureCollection",
+    "Feature",
+    "Topology",
+    "Point",
+    "MultiPoint",
+    "Polygon",
+    "MultiPolygon",
+}
+_CRS_NAME = re.compile(r"(?i)(urn:ogc:def:crs:)?(epsg|ogc):[\d.]*:?(\d+|crs84)")
+_LINKING = re.compile(r"NetworkLink|Link|OGR\w+|GDAL\w+")
+
+
+def stored(data: bytes, folder: Path) -> Path:
+    """Under a name of ours, as the user's own may be a path."""
+    path = folder / "upload"
+    path.write_bytes(data)
+    if kind_of(data) == ".shp":
+        raise InputError("A shapefile is several files. Put them all in one zip, and drop that.")
+    if is_layer(path):
+        (unpacked := folder / "checked").mkdir()
+        for file in staged(path, unpacked).values():
+            if not _is_self_contained(file):
+                raise InputError(
+                    "The file refers to other files or addresses, or is of a kind that the atlas "
+                    "does "
+                    "not take. Export it as a GeoPackage, GeoJSON, KML or a zipped shapefile."
+                )
+    return path
+
+
+def _is_self_contained(file: Path) -> bool:
+    with file.open("rb") as stream:
+        if (
+            re.search(rb"(?i)<(OGR|GDAL|VRT|WFS)", stream.read(20_000))
+            and file.suffix != ".geojson"
+        ):
+            return False
+    try:
+        match file.suffix:
+            case ".geojson" | ".topojson":
+                return (
+                    json.loads(file.read_bytes(), object_hook=_without_links)["type"]
+                    in _GEOJSON_TYPES
+                )
+            case ".kml":
+                tags = [
+                    element.tag.rpartition("}")[2] for element in ElementTree.parse(file).iter()
+                ]
+                return tags[0] == "kml" and not any(map(_LINKING.fullmatch, tags))
+            case ".gpkg":
+                return _has_plain_tables(file)
+            case ".shp":
+                grid = file.with_suffix(".prj")
+                return not (
+                    grid.exists() and re.search(rb"(?i)grids|extension|file\[", grid.read_bytes())
+                )
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        RecursionError,
+        ParseError,
+        DefusedXmlException,
+        sqlite3.Error,
+    ):
+        return False
+    return file.suffix in (".fgb", ".parquet")
+
+
+def _without_links(member: dict[str, Any]) -> dict[str, Any]:
+    for name, crs in member.items():
+        is_crs = name.lower() in ("crs", "coordrefsys") and crs is not None and "type" in member
+        if is_crs and not (
+            crs["type"] == "name" and _CRS_NAME.fullmatch(crs["properties"]["name"])
+        ):
+            raise ValueError
+    return member
+
+
+def _has_plain_tables(file: Path) -> bool:
+    """A view or a virtual table can open anything. The spatial index is the one that is needed."""
+    with closing(sqlite3.connect(f"{file.as_uri()}?immutable=1", uri=True)) as database:
+        entries = database.execute("SELECT type, rootpage, sql FROM sqlite_master").fetchall()
+    index = r'(?i)CREATE VIRTUAL TABLE "?rtree_[^"\s]*"? USING rtree\([\w, ]*\)'
+    return all(
+        kind != "view" and (kind != "table" or page or re.fullmatch(index, sql))
+        for kind, page, sql in entries
+    )

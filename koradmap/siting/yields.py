@@ -1,0 +1,71 @@
+"""`yield_maps`: PV yield on the maps' own grid."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pyproj import Transformer
+from scipy import ndimage
+
+from koradmap.arrays import ratio
+from koradmap.errors import InputError
+from koradmap.mapping import dataset
+from koradmap.mapping.means import climatology
+from koradmap.mapping.resource import maps_or_bundled
+from koradmap.power.climate import monthly_yields
+from koradmap.power.system import PVSystem
+from koradmap.series.places import looked_up
+
+NODES_ACROSS = 45  # places at which the chain runs, along the maps' longer side
+
+
+def yield_maps(maps: dataset.Maps | None = None, *, system: PVSystem | None = None) -> xr.Dataset:
+    """Map a system's P50 under an open horizon, for an overview. `assess_site` is for one place.
+
+    Each cell has its own radiation. How much of it becomes power is found at places about 15 km
+    apart, and smoothed between them.
+
+    Parameters
+    ----------
+    maps : Dataset or path, optional
+        The default is made from the bundled records.
+    system : PVSystem, optional
+        The modules and their losses.
+
+    Returns
+    -------
+    Dataset
+        `pv_yield(month, y, x)` in kWh/kWp a month, and their sum `pv_yield_annual(y, x)`.
+
+    Examples
+    --------
+    >>> 1200 < float(km.yield_maps(maps)["pv_yield_annual"].mean()) < 1400
+    True
+    """
+    with dataset.opened(maps_or_bundled(maps)) as held:
+        means = climatology(held)
+        ghi = means["ghi"].to_numpy() / dataset.unit_of(held).per_mj
+    rows, columns = np.nonzero(np.isfinite(ghi).all(axis=0))
+    if not len(rows):
+        raise InputError("Yield needs maps of all twelve months. Make them for whole years.")
+    spacing = max(ghi.shape[1:]) // NODES_ACROSS + 1
+    blocks = pd.Series(range(len(rows))).groupby([rows // spacing, columns // spacing])
+    nodes = blocks.quantile(0.5, interpolation="nearest").to_numpy(int)
+    rows, columns = rows[nodes], columns[nodes]
+    to_degrees = Transformer.from_crs(dataset.georeference(means)[0], 4326, always_xy=True)
+    lon, lat = to_degrees.transform(means["x"].to_numpy()[columns], means["y"].to_numpy()[rows])
+    places = pd.DataFrame({"lat": lat, "lon": lon, "elevation": looked_up(lat, lon)})
+    at_nodes = ghi[:, rows, columns].T.astype(float)
+
+    sums = np.zeros((13, *ghi.shape[1:]), "float32")
+    sums[:12, rows, columns] = np.nan_to_num(
+        ratio(monthly_yields(places, at_nodes, system or PVSystem())[0], at_nodes)
+    ).T
+    sums[12, rows, columns] = 1
+    sums = ndimage.gaussian_filter(sums, 0.6 * spacing, axes=(1, 2))
+    energy = (ghi * ratio(sums[:12], sums[12])).astype("float32")
+    about = {"long_name": "PV yield, P50", "units": "kWh/kWp"}
+    variables = {
+        "pv_yield": (("month", "y", "x"), energy, about),
+        "pv_yield_annual": (("y", "x"), energy.sum(axis=0), about),
+    }
+    return xr.Dataset(variables, means.coords, means.attrs)
