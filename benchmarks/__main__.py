@@ -13,6 +13,7 @@ NAMES = [
     "siting",
     "search",
     "accuracy",
+    "witnesses",
     "weather",
     "plants",
     "papers",

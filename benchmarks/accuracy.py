@@ -30,40 +30,6 @@ def steps(records: pd.DataFrame, years: str) -> dict[str, pd.DataFrame]:
     return tables | {"+ the coast (the default)": run()}
 
 
-def planted_faults(records: pd.DataFrame) -> None:
-    year = records[records["time"].dt.year == 2022]
-    late = year["time"] >= "2022-07-01"
-
-    def annual(table):
-        return km.climatology(km.make_maps(table, resolution=2000))["ghi_annual"]
-
-    sound, random, rows = annual(year), np.random.default_rng(0), {}
-    radiation, sunshine = (
-        year.dropna(subset=name)["station"].unique() for name in ("ghi", "sunshine")
-    )
-    trials = {
-        "four pyranometers 20% low": (
-            "ghi",
-            0.8,
-            [random.choice(radiation, 4, replace=False) for _ in range(40)],
-        ),
-        "one recorder 30% low": ("sunshine", 0.7, sunshine[:, None]),
-    }
-    for label, (name, factor, choices) in trials.items():
-        moves = []
-        for chosen in choices:
-            faulty = year[name].mask(late & year["station"].isin(chosen), year[name] * factor)
-            moves.append(100 * float(abs(annual(year.assign(**{name: faulty})) / sound - 1).max()))
-        rows[label] = {"trials": len(moves), "median": np.median(moves), "worst": max(moves)}
-        rows[label]["over 2%"] = sum(move > 2 for move in moves)
-        rows[label]["worst at"] = str(choices[np.argmax(moves)])
-    show(
-        "Faults planted from July 2022: the largest change in any cell's annual mean, %",
-        rows,
-        ".2f",
-    )
-
-
 def main() -> None:
     warnings.simplefilter("ignore", km.KoradmapWarning)
     records = km.datasets.daily()
@@ -89,4 +55,3 @@ def main() -> None:
             worst[["n", "bias_percent", "rmse_percent"]],
             ".2f",
         )
-    planted_faults(records)

@@ -22,8 +22,8 @@ from koradmap.power import exceedance
 from koradmap.power.snow import Snow, snow_cover
 
 USUAL_TILT = 20  # where the operator does not say
-ONE_SITE_M = 3000
-SHADE_ANGLES = (24, 25, 26)
+ONE_SITE_M, NO_SITE = 3000, -1
+SHADE_ANGLES = (24, 24.5, 25, 26)
 SNOWS = [Snow(0.5, *values) for values in product((2, 3), (0.4, 0.6), (0, 0.02, 0.05))]
 AIMS = np.array([3.9, 2.5, 11.3])  # for the three of `weather_scores`
 
@@ -94,16 +94,19 @@ def weather_scores(days: pd.DataFrame, months: pd.DataFrame) -> dict[str, float]
 
 def fit_winter(fleet: Fleet) -> tuple[tuple[float, Snow], pd.Series]:
     """The best for all sites; and each day's prediction under the best for the other sites."""
-    choices, errors = list(product(SHADE_ANGLES, SNOWS)), []
-    for choice in choices:
-        months = scaled(fleet.days, fleet.under(*choice))[1]
-        error = (months["predicted"] / months["measured"] - 1).abs().clip(upper=FAULT)
-        errors.append(error.groupby(months["site"]).mean())  # each site has one vote
-    table = pd.concat(errors, axis=1, ignore_index=True)
-    table = table.reindex(fleet.units["site"].unique(), fill_value=0)
-    without = fleet.days["site"].map((table.sum() - table).idxmin(axis=1))
+    choices, sites = list(product(SHADE_ANGLES, SNOWS)), fleet.units["site"].unique()
+    worst = pd.DataFrame(index=[NO_SITE, *sites], columns=range(len(choices)), dtype=float)
+    for at, choice in enumerate(choices):
+        tables = [
+            table[["site", "month", "measured", "predicted"]]
+            for table in scaled(fleet.days, fleet.under(*choice))
+        ]
+        scores = [weather_scores(*(t[t["site"] != site] for t in tables)) for site in worst.index]
+        worst[at] = (pd.DataFrame(scores).abs() / AIMS).max(axis=1).to_numpy()
+    best = worst.idxmin(axis=1)
+    without = fleet.days["site"].map(best)
     predicted = sum(fleet.under(*choices[at]) * (without == at) for at in without.unique())
-    return choices[table.sum().idxmin()], predicted
+    return choices[best[NO_SITE]], predicted
 
 
 def whole_years(fleet: Fleet, maps: object) -> pd.DataFrame:

@@ -81,11 +81,16 @@ class Method:
     )
     no_screen: NoScreen = False
     step: MapStep = "monthly"
+    covariate: Annotated[
+        list[Path] | None,
+        Option(metavar="RASTER", help="A satellite's radiation, or heights. May be repeated."),
+    ] = None
 
     @property
     def arguments(self) -> dict[str, Any]:
-        screen = not self.no_screen
-        return {"method": self.method, "model": self.model, "screen": screen, "step": self.step}
+        options = asdict(self)
+        options["screen"] = not options.pop("no_screen")
+        return options
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,7 @@ def make(
     )
     stations, land = stations_and_land(source.stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, source.timezone)
-    calibrator = Calibrator.of(network, **how.arguments)
+    calibrator = Calibrator.of(network, **how.arguments, layer_crs=layer_crs)
     extent = Extent.of(network, land, crs, resolution, region, boundary is not None)
     cells = int(extent.grid.land.sum())
     folder.check_disk(out, cells, calibrator, contents)

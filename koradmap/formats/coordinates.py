@@ -59,3 +59,8 @@ def metric_crs(lat: Floats, lon: Floats) -> CRS:
 def project(crs: Any, lat: ArrayLike, lon: ArrayLike) -> Floats:
     """One row of x, y for each place."""
     return np.column_stack(Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat))
+
+
+def unproject(crs: Any, xy: Floats) -> tuple[Floats, Floats]:
+    """Latitudes and longitudes."""
+    return Transformer.from_crs(crs, 4326, always_xy=True).transform(*xy.T)[::-1]

@@ -42,6 +42,7 @@ def fill_flagged(model: KrigingModel, gaps: Flags) -> Floats:
     The offset comes from its healthy months nearby. Without it, what an island's one instrument
     knows about the island would vanish from the map whenever that instrument fails.
     """
+    gaps = gaps & np.isnan(model.values)
     at = np.flatnonzero(gaps.any(axis=1) & np.isfinite(model.values).any(axis=1))
     if not len(at):
         return model.values

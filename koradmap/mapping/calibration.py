@@ -1,6 +1,7 @@
 """The road from records to a surface. Maps take it once, and validation once for each fold."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from koradmap.files import PathLike
 from koradmap.formats.coordinates import KOREAN_CRS
 from koradmap.kriging.ordinary import FEWEST_STATIONS, NO_STRUCTURE, same_spot
 from koradmap.mapping.coast import Coast, korean_coast
+from koradmap.mapping.covariates import Covariates, Term, read_covariates
 from koradmap.mapping.fields import BRIGHT_H0, Fields, Predictor, SiteSteps, fit_fields
 from koradmap.mapping.stations import FITTED_HERE, StationMonths, station_months
 from koradmap.mapping.surface import METHODS, SiteClearness, Surface, fit_surface
@@ -20,6 +22,7 @@ from koradmap.models.kinds import Model
 from koradmap.models.registry import MODELS, default_for
 from koradmap.models.sample import check_inputs
 from koradmap.quality.network import Network, Periods, load_network
+from koradmap.quality.networks import are_kma
 from koradmap.quality.screening import implied_clearness
 from koradmap.quality.timeline import Tabulator
 from koradmap.readers.reading import TICK, Records, is_bundled
@@ -79,6 +82,7 @@ class Calibrator:
     rows: Rows
     coast: Coast | None
     fine: FineRecords | None
+    covariates: list[list[Term]]
 
     @classmethod
     def of(
@@ -88,6 +92,8 @@ class Calibrator:
         method: str = "anchored",
         screen: bool = True,
         step: Step = "monthly",
+        covariate: Covariates | None = None,
+        layer_crs: Any = None,
     ) -> "Calibrator":
         check_choice("method", method, METHODS)
         check_choice("step", step, STEPS)
@@ -115,7 +121,17 @@ class Calibrator:
             fine_rows = rows if step == own else model_rows(at_step.placed, step, network.sites)
             h0 = tabulate.timeline.h0(column(network.sites, "lat"), column(network.sites, "lon"))
             fine = FineRecords(at_step, fine_rows, tabulate, np.ascontiguousarray(h0.T))
-        return cls(network, chosen, method, screen, periods, rows, coast, fine)
+        return cls(
+            network,
+            chosen,
+            method,
+            screen,
+            periods,
+            rows,
+            coast,
+            fine,
+            [] if covariate is None else read_covariates(covariate, network, layer_crs),
+        )
 
     @property
     def steps(self) -> int:
@@ -123,9 +139,7 @@ class Calibrator:
 
     @property
     def is_kma(self) -> bool:
-        sites = self.network.sites.astype({"station": str}).round({"lat": 1})
-        theirs = datasets._station_table().astype({"station": str}).round({"lat": 1})
-        return not sites.merge(theirs, on=["station", "lat"]).empty
+        return bool(are_kma(self.network.sites).any())
 
     def fell_back(self, calibration: Calibration) -> bool:
         """Whether a model that was to be fitted runs on its shipped coefficients."""
@@ -151,9 +165,21 @@ class Calibrator:
             )
         radiation, sunshine = found.flagged
         sites = SiteClearness(
-            network.xy, network.months, found.estimated.T, found.measured.T, sunshine.T, radiation.T
+            network.xy,
+            network.months,
+            found.estimated.T,
+            found.measured.T,
+            found.calibrated.T,
+            sunshine.T,
+            radiation.T,
+            network.crs,
+            network.membership,
         )
-        surface = fit_surface(sites, self.method, self.coast) if most >= FEWEST_STATIONS else None
+        surface = (
+            fit_surface(sites, self.method, self.coast, self.covariates)
+            if most >= FEWEST_STATIONS
+            else None
+        )
         if not self.fine:
             return Calibration(found, surface, None, _or_measured(found.estimated, found.measured))
         steps = self._site_steps(self.fine, network, found, no_radiation, no_sunshine)
@@ -240,8 +266,28 @@ def describe(calibrator: Calibrator, calibration: Calibration) -> None:
             f"The estimates show {NO_STRUCTURE}. The maps are flat; use more stations, or check "
             "their positions."
         )
+    if surface:
+        _say_what_joined(network, surface)
     _warn_of_twins(network, found)
     _warn_of_dark_years(network, found)
+
+
+def _say_what_joined(network: Network, surface: Surface) -> None:
+    reference, *others = network.membership.names
+    for name, level in zip(others, surface.levels, strict=True):
+        if np.isfinite(level):
+            note(
+                f"The network {name} reads {level:+.1%} against {reference}, whose level the maps "
+                "keep."
+            )
+    for term, (before, after) in zip(surface.terms, surface.gains, strict=True):
+        if term.slope:
+            note(
+                f"The covariate {term.name} takes the leave-out error from {before:.2%} to "
+                f"{after:.2%}."
+            )
+        else:
+            note(f"The covariate {term.name} gains nothing at the stations, so it has no weight.")
 
 
 def warn_of_gaps(fields: Fields) -> None:

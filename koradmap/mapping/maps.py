@@ -26,6 +26,7 @@ from koradmap.mapping.calibration import (
     describe,
     mapping_network,
 )
+from koradmap.mapping.covariates import Covariates
 from koradmap.mapping.tiles import MOST_STEPS, GridPredictor, tile_side
 from koradmap.mapping.uncertainty import Persistence
 from koradmap.models.fitted import FittedModel, as_json
@@ -63,6 +64,7 @@ def make_maps(
     lazy: bool = False,
     layer: str | None = None,
     step: Step = "monthly",
+    covariate: Covariates | None = None,
 ) -> xr.Dataset:
     """Make a map of global horizontal irradiation for each month, day or hour.
 
@@ -101,6 +103,9 @@ def make_maps(
         Which layer of `boundary` to use, where the file has several.
     step : {"monthly", "daily", "hourly"}
         Hourly maps need hourly records.
+    covariate : path, DataArray or a list of them, optional
+        A raster that may tell more, such as a satellite's radiation: fixed, with twelve months, or
+        dated; in any CRS and unit. It is weighed by how well it validates.
 
     Returns
     -------
@@ -117,7 +122,7 @@ def make_maps(
     """
     stations, land = stations_and_land(stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, timezone)
-    calibrator = Calibrator.of(network, model, method, screen, step)
+    calibrator = Calibrator.of(network, model, method, screen, step, covariate, layer_crs)
     extent = Extent.of(network, land, crs, resolution, region, boundary is not None)
     if not lazy:
         check_memory(
@@ -212,6 +217,19 @@ def _attributes(
         "screen": calibrator.screen,
         "utc_offset": calibrator.network.utc_offset,
     }
+    surface = calibration.surface
+    if surface and surface.levels:
+        levels = np.round(100 * np.array([0, *surface.levels]), 2)
+        options["networks"] = {
+            name: level
+            for name, level in zip(calibrator.network.membership.names, levels, strict=True)
+            if np.isfinite(level)
+        }
+    if surface and surface.terms:
+        options["covariates"] = {
+            term.name: np.round(100 * np.array(gain), 2).tolist()
+            for term, gain in zip(surface.terms, surface.gains, strict=True)
+        }
     variograms = [
         asdict(part.variogram) | {"nugget": float(part.error.mean())} for part in components
     ]

@@ -10,6 +10,7 @@ from koradmap.models.inputs import Rows, take
 from koradmap.models.kinds import Model
 from koradmap.models.registry import MODELS
 from koradmap.quality.bands import within_bands
+from koradmap.quality.calibrating import calibration_factors, recorder_repairs
 from koradmap.quality.network import Network, Periods
 from koradmap.quality.recorders import shrink_factors, sunshine_factors
 from koradmap.quality.screening import Screening
@@ -23,6 +24,7 @@ class StationMonths:
 
     estimated: Floats  # from sunshine
     measured: Floats
+    calibrated: Floats  # the same at one level, with the months of steady faults put right
     model: FittedModel
     screenings: tuple[Screening, Screening] | None
     outside_bands: int
@@ -43,20 +45,32 @@ def station_months(
     bins, radiation = periods.bins, network.pyranometers.mean
     healthy_radiation, healthy_sunshine = np.isfinite(radiation), network.recorders.in_use
     healthy_sunshine = np.broadcast_to(healthy_sunshine, radiation.shape)
-    screenings = network.screenings() if screen else None
+    usable_sunshine = healthy_sunshine
+    screenings, reference = network.screenings() if screen else None, network.membership.reference
+    networks = reference, *network.membership.others
+    # The model is fitted on the reference network, unless that has no pyranometers.
+    fitted_on = reference if healthy_radiation[:, reference].any() else np.ones_like(reference)
     if screenings:
         healthy_radiation = healthy_radiation & ~screenings[0].flagged
         healthy_sunshine = healthy_sunshine & ~screenings[1].flagged
         if periods.step != "hourly":
-            factors = sunshine_factors(
-                network.recorders.clear_sky, screenings[1].flagged, network.xy
+            factors: Floats = np.ones(radiation.shape)
+            for members in networks:
+                tables = network.recorders.clear_sky[:, members], screenings[1].flagged[:, members]
+                factors[:, members] = sunshine_factors(*tables, network.xy[members])
+            healthy_clearness = np.where(
+                healthy_radiation & healthy_sunshine & fitted_on, radiation, np.nan
             )
-            healthy_clearness = np.where(healthy_radiation & healthy_sunshine, radiation, np.nan)
             factors = shrink_factors(factors, network.recorders.mean, healthy_clearness)
+            repairs = recorder_repairs(screenings[1])
+            factors, usable_sunshine = (
+                np.where(np.isnan(repairs), factors, repairs),
+                healthy_sunshine | np.isfinite(repairs),
+            )
             rows = rows | {"s": np.minimum(rows["s"] * factors.take(bins.cell), 1)}
     outside_bands = 0
     if isinstance(model, Model):
-        both: Flags = (healthy_radiation & healthy_sunshine).take(bins.cell)
+        both: Flags = (healthy_radiation & healthy_sunshine & fitted_on).take(bins.cell)
         usable = np.flatnonzero(both & np.isfinite(rows["k"]))
         model, outside_bands = _fitted(model, take(rows, usable), periods.step == "daily")
     by_record = predict(model, rows, network.sites)
@@ -65,13 +79,19 @@ def station_months(
     # Through the days that have both, a pyranometer that missed a dull week is not read as bright.
     paired = estimated + bins.ratio_of_sums(rows["k"] * rows["h0"] - estimate, rows["h0"])
     measured = np.where(np.isfinite(paired) & healthy_sunshine, paired, radiation)
+    calibrated = measured.copy()
+    if screenings:
+        for members in networks:
+            own = screenings[0].of(members)
+            calibrated[:, members] /= calibration_factors(own, network.xy[members])
     return StationMonths(
-        np.where(healthy_sunshine, estimated, np.nan),
+        np.where(usable_sunshine, estimated, np.nan),
         np.where(healthy_radiation, measured, np.nan),
+        calibrated,
         model,
         screenings,
         outside_bands,
-        np.where(healthy_sunshine.take(bins.cell), by_record, np.nan),
+        np.where(usable_sunshine.take(bins.cell), by_record, np.nan),
     )
 
 

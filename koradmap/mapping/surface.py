@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from pyproj import CRS
 
 from koradmap.arrays import Flags, Floats, any_value, nanmean
 from koradmap.kriging import fitting
@@ -19,7 +20,10 @@ from koradmap.mapping.anchoring import (
     with_site_errors,
 )
 from koradmap.mapping.coast import Coast
-from koradmap.mapping.uncertainty import Persistence
+from koradmap.mapping.covariates import Term, weighed
+from koradmap.mapping.levels import with_network
+from koradmap.mapping.uncertainty import Doubt, Persistence
+from koradmap.quality.networks import Membership
 
 METHODS = ("anchored", "ordinary")
 SHAPE = ["exponential"]  # the smoother shapes validate no better
@@ -37,8 +41,13 @@ class Surface:
     floor: float  # the variance of a good pyranometer about the field
     scale: Floats  # on each month's variance
     persistence: Persistence
+    doubt: Doubt
+    errors: Floats  # at each site, of its prediction from the others
     coast: Coast | None = None
     drift: Floats | None = None
+    levels: tuple[float, ...] = ()  # of each further network over the reference's, less 1
+    terms: tuple[Term, ...] = ()  # of the covariates
+    gains: tuple[tuple[float, float], ...] = ()  # the leave-out error before and after each
 
     @property
     def mapped(self) -> Flags:
@@ -61,7 +70,9 @@ class Surface:
             if self.drift is not None:
                 at_sea = np.flatnonzero(offshore)
                 estimate[:, at_sea] += np.outer(self.drift[months], offshore[at_sea])
-            variance += self.floor
+            for term in self.terms:
+                estimate += term.at(xy, months) if term.slope else 0
+            variance += self.floor + self.doubt.at(xy, offshore)
             variance *= self.scale[months, None]
             return np.clip(estimate, *LIMITS, out=estimate), np.sqrt(variance, out=variance)
 
@@ -76,59 +87,166 @@ class SiteClearness:
     months: NDArray[np.datetime64]
     estimated: Floats  # from sunshine
     measured: Floats
+    calibrated: Floats  # the measurements at one level; it has some flagged months too
     flagged_sunshine: Flags
     flagged_radiation: Flags
+    crs: CRS
+    membership: Membership
 
 
-def fit_surface(sites: SiteClearness, method: str, coast: Coast | None) -> Surface:
+def fit_surface(
+    sites: SiteClearness, method: str, coast: Coast | None, covariates: list[list[Term]]
+) -> Surface:
+    """Each covariate's part is taken off the sites, and added back at the places asked for."""
+    surface, terms, gains = _fitted(sites, method, coast), [], []
+    for readings in covariates:
+        candidates = [
+            weighed(one, surface.errors, _surprise(surface, one.at(sites.xy).T)) for one in readings
+        ]
+        term, before = max(candidates, key=lambda candidate: candidate[1])[0], surface
+        if term.slope:
+            part = term.at(sites.xy).T
+            sites = replace(
+                sites,
+                estimated=sites.estimated - part,
+                measured=sites.measured - part,
+                calibrated=sites.calibrated - part,
+            )
+            surface = _fitted(sites, method, coast)
+        terms.append(term if term.slope else replace(term, layers=term.layers[:0]))
+        mean = float(nanmean(sites.estimated if np.isnan(sites.measured).all() else sites.measured))
+        before_it, after_it = (
+            float(np.sqrt(nanmean(one.errors**2))) / mean for one in (before, surface)
+        )
+        gains.append((before_it, after_it))
+    return replace(surface, terms=tuple(terms), gains=tuple(gains))
+
+
+def _surprise(surface: Surface, values: Floats) -> Floats:
+    """The errors that the surface would make of these values, with each site left out."""
+    first, *others = surface.components
+    reference = np.isfinite(surface.fitted_to[0])
+    known = np.where(np.isfinite(surface.errors), values, np.nan)
+    field, errors, _ = _at_pyranometers(
+        replace(first, values=np.where(reference, values, np.nan)), known
+    )
+    for other in others:
+        errors = errors - replace(other, values=known - field).left_out()[0]
+    return errors
+
+
+def _fitted(sites: SiteClearness, method: str, coast: Coast | None) -> Surface:
     """A month with too few estimates stays NaN."""
-    few = np.isfinite(sites.estimated).sum(axis=0) < FEWEST_STATIONS
-    if few.all():  # the pyranometers alone make the field
+    if not _enough(sites.estimated).any():  # the pyranometers alone make the field
         sites = replace(sites, estimated=sites.measured, flagged_sunshine=sites.flagged_radiation)
     count = np.isfinite(sites.estimated).sum(axis=0)
     thin = count < max(FEWEST_STATIONS, LEAST_SHARE_OF_NETWORK * np.median(count[count > 0]))
     estimated, measured = (
         np.where(thin, np.nan, part) for part in (sites.estimated, sites.measured)
     )
-    anchors = np.isfinite(measured).sum(axis=0) >= FEWEST_STATIONS
-    if method == "anchored" and anchors.any():
-        measured = np.where(anchors, measured, np.nan)
-        return _anchored(replace(sites, estimated=estimated, measured=measured), coast)
-    return _ordinary(replace(sites, estimated=estimated, measured=measured))
+    sites = replace(sites, estimated=estimated, measured=measured)
+    if method == "anchored" and _enough(measured).any():
+        return _anchored(
+            replace(sites, measured=np.where(_enough(measured), measured, np.nan)), coast
+        )
+    return _ordinary(sites)
+
+
+def _enough(values: Floats) -> Flags:
+    return np.isfinite(values).sum(axis=0) >= FEWEST_STATIONS
+
+
+def _of_reference(values: Floats, membership: Membership) -> Floats:
+    """In a month in which the reference network has too few, all sites count as it."""
+    own = np.where(membership.reference[:, None], values, np.nan)
+    return np.where(_enough(own), own, values)
+
+
+def _with_networks(
+    model: KrigingModel, values: Floats, membership: Membership
+) -> tuple[KrigingModel, Floats]:
+    """Each further network is set against the reference alone."""
+    joined_values, error, levels = model.values.copy(), model.error.copy(), []
+    for members in membership.others:
+        wider, level = with_network(
+            model, np.where(np.isnan(model.values), values, np.nan), members
+        )
+        joined_values = np.where(np.isnan(joined_values), wider.values, joined_values)
+        error[members] = wider.error[members]
+        levels.append(level)
+    return replace(model, values=joined_values, error=error), np.array(levels)
 
 
 def _ordinary(sites: SiteClearness) -> Surface:
-    variogram = fitting.fit(sites.xy, sites.estimated, SHAPE).variogram
-    sunshine = with_nugget_as_error(sites.xy, sites.estimated, variogram)
-    field, errors, variance = _at_pyranometers(sunshine, sites.measured)
-    floor = float(np.nan_to_num(nanmean((sites.measured - field) ** 2), nan=MODEL_ERROR**2))
+    estimated, measured = (
+        _of_reference(k, sites.membership) for k in (sites.estimated, sites.measured)
+    )
+    sunshine = with_nugget_as_error(
+        sites.xy, estimated, fitting.fit(sites.xy, estimated, SHAPE).variogram
+    )
+    field, errors, variance = _at_pyranometers(sunshine, measured)
+    floor = float(np.nan_to_num(nanmean((measured - field) ** 2), nan=MODEL_ERROR**2))
     scale = uncertainty.scale(errors, variance + floor, sites.months)
     persistence = uncertainty.persistence(errors, sites.months)
-    return Surface((sunshine,), (sites.estimated,), floor, scale, persistence)
+    if np.isnan(errors).all():
+        errors = estimated - sunshine.left_out()[0]
+    sunshine, levels = _with_networks(sunshine, sites.estimated, sites.membership)
+    relative = tuple(levels / nanmean(estimated))
+    return Surface(
+        (sunshine,), (estimated,), floor, scale, persistence, _doubt(sites), errors, levels=relative
+    )
 
 
 def _anchored(sites: SiteClearness, coast: Coast | None) -> Surface:
     """Fit the sunshine field, then the pyranometers' residuals from it, and solve both as one."""
     exposed, offshore = coast.place(sites.xy) if coast else (sites.xy, np.zeros(len(sites.xy)))
-    sunshine = _sunshine_model(sites, exposed)
-    field, errors, variance = _at_pyranometers(sunshine, sites.measured)
+    estimated, measured = (
+        _of_reference(k, sites.membership) for k in (sites.estimated, sites.measured)
+    )
+    in_reference, doubt = sites.membership.reference[:, None], _doubt(sites)
+    sunshine = _sunshine_model(
+        replace(sites, estimated=estimated, flagged_sunshine=sites.flagged_sunshine & in_reference),
+        exposed,
+    )
+    field, errors, variance = _at_pyranometers(sunshine, measured)
 
-    points = sunshine.points
-    residuals = _filled(points, sites.measured - field, sites.flagged_radiation, RESIDUAL_REACH)
+    # The field follows calibrated pyranometers; its errors are those against what they read.
+    points, calibrated = sunshine.points, np.where(np.isnan(measured), np.nan, sites.calibrated)
+    residuals = _filled(
+        points, calibrated - field, sites.flagged_radiation & in_reference, RESIDUAL_REACH
+    )
     variogram = fitting.fit(points, residuals, SHAPE, RESIDUAL_REACH).variogram
     residual = with_site_errors(with_nugget_as_error(points, residuals, variogram))
 
     residual_from_others, residual_variance = residual.left_out()
     errors -= residual_from_others
     floor = max(variogram.nugget, LEAST_NOISE)
-    scale = uncertainty.scale(errors, variance + residual_variance + floor, sites.months)
+    variance += residual_variance + floor + doubt.at(sites.xy, offshore)[:, None]
+    scale = uncertainty.scale(errors, variance, sites.months)
     persistence = uncertainty.persistence(errors, sites.months)
 
+    field = sunshine.predictor()(points)[0].T
+    repaired = np.where(in_reference & any_value(measured, 0), sites.calibrated - field, np.nan)
+    residual = replace(residual, values=np.where(np.isnan(repaired), residual.values, repaired))
+    levels: Floats = np.zeros(0)
+    if sites.membership.others:
+        residual, levels = _with_networks(
+            residual,
+            np.where(np.isnan(sites.measured), np.nan, sites.calibrated) - field,
+            sites.membership,
+        )
+        sunshine, by_sunshine = _with_networks(sunshine, sites.estimated, sites.membership)
+        levels = np.where(np.isnan(levels), by_sunshine, levels) / nanmean(measured)
     sunshine, residual, drift = joined(sunshine, residual, field + residual.values, offshore)
     components = sunshine, _with_usual_residuals(residual, sites.measured)
+    fitted_to = estimated, residuals
     return Surface(
-        components, (sites.estimated, residuals), floor, scale, persistence, coast, drift
+        components, fitted_to, floor, scale, persistence, doubt, errors, coast, drift, tuple(levels)
     )
+
+
+def _doubt(sites: SiteClearness) -> Doubt:
+    return Doubt.of(sites.crs, sites.xy[any_value(sites.estimated, 1)])
 
 
 def _sunshine_model(sites: SiteClearness, exposed: Floats) -> KrigingModel:

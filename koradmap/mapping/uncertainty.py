@@ -4,11 +4,49 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from pyproj import CRS
+from scipy.spatial import KDTree
 
 from koradmap.arrays import Flags, Floats, ratio
+from koradmap.datasets.altitudes import looked_up
+from koradmap.formats.coordinates import unproject
 from koradmap.scores import Z_90
 
 PRIOR_COUNT = 30  # station-months that the kriging variance, unscaled, counts for
+
+
+# Standard deviations of a month's clearness, beyond what kriging knows of.
+ON_ISLANDS = 0.035  # their cloud is their own
+PER_KM_OF_HEIGHT = 0.03  # above nine in ten of the stations
+PER_100_KM = 0.02  # beyond two of the stations' spacings, where a variogram levels off too soon
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """The variance that is added on islands, at height and far from the network."""
+
+    crs: CRS
+    stations: KDTree
+    usual_m: float
+    usual_height: float
+
+    @classmethod
+    def of(cls, crs: CRS, xy: Floats) -> "Doubt":
+        tree, heights = KDTree(xy), looked_up(*unproject(crs, xy), smooth=True)
+        return cls(
+            crs,
+            tree,
+            2 * float(np.median(tree.query(xy, [2])[0])),
+            float(np.quantile(heights, 0.9)),
+        )
+
+    def at(self, xy: Floats, offshore: Floats) -> Floats:
+        heights = looked_up(*unproject(self.crs, xy), smooth=True)
+        high = np.maximum(heights - self.usual_height, 0) / 1000
+        far = np.maximum(self.stations.query(xy)[0] - self.usual_m, 0) / 100_000
+        return (
+            (ON_ISLANDS * offshore) ** 2 + (PER_KM_OF_HEIGHT * high) ** 2 + (PER_100_KM * far) ** 2
+        )
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from koradmap.errors import InputError, check_choice, note, warn
 from koradmap.files import PathLike
 from koradmap.kriging.ordinary import same_spot
 from koradmap.mapping.calibration import DEFAULT_MODEL, SAME_SPOT_M, Calibrator, mapping_network
+from koradmap.mapping.covariates import Covariates
 from koradmap.models.fitted import FittedModel
 from koradmap.progress import progress
 from koradmap.quality.network import Network
@@ -26,7 +27,7 @@ from koradmap.scores import score_table
 SCHEMES = ("station", "pyranometer", "block")
 BLOCKS = 10
 SCORED_H0 = 0.1  # MJ/m² above the atmosphere: night is too easy to count
-FEWEST_FOLDS, MOST_FOLDS = 5, 100
+FEWEST_FOLDS, MOST_FOLDS = 5, 150
 BASELINES = {"national_mean": "national mean", "inverse_distance": "inverse distance"}
 
 
@@ -41,6 +42,7 @@ def cross_validate(
     stations: Stations = None,
     timezone: Timezone = KOREA,
     step: Step = "monthly",
+    covariate: Covariates | None = None,
 ) -> pd.DataFrame:
     """Predict every month, day or hour that a station has measured, without its own readings.
 
@@ -51,7 +53,7 @@ def cross_validate(
     leave_out : {"station", "pyranometer", "block"}
         What each fold hides: the whole station, its pyranometer alone, or the stations around it
         too.
-    method, model, screen, stations, timezone, step : optional
+    method, model, screen, stations, timezone, step, covariate : optional
         As in `make_maps`.
 
     Returns
@@ -69,7 +71,7 @@ def cross_validate(
     """
     check_choice("leave_out", leave_out, SCHEMES)
     network = mapping_network(records, years, stations, timezone)
-    return validate(Calibrator.of(network, model, method, screen, step), leave_out)
+    return validate(Calibrator.of(network, model, method, screen, step, covariate), leave_out)
 
 
 def measurements(calibrator: Calibrator) -> Floats:

@@ -15,7 +15,8 @@ from koradmap.errors import InputError, note
 from koradmap.formats.coordinates import metric_crs, project
 from koradmap.quality.bins import MonthlyBins
 from koradmap.quality.evidence import SensorMonths, summarise
-from koradmap.quality.screening import Screening, screen
+from koradmap.quality.networks import Membership
+from koradmap.quality.screening import Screening, screen_networks
 from koradmap.quality.timeline import Tabulator, Timeline
 from koradmap.readers.reading import Records, as_records
 from koradmap.readers.stations import Stations, believed, station_table
@@ -62,6 +63,7 @@ class Network:
     days: Periods  # or months, where the records are monthly
     pyranometers: SensorMonths
     recorders: SensorMonths
+    membership: Membership
     _by_step: dict[Step, Periods]
 
     @cached_property
@@ -105,7 +107,10 @@ class Network:
 
     def screenings(self) -> tuple[Screening, Screening]:
         """On the pyranometers, and on the sunshine recorders."""
-        return screen(self.pyranometers, self.recorders, self.xy)
+        membership = self.membership
+        return screen_networks(
+            self.pyranometers, self.recorders, self.xy, membership.reference, membership.others
+        )
 
 
 def load_network(records: Records, years: Years, stations: Stations, timezone: Timezone) -> Network:
@@ -139,7 +144,9 @@ def build_network(
     xy = project(crs, lat, lon)
     sensors = summarise(placed, days.placed, days.step, days.bins)
     by_step = {step: checked, days.step: days}
-    return Network(records, step, offset, months, sites, crs, xy, days, *sensors, by_step)
+    return Network(
+        records, step, offset, months, sites, crs, xy, days, *sensors, Membership.of(sites), by_step
+    )
 
 
 def _months(records: pd.DataFrame, step: Step) -> NDArray[np.datetime64]:

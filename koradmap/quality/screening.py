@@ -25,6 +25,7 @@ MOST_RECORDER_DEPARTURE = 2.2 * RECORDER_TOLERANCE  # a dull month is weather, a
 SUNSHINE_PER_CLEARNESS = 1.5  # clearness moves by two thirds of a relative error in sunshine
 NEIGHBOURS_SUPPORT = 2  # a sunny place hides half of a loss from its neighbours
 NETWORK_LEVEL = 0.6  # a quantile above the median, because most faults read low
+FEWEST_FOR_LEVEL = 4  # stations of one network: with fewer, a fault would pass for its level
 STUCK_DAYS = 7
 DEAD_DAYS = 12  # without sunshine; the monsoon gives a week
 RUN_OVER_NEIGHBOURS = 3  # a settled spell repeats a reading at the neighbours too
@@ -57,6 +58,35 @@ class Screening:
     @property
     def flagged(self) -> Flags:
         return self.fault > 0
+
+    def of(self, sites: Flags) -> "Screening":
+        return Screening(*(table[:, sites] for table in vars(self).values()))
+
+
+def screen_networks(
+    pyranometers: SensorMonths,
+    recorders: SensorMonths,
+    xy: Floats,
+    reference: Flags,
+    others: list[Flags],
+) -> tuple[Screening, Screening]:
+    """The reference network is judged alone. Each other one is judged at its own level."""
+    results = screen(pyranometers.without(~reference), recorders.without(~reference), xy)
+    for members in others:
+        near = Neighbours(xy, reference & any_value(recorders.mean, 0))
+        tables = {}
+        for name in ("mean", "clear_sky"):
+            table = getattr(recorders, name)
+            level = nanmedian(ratio(table, near.median(table))[:, members], least=FEWEST_FOR_LEVEL)
+            tables[name] = np.where(
+                members, table / np.nan_to_num(level, nan=1).clip(0.5)[:, None], table
+            )
+        levelled = replace(recorders, mean=tables["mean"], clear_sky=tables["clear_sky"])
+        own = screen(pyranometers.without(~members), levelled.without(~(members | reference)), xy)
+        for result, part in zip(results, own, strict=True):
+            for name, table in vars(result).items():
+                table[:, members] = getattr(part, name)[:, members]
+    return results
 
 
 def screen(

@@ -33,6 +33,7 @@ _NAMES = {
     "start": "start 시작일",
     "end": "end 종료일",
     "zone": "zone",
+    "network": "network 관측망",
 }
 _SAME_SITE_DEGREES = 0.3
 
@@ -109,7 +110,7 @@ def read_stations(
     found.insert(0, "station", labels(table.cells[headers["station"]]))
     for name in ("start", "end"):
         found[name] = _dates(table, headers[name]) if name in headers else np.datetime64("NaT", "s")
-    for name in ("name", "name_ko", "zone"):
+    for name in ("name", "name_ko", "zone", "network"):
         if name in headers:
             codes, texts = distinct(table.cells[headers[name]])
             found[name] = [texts[code] or None for code in codes]

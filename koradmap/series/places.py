@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from koradmap import datasets
 from koradmap.arrays import Floats
+from koradmap.datasets.altitudes import looked_up
 from koradmap.errors import InputError, check_range, listed, note, warn
 from koradmap.formats.coordinates import KOREAN_CRS, check_position, in_korea, project
 from koradmap.formats.datums import CrsHint
@@ -18,7 +19,6 @@ from koradmap.mapping.resource import COAST_M
 from koradmap.readers.stations import Stations, read_stations
 
 ONE_PLACE = "place"  # the `station` of a place that is given by its position
-_LOOKUP_CELLS_PER_DEGREE = 12
 
 
 def read_places(
@@ -64,17 +64,6 @@ def with_heights(places: pd.DataFrame, dem: DemInput | None, hint: CrsHint) -> p
             "), which can be far off in hills. Give `elevation` or `dem` for better temperatures."
         )
     return places.assign(elevation=heights.round(1), elevation_source=source)
-
-
-def looked_up(lat: Floats, lon: Floats) -> Floats:
-    """From pvlib's table of the world, in cells of about 9 km."""
-    from pvlib.location import lookup_altitude
-
-    cells = (
-        np.floor(np.column_stack([lat, lon]) * _LOOKUP_CELLS_PER_DEGREE) + 0.5
-    ) / _LOOKUP_CELLS_PER_DEGREE
-    distinct, cell = np.unique(cells, axis=0, return_inverse=True)
-    return np.maximum([lookup_altitude(*centre) for centre in distinct], 0.0)[cell.ravel()]
 
 
 def check_reach(places: pd.DataFrame, crs: Any, stations_xy: Floats) -> None:

@@ -12,6 +12,7 @@ from pyproj import CRS
 from koradmap import datasets, sun
 from koradmap.arrays import Floats, Ints
 from koradmap.cache import cached
+from koradmap.datasets.altitudes import looked_up
 from koradmap.errors import InputError, held_back
 from koradmap.formats.coordinates import project
 from koradmap.mapping.calibration import Calibrator, describe, mapping_network, warn_of_gaps
@@ -23,7 +24,6 @@ from koradmap.records.placing import column
 from koradmap.records.schema import HOUR, KOREA, Step, Timezone, Years, parse_years, utc_offset
 from koradmap.series.air import Air
 from koradmap.series.made_hours import made_hours, seeds_of
-from koradmap.series.places import looked_up
 
 VALUES_AT_ONCE = 10**6  # steps times places, which bounds the working memory
 

@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 
 from koradmap.arrays import Floats, ratio
+from koradmap.datasets.altitudes import looked_up
 from koradmap.formats.coordinates import metric_crs, project
 from koradmap.mapping.resource import Resource, annual_kwh
 from koradmap.power.climate import monthly_yields
 from koradmap.power.exceedance import p90
 from koradmap.power.system import PVSystem
 from koradmap.records.schema import MEAN_DAYS
-from koradmap.series.places import looked_up
 
 EQUAL_AREA = 6933
 ORDERS = {"radiation": "ghi_annual_kwh", "yield": "pv_yield_p50", "energy": "energy_mwh"}

@@ -10,6 +10,7 @@ import xarray as xr
 from pyproj import Transformer
 
 from koradmap.arrays import Floats
+from koradmap.datasets.altitudes import looked_up
 from koradmap.errors import InputError, warn
 from koradmap.formats.coordinates import check_position
 from koradmap.formats.datums import CrsHint
@@ -23,7 +24,6 @@ from koradmap.power.climate import Plants, climate_days, korean_climate
 from koradmap.power.exceedance import LIFE_YEARS, p90, spreads
 from koradmap.power.system import PVSystem
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
-from koradmap.series.places import looked_up
 
 _AGES = (LIFE_YEARS - 1) / 2 + np.array([-1, 1]) * np.sqrt(
     (LIFE_YEARS**2 - 1) / 12

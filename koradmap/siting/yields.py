@@ -7,13 +7,13 @@ from pyproj import Transformer
 from scipy import ndimage
 
 from koradmap.arrays import ratio
+from koradmap.datasets.altitudes import looked_up
 from koradmap.errors import InputError
 from koradmap.mapping import dataset
 from koradmap.mapping.means import climatology
 from koradmap.mapping.resource import maps_or_bundled
 from koradmap.power.climate import monthly_yields
 from koradmap.power.system import PVSystem
-from koradmap.series.places import looked_up
 
 NODES_ACROSS = 45  # places at which the chain runs, along the maps' longer side
 

@@ -2,14 +2,18 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import koradmap as km
+from koradmap.kriging.drift import slopes
+from koradmap.kriging.model import KrigingModel
 
 PICTURES = Path(__file__).parents[2] / "build"
 SLAB_ON_GRADE = """
@@ -87,6 +91,27 @@ def test_ladybug_s_utci(epw):
     weather = EPW(epw)
     assert -50 < weather.sky_temperature.min < weather.sky_temperature.max < 40
     assert 5 < UTCI.from_epw(weather).universal_thermal_climate_index.average < 20
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R's gstat")
+def test_kriging_with_a_drift_against_gstat():
+    """With a wide prior on the slope, taking the drift off and adding it back is gstat's KED."""
+    random = np.random.default_rng(0)
+    xy, term = random.uniform(0, 100, (60, 2)), random.normal(size=(60, 1))
+    values = np.sin(xy[:, :1] / 20) + 0.7 * term
+    np.savetxt("a.txt", np.hstack([xy, term, values]), header="x y c z", comments="")
+    script = """d <- read.table("a.txt", header=TRUE); m <- gstat::vgm(1, "Exp", 20, Err=0.1)
+        cat(gstat::krige(z ~ c, ~x + y, d[1:40,], d[41:60,], m, debug.level=0)$var1.pred)"""
+    theirs = subprocess.run(
+        ["Rscript", "-e", script.replace("\n", ";")], check=True, capture_output=True, text=True
+    )
+    model = KrigingModel(xy[:40], values[:40], km.Variogram("exponential", 1, 60), np.full(40, 0.1))
+    slope = 1000 * slopes(model, 1000 * term[:40])
+    ours = (
+        replace(model, values=values[:40] - term[:40] @ slope).estimate(xy[40:]).T
+        + term[40:] @ slope
+    )
+    assert ours.ravel() == pytest.approx(list(map(float, theirs.stdout.split())), abs=1e-5)
 
 
 def test_qgis(run):

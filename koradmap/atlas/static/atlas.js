@@ -12,17 +12,17 @@ const BACKGROUNDS = {
 
 const map = L.map("map", { zoomControl: false, zoomSnap: 0.25, maxZoom: 18, preferCanvas: true }).setView([36, 127.8], 7);
 map.attributionControl.setPrefix(false);
-L.control.zoom({ position: "bottomright" }).addTo(map);
+L.control.zoom({ position: "bottomleft" }).addTo(map);
 map.createPane("raster").style.zIndex = 300;
 const labels = L.layerGroup().addTo(map);
 const stations = L.layerGroup();
 const shapes = L.geoJSON(null, {
   interactive: false,
-  style: { color: "#00e0ff", weight: 1.5, fillOpacity: 0.25 },
+  style: { color: "#063a63", weight: 0.8, fillColor: "#2fd0f0", fillOpacity: 0.6 },
   pointToLayer: (_, at) => L.circleMarker(at, { radius: 6, interactive: false }),
 }).addTo(map);
 const pin = L.circleMarker([0, 0], { radius: 7, color: "#fff", weight: 3, fillColor: "#1565c0", fillOpacity: 1 });
-const outline = L.polygon([], { color: "#00e0ff", dashArray: "5", interactive: false }).addTo(map);
+const outline = L.polygon([], { color: "#063a63", dashArray: "5", interactive: false }).addTo(map);
 let raster, background, areas, place, corners, parcelFile;
 let drawn = [];
 
@@ -115,7 +115,7 @@ async function start() {
   [areas] = await Promise.all([ask("base"), showLayer()]);
   $("#preparing").hidden = true;
   if (!areas) return;
-  for (const [level, weight, opacity] of [["district", 0.5, 0.35], ["province", 1, 0.75]]) {
+  for (const [level, weight, opacity] of [["district", 0.5, 0.2], ["province", 0.8, 0.55]]) {
     L.geoJSON(areas[level], { interactive: false, style: { color: "#fff", weight, opacity, fill: false } }).addTo(map);
     $("#districts").append(...areas[level].features.map(({ properties }) => new Option("", properties.full)));
   }
