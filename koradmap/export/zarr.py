@@ -51,10 +51,11 @@ def zarr_sink(maps: xr.Dataset, path: Path) -> Iterator[Sink]:
     """Tiles are written from this process, so a cluster needs no shared disk."""
     zarr = import_extra("zarr", "zarr")
     bounds = dataset.time_bounds(maps).astype("datetime64[ns]")
-    described = as_rasters(maps).assign_coords(time_bounds=(("time", "bounds"), bounds))
-    described["time"].encoding = {"bounds": "time_bounds", "units": time_units(maps)}
     layers = max(maps.chunks["time"]) if dataset.step_of(maps) == "monthly" else _STEPS_IN_CHUNK
-    _store(described.chunk(time=layers), path, compute=False)
+    described = as_rasters(maps).drop_vars(dataset.DAYS).chunk(time=layers)
+    described = described.assign_coords(time_bounds=(("time", "bounds"), bounds))
+    described["time"].encoding = {"bounds": "time_bounds", "units": time_units(maps)}
+    _store(described, path, compute=False)
     targets = [zarr.open_array(path / name, mode="r+") for name in NAMES]
 
     def write(corner: Corner, tiles: Floats) -> None:

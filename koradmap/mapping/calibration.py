@@ -109,7 +109,10 @@ class Calibrator:
         rows = model_rows(periods.placed, own, network.sites)
         if ["sunshine"] not in kind.columns() or np.isfinite(rows["s"]).any():
             check_inputs(kind, rows, own)
-        elif len(np.unique(rows["site"][np.isfinite(rows["k"])])) >= FEWEST_STATIONS:
+        elif (
+            step != "monthly"
+            and len(np.unique(rows["site"][np.isfinite(rows["k"])])) >= FEWEST_STATIONS
+        ):
             warn(f"The records have no sunshine, so the pyranometers stand alone. {TICK}")
         else:
             raise InputError(f"The records have no sunshine, which the maps are made from. {TICK}")

@@ -17,7 +17,7 @@ from koradmap.files import PathLike, check_memory
 from koradmap.formats.datums import CrsHint
 from koradmap.kriging.grid import Grid
 from koradmap.kriging.model import ENGINES
-from koradmap.mapping import dataset
+from koradmap.mapping import dataset, tiles
 from koradmap.mapping.areas import Boundary, area, map_crs, warn_of_far_land
 from koradmap.mapping.calibration import (
     DEFAULT_MODEL,
@@ -27,7 +27,7 @@ from koradmap.mapping.calibration import (
     mapping_network,
 )
 from koradmap.mapping.covariates import Covariates
-from koradmap.mapping.tiles import MOST_STEPS, GridPredictor, tile_side
+from koradmap.mapping.tiles import MOST_STEPS, GridPredictor
 from koradmap.mapping.uncertainty import Persistence
 from koradmap.models.fitted import FittedModel, as_json
 from koradmap.progress import progress
@@ -192,7 +192,7 @@ def lazy_maps(
     predictors = [
         GridPredictor(calibration, part, *shared, dataset.UNITS[units].per_mj) for part in parts
     ]
-    side = tile_side(max(part.stop - part.start for part in parts))
+    side = tiles.tile_side(max(part.stop - part.start for part in parts))
     both = da.concatenate([predictor.lazily(grid, side) for predictor in predictors], axis=1)
     # What the records only brush at their ends, as with a midnight stamp, is left out.
     first, last = np.flatnonzero(shown)[[0, -1]]

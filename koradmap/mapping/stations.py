@@ -79,7 +79,7 @@ def station_months(
     # Through the days that have both, a pyranometer that missed a dull week is not read as bright.
     paired = estimated + bins.ratio_of_sums(rows["k"] * rows["h0"] - estimate, rows["h0"])
     measured = np.where(np.isfinite(paired) & healthy_sunshine, paired, radiation)
-    calibrated = measured.copy()
+    calibrated = np.where(np.isfinite(radiation), measured, np.nan)
     if screenings:
         for members in networks:
             own = screenings[0].of(members)

@@ -17,7 +17,7 @@ PRIOR_COUNT = 30  # station-months that the kriging variance, unscaled, counts f
 
 # Standard deviations of a month's clearness, beyond what kriging knows of.
 ON_ISLANDS = 0.035  # their cloud is their own
-PER_KM_OF_HEIGHT = 0.03  # above nine in ten of the stations
+PER_KM_OF_HEIGHT = 0.045  # above nine in ten of the stations
 PER_100_KM = 0.02  # beyond two of the stations' spacings, where a variogram levels off too soon
 
 

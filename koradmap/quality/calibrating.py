@@ -3,36 +3,48 @@
 import numpy as np
 
 from koradmap.arrays import Flags, Floats, any_value, nanmedian, windows
-from koradmap.quality.screening import Fault, Neighbours, Screening
+from koradmap.quality.screening import Fault, Neighbours, Screening, agreed
 
 SPELL_MONTHS, HEALTHY_MONTHS = 13, 25  # windows around each month
 INSTRUMENT_SHARE = 0.7  # of a healthy site's level on clear days; the rest is taken for its air
+SUNSHINE_SUPPORT = 2  # the station's other sensor must show at least half of a departure
+SHORTEST_SPELL = 5  # months: a shorter one is better bridged by the other stations
+SUNSHINE_IN_STEP = 0.85  # beside the clear days, in sizing a step from healthy months to faulty
+LEAST_REPAIR = 0.24  # a log ratio: a recorder that lacks less may stand under real cloud
 MOST_FACTOR = 0.5  # a log ratio: beyond it, an instrument is broken rather than miscalibrated
 STEADY = 0.05  # the median departure of a spell's months from their own level
 
 
 def calibration_factors(screening: Screening, xy: Floats) -> Floats:
-    """What each month must be divided by. NaN where a fault is no steady factor.
+    """What each pyranometer's months must be divided by. NaN where a fault is no steady factor.
 
     An instrument that reads steadily low or high still tells of its site's climate, and on an
     island nothing else does.
     """
-    at = np.flatnonzero(any_value(screening.clear_days, 0))
-    factors = np.where(screening.flagged, np.nan, 1.0)
-    clear_days, fault = screening.clear_days[:, at], screening.fault[:, at]
-    healthy = np.where(fault == Fault.NONE, clear_days, np.nan)
-    usual = _running(healthy, SPELL_MONTHS)
-    around = np.nan_to_num(Neighbours(xy[at], any_value(usual, 0)).median(usual))
-    levels = np.where(fault == Fault.NONE, INSTRUMENT_SHARE * np.nan_to_num(usual - around), np.nan)
-    its_air = (1 - INSTRUMENT_SHARE) * np.nan_to_num(_running(healthy, HEALTHY_MONTHS) - around)
-    for kind in (Fault.LOW, Fault.HIGH):
-        spell, against_sunshine = (
-            np.where(fault == kind, table, np.nan)
-            for table in (clear_days, screening.other_sensor[:, at])
+    at = any_value(screening.clear_days, 0)
+    own, factors = screening.of(at), np.where(screening.flagged, np.nan, 1.0)
+    near = Neighbours(xy[at], any_value(_during(own, Fault.NONE)[0], 0))
+    clear_days, against_sunshine = (
+        _running(table, SPELL_MONTHS) for table in _during(own, Fault.NONE)
+    )
+    around = np.nan_to_num(near.median(clear_days))
+    against_sunshine -= np.nan_to_num(near.median(against_sunshine))
+    # Where its own sunshine is as dull or as bright as the pyranometer, that is the climate.
+    bias = INSTRUMENT_SHARE * agreed(clear_days - around, SUNSHINE_SUPPORT * against_sunshine)
+    levels = np.where(own.flagged, np.nan, np.nan_to_num(bias))
+    usual_bias = np.nan_to_num(_running(levels, HEALTHY_MONTHS))
+    usual_clear, usual_other = (
+        _running(table, HEALTHY_MONTHS) for table in _during(own, Fault.NONE)
+    )
+    for fault in (Fault.LOW, Fault.HIGH):
+        spells = _during(own, fault)
+        clear, other = (_running(table, SPELL_MONTHS, SHORTEST_SPELL) for table in spells)
+        step = (1 - SUNSHINE_IN_STEP) * (clear - usual_clear) + SUNSHINE_IN_STEP * (
+            other - usual_other
         )
-        level = _running(spell, SPELL_MONTHS) - around - its_air
-        steady = (_is_steady(spell) | _is_steady(against_sunshine)) & (np.abs(level) < MOST_FACTOR)
-        levels = np.where((fault == kind) & steady, level, levels)
+        level = np.where(np.isnan(step), clear - around, step + usual_bias)
+        steady = (_is_steady(spells[0]) | _is_steady(spells[1])) & (np.abs(level) < MOST_FACTOR)
+        levels = np.where((own.fault == fault) & steady, level, levels)
     factors[:, at] = np.exp(levels)
     return factors
 
@@ -40,17 +52,24 @@ def calibration_factors(screening: Screening, xy: Floats) -> Floats:
 def recorder_repairs(screening: Screening) -> Floats:
     """The factor that puts right a sunshine recorder which reads steadily low; else NaN."""
     repairs = np.full(screening.fault.shape, np.nan)
-    at = np.flatnonzero((screening.fault == Fault.LOW).any(axis=0))
-    clear_days = np.where(screening.fault == Fault.LOW, screening.clear_days, np.nan)[:, at]
+    at = (screening.fault == Fault.LOW).any(axis=0)
+    clear_days, against_pyranometer = _during(screening.of(at), Fault.LOW)
     level = _running(clear_days, SPELL_MONTHS)
-    steady = _is_steady(clear_days) & (level > -MOST_FACTOR)
-    repairs[:, at] = np.where(steady & np.isfinite(clear_days), np.exp(-level), np.nan)
+    denied = SUNSHINE_SUPPORT * _running(against_pyranometer, SPELL_MONTHS) > level
+    plain = _is_steady(clear_days) & ~denied & (-level > LEAST_REPAIR) & (-level < MOST_FACTOR)
+    repairs[:, at] = np.where(plain & np.isfinite(clear_days), np.exp(-level), np.nan)
     return repairs
+
+
+def _during(screening: Screening, fault: Fault) -> list[Floats]:
+    """The log ratios on clear days and against the other sensor, in the months of that state."""
+    tables = screening.clear_days, screening.other_sensor
+    return [np.where(screening.fault == fault, table, np.nan) for table in tables]
 
 
 def _is_steady(table: Floats) -> Flags:
     return _running(np.abs(table - _running(table, SPELL_MONTHS)), SPELL_MONTHS) < STEADY
 
 
-def _running(table: Floats, months: int) -> Floats:
-    return nanmedian(windows(table, months), least=3)
+def _running(table: Floats, months: int, least: int = 3) -> Floats:
+    return nanmedian(windows(table, months), least=least)

@@ -137,9 +137,9 @@ def _judge_pyranometers(
 ) -> Screening:
     clear_days = _against_network(_log(readings.clear_sky, USUAL_CLEAR_SKY_CLEARNESS))
     neighbours = _against_network(_log(readings.mean, implied_nearby))
-    seconded = _agreed(against_sunshine, clear_days), _agreed(against_sunshine, neighbours)
+    seconded = agreed(against_sunshine, clear_days), agreed(against_sunshine, neighbours)
     departure = np.where(
-        np.isfinite(against_sunshine), _stronger(*seconded), _agreed(clear_days, neighbours)
+        np.isfinite(against_sunshine), _stronger(*seconded), agreed(clear_days, neighbours)
     )
     fault = _runs(
         departure, PYRANOMETER_TOLERANCE, cost=np.full(len(near.remote), PYRANOMETER_SPELL_COST)
@@ -161,7 +161,7 @@ def _judge_recorders(
     other_sensor = -SUNSHINE_PER_CLEARNESS * against_sunshine
     second = np.where(np.isfinite(neighbours), neighbours, other_sensor)
     first = np.where(np.isfinite(clear_days), clear_days, np.where(alone, other_sensor, np.nan))
-    departure = _agreed(first, NEIGHBOURS_SUPPORT * second)
+    departure = agreed(first, NEIGHBOURS_SUPPORT * second)
     # Far from any neighbour, a month that the pyranometer also finds dark was dark.
     departure[near.remote & (other_sensor * departure < 0)] = 0
     capped = np.clip(departure, -MOST_RECORDER_DEPARTURE, MOST_RECORDER_DEPARTURE)
@@ -190,7 +190,7 @@ def _against_network(log_ratio: Floats) -> Floats:
     return log_ratio - nanquantile(with_usual, NETWORK_LEVEL)[:, None]
 
 
-def _agreed(one: Floats, other: Floats) -> Floats:
+def agreed(one: Floats, other: Floats) -> Floats:
     """The smaller departure where both point one way, else 0."""
     return np.sign(one) * np.minimum(np.abs(one), np.abs(other)) * (one * other > 0)
 

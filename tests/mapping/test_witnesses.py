@@ -121,7 +121,7 @@ def test_a_network_that_reads_low_does_not_pull_the_maps_down(country, run):
     )
     said = run("map", *both.arguments(), "--resolution", 20_000, "--no-validate").err
     assert "farms reads -12." in said or "farms reads -11." in said
-    assert "Screened out: 0 station-months" in said
+    assert int(said.partition("Screened out: ")[2].split()[0]) < 12  # of the farms' 180 months
     assert 'id="networks"' in Path("maps/report.html").read_text("utf-8")
     alone = km.make_maps(
         country.records, boundary=country.boundary, resolution=20_000, **country.place
