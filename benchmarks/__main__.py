@@ -8,6 +8,7 @@ from importlib import import_module
 NAMES = [
     "kriging",
     "job",
+    "answers",
     "scale",
     "reading",
     "siting",

@@ -118,6 +118,13 @@ def side_by_side(folder: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         side_by_side(Path(folder))
+    rows = {}
+    for count in (1, 12, 120):
+        work = problem(fields=count)
+        ours = min(with_koradmap(*work)[0] for _ in range(3))
+        theirs = min(with_pykrige(*work, "C")[0] for _ in range(3 if count < 100 else 1))
+        rows[count] = {"koradmap": ours, "PyKrige, C": theirs, "ratio": theirs / ours}
+    show("Seconds, by the number of fields", rows)
     sizes = [{}, {"cells": 1_000_000}, {"fields": 1200}, {"stations": 950}, {"stations": 9500}]
     seconds = {str(size or "as above"): with_koradmap(*problem(**size))[0] for size in sizes}
     show(

@@ -1,5 +1,7 @@
 """Array types, and NaN-aware reductions that stay quiet on an empty slice."""
 
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """For work that our own threads share out, which is quicker than the linear algebra's own."""
+    return _thread_pools().limit(limits=1)
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (its library must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike) -> Floats:

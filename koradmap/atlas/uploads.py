@@ -39,8 +39,7 @@ def stored(data: bytes, folder: Path) -> Path:
             if not _is_self_contained(file):
                 raise InputError(
                     "The file refers to other files or addresses, or is of a kind that the atlas "
-                    "does "
-                    "not take. Export it as a GeoPackage, GeoJSON, KML or a zipped shapefile."
+                    "does not take. Export it as a GeoPackage, GeoJSON, KML or a zipped shapefile."
                 )
     return path
 

@@ -77,7 +77,12 @@ def main() -> None:
     gc.set_threshold(200_000)  # the default spends a tenth of a short run in collecting nothing
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     sys.unraisablehook = _interrupt_again
-    sys.exit(run(sys.argv[1:]))
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):
+        # xarray and Dask import this wherever it is installed, only to find no cluster.
+        sys.modules["distributed"] = None  # type: ignore[assignment]
+    status = run(sys.argv[1:])
+    gc.freeze()  # nothing is left that is worth collecting
+    sys.exit(status)
 
 
 def _interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:

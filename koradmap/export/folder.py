@@ -55,8 +55,7 @@ def check_disk(folder: Path, land_cells: int, calibrator: Calibrator, contents: 
     if needed > LARGE_BYTES:
         note(
             f"{land_cells:,} land cells over {steps:,} time steps need about {size_text(needed)} "
-            "of "
-            f"disk."
+            "of disk."
         )
 
 

@@ -1,7 +1,6 @@
 """radiation.nc: CF-1.8, compressed on the workers and written chunk by chunk."""
 
 import io
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -12,6 +11,7 @@ import h5netcdf
 import h5py
 import numpy as np
 import xarray as xr
+from isal import isal_zlib
 
 from koradmap.arrays import Floats
 from koradmap.export.derived import Rasters, as_rasters
@@ -102,8 +102,7 @@ def _packed(chunk: tuple[int, int], *tiles: Floats) -> list[list[bytes]]:
     def pack(month: Floats) -> bytes:
         whole = np.full(chunk, np.nan, "<f4")
         whole[: month.shape[0], : month.shape[1]] = month
-        packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
-        return packer.compress(whole.view("u1").reshape(-1, 4).T.tobytes()) + packer.flush()
+        return isal_zlib.compress(whole.view("u1").reshape(-1, 4).T.copy().ravel(), 1)
 
     return [list(map(pack, tile)) for tile in tiles]
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,11 +44,20 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
     """Drawn from the GeoTIFFs in `folder`, to show what was written. Returns the headline."""
     maps, unit = results.maps, dataset.unit_of(results.maps)
     periods = {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
-    rasters = {
-        f"{kind}_{key}": _overview(folder / f"{kind}_{key}.tif")
-        for kind in _RAMPS
-        for key in periods
-    }
+    names = [f"{kind}_{key}" for kind in _RAMPS for key in periods]
+    with ThreadPoolExecutor(2) as pool:
+        rasters = dict(
+            zip(names, pool.map(lambda name: _overview(folder / f"{name}.tif"), names), strict=True)
+        )
+        layers = dict(
+            zip(
+                names,
+                pool.map(
+                    lambda name: _layer(rasters[name], _RAMPS[name.rpartition("_")[0]]), names
+                ),
+                strict=True,
+            )
+        )
     height, width = next(iter(rasters.values())).shape
     crs, transform = dataset.georeference(maps)
     transform = transform @ Affine.scale(maps.sizes["x"] / width, maps.sizes["y"] / height)
@@ -69,10 +79,7 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
         crs=crs.name,
         size=(width, height),
         periods=periods,
-        layers={
-            name: _layer(values, _RAMPS[name.rpartition("_")[0]])
-            for name, values in rasters.items()
-        },
+        layers=layers,
         palettes={
             kind: colours.shades(ramp, pictures.LEVELS).tolist() for kind, ramp in _RAMPS.items()
         },
@@ -134,7 +141,7 @@ def _regions(
     land: gpd.GeoDataFrame, rasters: dict[str, Floats], period: str, transform: Affine
 ) -> list[dict[str, Any]]:
     ghi, std = rasters[f"ghi_{period}"], rasters[f"ghi_std_{period}"]
-    number = burn(land.geometry.array, ghi.shape, transform, numbered=True)
+    number = burn(land.geometry.array, ghi.shape, transform, all_touched=True, numbered=True)
     inside = number > 0
     names = (land["name"] + " " + land["name_ko"] if "name_ko" in land else land["name"]).to_numpy()
     cells = pd.DataFrame(

@@ -9,9 +9,8 @@ import dask
 import numpy as np
 import xarray as xr
 from dask.delayed import delayed
-from threadpoolctl import threadpool_limits
 
-from koradmap.arrays import Floats
+from koradmap.arrays import Floats, one_blas_thread
 from koradmap.mapping.dataset import step_of
 from koradmap.mapping.tiles import MOST_STEPS, scheduler, tile_side
 from koradmap.progress import progress
@@ -42,7 +41,10 @@ def tiled(data: xr.Dataset) -> xr.Dataset:
             else MOST_STEPS
         )
     chunks = {first.dims[0]: layers, "y": side, "x": side}
-    return data.chunk(chunks, token=uuid.uuid4().hex)  # a token spares hashing the values
+    chunked = data.chunk(chunks, token=uuid.uuid4().hex)  # a token spares hashing the values
+    return chunked.assign_coords(
+        {name: data[name].variable for name in data.coords if name not in data.indexes}
+    )
 
 
 def stream(data: xr.Dataset, sinks: Sequence[Sink], label: str = "Writing") -> None:
@@ -55,7 +57,7 @@ def stream(data: xr.Dataset, sinks: Sequence[Sink], label: str = "Writing") -> N
     tile_bytes = sum(array.itemsize * np.prod(array.chunksize) for array in arrays)
     batch = cores * int(np.clip(BYTES_PER_CORE // tile_bytes, 2, TILES_PER_CORE))
     places = list(np.ndindex(blocks[0].shape))
-    with threadpool_limits(1), progress(label) as advance:
+    with one_blas_thread(), progress(label) as advance:
         for start in range(0, len(places), batch):
             now = places[start : start + batch]
             tasks = [delayed(_prepared)(preparers, *(b[at] for b in blocks)) for at in now]

@@ -42,15 +42,14 @@ class Stack:
             if not any(found):
                 raise InputError(
                     f"{self.name} runs from {self.dates.min()} to {self.dates.max()}, and has none "
-                    "of "
-                    "the months to be mapped. Choose other `years`, or give normals without dates."
+                    "of the months to be mapped. Choose other `years`, or give normals without "
+                    "dates."
                 )
             return found
         if len(self.data) not in (1, 12):
             raise InputError(
                 f"{self.name} has {len(self.data)} layers without dates. Give one, or twelve for "
-                "the "
-                "calendar months, or name each band or file like 2022-01."
+                "the calendar months, or name each band or file like 2022-01."
             )
         return [(int(month.astype(int)) % len(self.data),) for month in months]
 
@@ -166,8 +165,7 @@ def _from_array(name: str, data: xr.DataArray, hint: CrsHint) -> Stack:
     if len(axes) != 2 or len(others) > 1:
         raise InputError(
             f"{name} has the dimensions {listed(data.dims)}. Give x and y, or lat and lon, with "
-            "their "
-            "coordinates, and at most one for time."
+            "their coordinates, and at most one for time."
         )
     wkt = next(
         (

@@ -47,8 +47,7 @@ def as_utf8(source: Source) -> bytes:
     line = data.count(b"\n", 0, failure.start) + 1
     raise InputError(
         f"{source.name}, line {line}: the encoding is neither Unicode, CP949 nor Western, or the "
-        "file "
-        "is cut short. Save it again as UTF-8."
+        "file is cut short. Save it again as UTF-8."
     )
 
 

@@ -46,7 +46,7 @@ def open_cover(cover: RasterInput, hint: CrsHint, area: Any) -> Mosaic:
     if len(others := np.setdiff1d(found.glimpse(), [0, 255, *CLASSES.values()])):
         raise InputError(
             f"{found.name} holds {listed(map('{:g}'.format, others), 4)}, which are no classes of "
-            "ESA "
-            "WorldCover. Reclassify it to those (10 trees, 30 grass, 40 crops, 50 built, 80 water)."
+            "ESA WorldCover. Reclassify it to those (10 trees, 30 grass, 40 crops, 50 built, 80 "
+            "water)."
         )
     return found

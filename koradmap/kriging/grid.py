@@ -75,8 +75,12 @@ def burn(
         polygons, part_of = shapely.get_parts(polygons, return_index=True)
         owner = owner[part_of]
     rings, polygon = shapely.get_rings(polygons, return_index=True)
-    points = shapely.get_coordinates(rings).tolist()
-    ends = np.cumsum(shapely.get_num_coordinates(rings)).tolist()
+    xy, ring = shapely.get_coordinates(rings, return_index=True)
+    kept = _leaving_their_cell(xy, ring, transform) if all_touched else slice(None)
+    points, ends = (
+        xy[kept].tolist(),
+        np.cumsum(np.bincount(ring[kept], minlength=len(rings))).tolist(),
+    )
     outlines: dict[int, list[Any]] = {}
     for index, start, end in zip(polygon.tolist(), [0, *ends], ends, strict=False):
         outlines.setdefault(index, []).append(points[start:end])
@@ -88,3 +92,11 @@ def burn(
     if not features:
         return np.zeros(shape, kind)
     return rasterize(features, shape, transform=transform, all_touched=all_touched, dtype=kind)
+
+
+def _leaving_their_cell(xy: Floats, ring: Ints, transform: Affine) -> Flags:
+    """A vertex between two others in its own cell changes no touched cell. A ring keeps four."""
+    cell = np.floor(np.column_stack(~transform @ xy.T))
+    moves = (np.diff(cell, axis=0) != 0).any(axis=1) | (np.diff(ring) != 0)
+    among_first = np.arange(len(ring)) - np.searchsorted(ring, ring) < 3
+    return np.r_[True, moves] | np.r_[moves, True] | among_first

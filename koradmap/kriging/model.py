@@ -1,7 +1,8 @@
 """Fields at sites with their variogram: what an engine needs to krige them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -14,6 +15,7 @@ from koradmap.kriging.reference import Reference
 from koradmap.kriging.system import System
 from koradmap.kriging.variogram import Variogram
 
+Estimator = Callable[[Floats], Floats]  # from targets to (fields, targets)
 ENGINES: dict[str, Engine] = {"batched": Batched, "pykrige": Reference}
 
 
@@ -32,20 +34,14 @@ class KrigingModel:
             return Local(ENGINES[engine], *parts)
         return ENGINES[engine](*parts)
 
-    def estimate(self, targets: Floats) -> Floats:
-        """(fields, targets), without the cost of the variance."""
+    def estimator(self, fields: slice = slice(None)) -> "Estimator":
+        """Without the variance, which costs far more."""
         used = np.isfinite(self.values).any(axis=1)
         if used.sum() > MOST_GLOBAL:
-            return self.predictor()(targets)[0]
-        right = np.ones((used.sum() + 1, len(targets)))
-        right[:-1] = -self.variogram(cdist(self.points[used], targets))
-        return self._solution @ right
-
-    @cached_property
-    def _solution(self) -> Floats:
-        used = np.isfinite(self.values).any(axis=1)
+            return partial(_estimate_alone, self.predictor(fields=fields))
         system = System.ordinary(self.points[used], self.variogram, self.error[used])
-        return system.solve(self.values[used])[0].T
+        weights = system.solve(self.values[used, fields])[0].T
+        return partial(_estimate, self.points[used], self.variogram, weights)
 
     def weights(self) -> tuple[Floats, Floats]:
         """Each value's dual weight and precision, as `System.solve` explains."""
@@ -64,3 +60,11 @@ class KrigingModel:
         weights, precision = self.weights()
         variance = np.maximum(ratio(1, precision) - self.error[:, None], 0)
         return self.values - ratio(weights, precision), variance
+
+
+def _estimate(points: Floats, variogram: Variogram, weights: Floats, targets: Floats) -> Floats:
+    return weights[:, -1:] - weights[:, :-1] @ variogram(cdist(points, targets))
+
+
+def _estimate_alone(predict: Predictor, targets: Floats) -> Floats:
+    return predict(targets)[0]

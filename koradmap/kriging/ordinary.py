@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
-from threadpoolctl import threadpool_limits
 
-from koradmap.arrays import Floats, Ints, ratio
+from koradmap.arrays import Floats, Ints, one_blas_thread, ratio
 from koradmap.errors import InputError, check_choice, listed, warn
 from koradmap.kriging import fitting
-from koradmap.kriging.batched import Batched
+from koradmap.kriging.batched import BLOCK, Batched
 from koradmap.kriging.model import KrigingModel
 from koradmap.kriging.variogram import SHAPES, Variogram
 
@@ -66,13 +65,16 @@ def ordinary_kriging(
     )
     estimate, variance = np.empty((2, fields.shape[1], len(places)))
     # Only the batched engine keeps its solved system between calls.
-    size = 4096 if isinstance(predict, Batched) else max(len(places), 1)
+    size = BLOCK if isinstance(predict, Batched) else max(len(places), 1)
 
     def fill(start: int) -> None:
         part = slice(start, start + size)
-        estimate[:, part], variance[:, part] = predict(places[part])
+        if isinstance(predict, Batched):
+            predict.fill(places[part], estimate[:, part], variance[:, part])
+        else:
+            estimate[:, part], variance[:, part] = predict(places[part])
 
-    with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(fill, range(0, len(places), size)))
     if flat:
         variance *= 0

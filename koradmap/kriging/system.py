@@ -1,6 +1,6 @@
 """One kriging matrix, inverted once, that serves every field whatever sites it lacks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.linalg import lapack
@@ -9,6 +9,8 @@ from scipy.spatial.distance import cdist
 from koradmap.arrays import Flags, Floats, Ints
 from koradmap.errors import InputError
 from koradmap.kriging.variogram import Variogram
+
+Gap = tuple[Ints, Ints, Floats | None]
 
 
 class System:
@@ -38,7 +40,7 @@ class System:
     def ordinary(cls, points: Floats, variogram: Variogram, error: Floats) -> "System":
         return cls(np.diag(error) - variogram(cdist(points, points)), np.ones((len(points), 1)))
 
-    def solve(self, values: Floats) -> tuple[Floats, Floats]:
+    def solve(self, values: Floats, gaps: Iterable[Gap] | None = None) -> tuple[Floats, Floats]:
         """Dual weights (with the means in the last rows), and each site's precision.
 
         `values` is (sites, fields), NaN where missing. weight / precision is the error of
@@ -46,17 +48,17 @@ class System:
         """
         weights = self.inverse[:, : self.size] @ np.nan_to_num(values)
         precision = np.repeat(self.inverse.diagonal()[: self.size, None], values.shape[1], axis=1)
-        for missing, fields, whiten in self.gaps(np.isnan(values)):
+        for missing, fields, whiten in gaps or self.gaps(np.isnan(values)):
             if whiten is None:
                 weights[:, fields] = precision[:, fields] = np.nan
             elif len(missing):
                 lost = whiten @ self.inverse[missing]
-                weights[:, fields] -= lost.T @ (whiten @ weights[missing][:, fields])
+                weights[:, fields] -= lost.T @ (whiten @ weights[missing[:, None], fields])
                 weights[missing[:, None], fields] = 0
                 precision[:, fields] -= np.einsum("ij,ij->j", lost, lost)[: self.size, None]
         return weights, np.where(np.isnan(values), np.nan, precision)
 
-    def gaps(self, absent: Flags) -> Iterator[tuple[Ints, Ints, Floats | None]]:
+    def gaps(self, absent: Flags) -> Iterator[Gap]:
         """For each pattern of missing sites: they, its fields, and W with WᵀW = Q[M, M]⁻¹.
 
         W is None where no site is left.
@@ -68,7 +70,7 @@ class System:
             missing = np.flatnonzero(absent[:, fields[0]])
             whiten: Floats | None = np.zeros((0, 0))
             if len(missing):
-                factor, failed = lapack.dpotrf(self.inverse[missing][:, missing], lower=True)
+                factor, failed = lapack.dpotrf(self.inverse[missing[:, None], missing], lower=True)
                 empty = failed or len(missing) == self.size
                 whiten = None if empty else lapack.dtrtri(factor, lower=True)[0]
             yield missing, np.array(fields), whiten

@@ -74,3 +74,16 @@ class Variogram:
         distance = np.asarray(distance, float)
         rise = self.partial_sill * SHAPES[self.model](distance / self.range)
         return np.where(distance > 0, self.nugget + rise, 0)
+
+    def _negated_in_place(self, distance: Floats) -> None:
+        """The engine's inner loop, where a temporary array costs as much as the sum itself."""
+        if self.model != "exponential":
+            np.negative(self(distance), out=distance)
+            return
+        at_a_site = distance == 0 if self.nugget and not distance.min() else None
+        distance *= -3 / self.range
+        np.exp(distance, out=distance)
+        distance *= self.partial_sill
+        distance -= self.partial_sill + self.nugget
+        if at_a_site is not None:
+            distance[at_a_site] = 0

@@ -49,7 +49,7 @@ def fill_flagged(model: KrigingModel, gaps: Flags) -> Floats:
     offsets = windows((model.values - model.left_out()[0])[at].T, OFFSET_MONTHS)
     count = np.isfinite(offsets).sum(axis=-1)
     offset = np.where(count >= 3, np.nansum(offsets, axis=-1) / (count + 1), np.nan)
-    stand_in = (model.predictor()(model.points[at])[0] + offset).T
+    stand_in = (model.estimator()(model.points[at]) + offset).T
     values = model.values.copy()
     values[at] = np.where(gaps[at], stand_in, values[at])
     return values

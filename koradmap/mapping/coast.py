@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from koradmap import datasets
 from koradmap.arrays import Floats
+from koradmap.cache import cached
 from koradmap.formats.coordinates import KOREAN_CRS, project
 from koradmap.kriging.grid import burn
 
@@ -61,6 +62,10 @@ def _at(table: Floats, xy: Floats) -> Floats:
 
 @cache
 def korean_coast() -> Coast:
+    return cached("coast", _from_boundaries)
+
+
+def _from_boundaries() -> Coast:
     north = shapely.Polygon(project(KOREAN_CRS, *np.transpose(_NORTH_KOREA)))
     shapes = [*datasets.boundaries("province").geometry, north]
     land = burn(shapes, (_CELLS, _CELLS), Affine(CELL_M, 0, _WEST, 0, -CELL_M, _NORTH))

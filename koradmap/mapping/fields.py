@@ -123,7 +123,7 @@ def _best_at_sites(
     residuals = without_thin(measured - estimated)
     if np.isnan(residuals).all():
         return np.where(np.isnan(measured), estimated, measured)
-    missed = fitted_model(points, residuals, bright).predictor()(points)[0].T
+    missed = fitted_model(points, residuals, bright).estimator()(points).T
     return np.where(np.isnan(measured), estimated + np.nan_to_num(missed), measured)
 
 

@@ -9,9 +9,9 @@ import geopandas as gpd
 import numpy as np
 import xarray as xr
 from dask.callbacks import Callback
-from threadpoolctl import threadpool_limits
 
 from koradmap import __version__
+from koradmap.arrays import one_blas_thread
 from koradmap.errors import check_choice
 from koradmap.files import PathLike, check_memory
 from koradmap.formats.datums import CrsHint
@@ -250,7 +250,7 @@ def _computed(maps: xr.Dataset) -> xr.Dataset:
     """Straight into the result: Dask's own `compute` would hold every tile and a joined copy."""
     arrays = {name: np.empty(maps[name].shape, "float32") for name in maps.data_vars}
     sources = [maps[name].data for name in arrays]
-    with threadpool_limits(1), progress("Kriging") as advance:
+    with one_blas_thread(), progress("Kriging") as advance:
 
         def after_task(_key: Any, _result: Any, graph: Any, state: Any, _worker: Any) -> None:
             advance(len(state["finished"]), len(graph))

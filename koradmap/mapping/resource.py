@@ -12,8 +12,8 @@ from koradmap import datasets
 from koradmap.arrays import Flags, Floats, any_value
 from koradmap.cache import cached
 from koradmap.errors import InputError, held_back, listed, note
+from koradmap.formats.coordinates import project
 from koradmap.mapping import dataset
-from koradmap.mapping.maps import make_maps
 from koradmap.mapping.means import ANNUAL, Averager
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
 
@@ -33,22 +33,38 @@ class Resource:
     layers: Floats
     mapped: Flags  # False where the values are borrowed from the nearest land, or missing
     years: tuple[int, int]
+    credits: str
 
     MONTHS, MONTHS_STD, ANNUAL_STD, WEATHER = slice(0, 12), slice(12, 24), 24, 25
 
 
 def maps_or_bundled(maps: dataset.Maps | None) -> dataset.Maps:
-    if maps is not None:
-        return maps
-    first, last = datasets._YEARS
-    note(f"No maps given, so those of the bundled records of {first}-{last} serve.")
-    return bundled_maps()
+    return bundled_maps() if maps is None else maps
 
 
 def bundled_maps() -> xr.Dataset:
     """Lazy. What is kept is their calibration, from which any tile is quickly kriged."""
+    from koradmap.mapping.maps import make_maps
+
+    _say_bundled()
     with held_back():
         return cached("maps", lambda: make_maps(lazy=True))
+
+
+def resource_at(maps: dataset.Maps | None, lat: float, lon: float) -> Resource | None:
+    """Around one place. That of the bundled maps is kept whole, and needs no maps opened."""
+    if maps is None:
+        _say_bundled()
+        return cached(
+            "resource", lambda: resource(bundled_maps(), (-np.inf, -np.inf, np.inf, np.inf))
+        )
+    with dataset.opened(maps) as held:
+        x, y = project(dataset.georeference(held)[0], lat, lon)[0]
+        return resource(held, (x, y, x, y))
+
+
+def _say_bundled() -> None:
+    note("No maps given, so those of the bundled records of {}-{} serve.".format(*datasets._YEARS))
 
 
 def annual_kwh(months: Floats) -> Floats:
@@ -89,7 +105,12 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
             f"The maps hold under three years, so years are taken to differ by {USUAL_WEATHER:.0%}."
         )
     return Resource(
-        crs, dataset.georeference(window)[1], layers, mapped, (int(years.min()), int(years.max()))
+        crs,
+        dataset.georeference(window)[1],
+        layers,
+        mapped,
+        (int(years.min()), int(years.max())),
+        maps.attrs.get("credits", ""),
     )
 
 

@@ -225,7 +225,7 @@ def _anchored(sites: SiteClearness, coast: Coast | None) -> Surface:
     scale = uncertainty.scale(errors, variance, sites.months)
     persistence = uncertainty.persistence(errors, sites.months)
 
-    field = sunshine.predictor()(points)[0].T
+    field = sunshine.estimator()(points).T
     repaired = np.where(in_reference & any_value(measured, 0), sites.calibrated - field, np.nan)
     residual = replace(residual, values=np.where(np.isnan(repaired), residual.values, repaired))
     levels: Floats = np.zeros(0)

@@ -5,11 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
-from threadpoolctl import threadpool_limits
 
-from koradmap.arrays import Flags, Floats, Ints, any_value, nanmean, ratio
+from koradmap.arrays import Flags, Floats, Ints, any_value, nanmean, one_blas_thread, ratio
 from koradmap.errors import InputError, check_choice, note, warn
 from koradmap.files import PathLike
 from koradmap.kriging.ordinary import same_spot
@@ -106,7 +104,7 @@ def validate(calibrator: Calibrator, leave_out: str = "station") -> pd.DataFrame
     found = np.full((4, *measured.shape), np.nan)
     # Folds are alike in size, so threads gain more than the linear algebra's own would.
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
-    with threadpool_limits(1), pool, progress("Validating") as advance:
+    with one_blas_thread(), pool, progress("Validating") as advance:
         results = pool.map(
             lambda out: _fold(calibrator, out, leave_out != "pyranometer", h0[:, out]), folds
         )
@@ -212,5 +210,7 @@ def _groups(network: Network, scored: Flags, leave_out: str) -> Ints:
 
 def _blocks(xy: Floats, count: int) -> Ints:
     """Compact regions, by k-means from evenly spaced ranks of latitude."""
+    from scipy.cluster.vq import kmeans2
+
     seeds = xy[np.lexsort(xy.T)][np.linspace(0, len(xy) - 1, 2 * count + 1).astype(int)[1::2]]
     return kmeans2(xy, seeds, iter=50, minit="matrix")[1]

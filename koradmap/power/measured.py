@@ -92,8 +92,7 @@ def beside(
     if (both["kwh"] * both["measured_kwh"]).isna().all():
         raise InputError(
             f"`measured` runs from {own['time'].min():%Y-%m-%d} to {own['time'].max():%Y-%m-%d}, "
-            "and "
-            "the weather covers none of that. Give records of those days, or other `years`."
+            "and the weather covers none of that. Give records of those days, or other `years`."
         )
     factors = _unit_factors(both)
     both["measured_kwh"] *= factors
@@ -160,8 +159,7 @@ def _unit_factors(both: pd.DataFrame) -> pd.Series:
     for label, odd in overall[(overall < PLAUSIBLE[0]) | (overall > PLAUSIBLE[1])].items():
         warn(
             f"{label} typically makes {odd:.3g} times what it should. Check `capacity_kw`, and "
-            "that "
-            "the output is for each period and not a running total."
+            "that the output is for each period and not a running total."
         )
     return factors
 

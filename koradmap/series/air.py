@@ -1,5 +1,6 @@
 """Temperature, humidity, wind, pressure, cloud and rain at any place, kriged with height."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from koradmap.arrays import Floats
 from koradmap.kriging.drift import slopes
-from koradmap.kriging.model import KrigingModel
+from koradmap.kriging.model import Estimator
 from koradmap.mapping.coast import Coast
 from koradmap.mapping.fields import fitted_model, without_thin
 from koradmap.quality.timeline import Tabulator
@@ -47,7 +48,7 @@ BEHAVIOURS = {
 @dataclass(frozen=True)
 class Quantity:
     behaviour: Behaviour
-    rest: KrigingModel  # what height and the sea leave
+    rest: Estimator  # what height and the sea leave
     slopes: Floats  # (2, fields): per km of height, and for the share of sea
 
     @classmethod
@@ -58,16 +59,16 @@ class Quantity:
         among = np.arange(0, values.shape[1], values.shape[1] // FITTED_FIELDS | 1)
         model = fitted_model(xy, values - terms @ usual, among)
         if not spread.any():
-            return cls(behaviour, model, np.zeros((2, values.shape[1])))
+            return cls(behaviour, model.estimator(), np.zeros((2, values.shape[1])))
         # The variogram is fitted again to what the drift leaves, which then is solved for anew.
         sample = replace(model, values=model.values[:, among])
         rest = sample.values - terms * spread @ slopes(sample, terms * spread)
         model = replace(fitted_model(xy, rest), values=model.values)
         found = usual + spread[:, None] * slopes(model, terms * spread)
-        return cls(behaviour, replace(model, values=values - terms @ found), found)
+        return cls(behaviour, replace(model, values=values - terms @ found).estimator(), found)
 
     def at(self, xy: Floats, terms: Floats) -> Floats:
-        values = self.rest.estimate(xy)
+        values = self.rest(xy)
         values += self.slopes.T @ terms.T
         return np.exp(values, out=values) if self.behaviour.in_logs else values
 
@@ -100,6 +101,11 @@ class Air:
             if np.isfinite(values := without_thin(table)).any()
         }
         return cls(quantities, coast)
+
+    def only(self, names: Container[str]) -> "Air":
+        return replace(
+            self, quantities={name: one for name, one in self.quantities.items() if name in names}
+        )
 
     def at(self, xy: Floats, heights: Floats) -> dict[str, Floats]:
         """Each (steps, places)."""

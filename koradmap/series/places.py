@@ -79,8 +79,7 @@ def check_reach(places: pd.DataFrame, crs: Any, stations_xy: Floats) -> None:
     if (far := away > FARTHEST_M).any():
         raise InputError(
             f"No station is within {FARTHEST_M // 1000} km of {named(far)}. Check that latitude "
-            "and "
-            "longitude are not swapped, or give records from there."
+            "and longitude are not swapped, or give records from there."
         )
     if (lonely := away > lonely_beyond(stations_xy)).any():
         warn(

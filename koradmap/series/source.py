@@ -16,7 +16,7 @@ from koradmap.datasets.altitudes import looked_up
 from koradmap.errors import InputError, held_back
 from koradmap.formats.coordinates import project
 from koradmap.mapping.calibration import Calibrator, describe, mapping_network, warn_of_gaps
-from koradmap.mapping.fields import Fields
+from koradmap.mapping.fields import Fields, Predictor
 from koradmap.models.splitting import direct_and_diffuse
 from koradmap.readers.reading import Records, is_bundled
 from koradmap.readers.stations import Stations
@@ -120,6 +120,10 @@ class WeatherSource:
         air = Air.fit(fine.periods.placed, fine.tabulate, network.xy, heights, calibrator.coast)
         return cls(calibration.fields, air, network.crs, network.xy)
 
+    @cached_property
+    def predict(self) -> Predictor:
+        return self.radiation.predictor()
+
     @property
     def dates(self) -> NDArray[np.datetime64]:
         return np.unique(self.radiation.timeline.starts.astype("datetime64[D]"))
@@ -127,14 +131,13 @@ class WeatherSource:
     def batches(self, places: pd.DataFrame, hourly: bool) -> Iterator[Weather]:
         """The weather of a few places at a time; fewer if it is to become `hourly`."""
         timeline, dates = self.radiation.timeline, self.dates
-        predict = self.radiation.predictor()
         size = max(VALUES_AT_ONCE // (len(dates) * (24 if hourly else 1)), 1)
         shape = (len(dates), 24, -1) if timeline.step == "hourly" else (len(dates), -1)
         for start in range(0, len(places), size):
             some = places[start : start + size]
             lat, lon, heights = (column(some, name) for name in ("lat", "lon", "elevation"))
             xy = project(self.crs, lat, lon)
-            ghi, std = predict(xy, timeline.h0(lat, lon))
+            ghi, std = self.predict(xy, timeline.h0(lat, lon))
             columns = {"ghi": ghi, "ghi_std": std} | self.air.at(xy, heights)
             columns = {name: values.reshape(shape) for name, values in columns.items()}
             yield Weather(dates, some, columns, timeline.utc_offset)

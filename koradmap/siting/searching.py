@@ -13,10 +13,9 @@ import shapely
 import xarray as xr
 from dask.delayed import delayed
 from rasterio.transform import Affine
-from threadpoolctl import threadpool_limits
 
 from koradmap import __version__, datasets
-from koradmap.arrays import Floats, Ints
+from koradmap.arrays import Floats, Ints, one_blas_thread
 from koradmap.errors import InputError, check_choice, warn
 from koradmap.formats.coordinates import KOREAN_CRS, metric_crs
 from koradmap.formats.datums import CrsHint
@@ -281,7 +280,7 @@ def _searched(searcher: TileSearch, land: np.ndarray, zones: Zones) -> list[Foun
             jobs.append((top, left, shapely.MultiPolygon(list(inside)), window))
     get, cores = scheduler()
     shared, batch, found = delayed(searcher, traverse=False), TILES_PER_CORE * cores, []
-    with threadpool_limits(1), progress("Searching") as advance:
+    with one_blas_thread(), progress("Searching") as advance:
         for start in range(0, len(jobs), batch):
             tasks = [
                 delayed(TileSearch.__call__)(shared, *job[:3], *zones.near(job[3]))

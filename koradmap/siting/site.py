@@ -6,19 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-import xarray as xr
-from pyproj import Transformer
 
 from koradmap.arrays import Floats
 from koradmap.datasets.altitudes import looked_up
 from koradmap.errors import InputError, warn
-from koradmap.formats.coordinates import check_position
+from koradmap.formats.coordinates import check_position, project
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput, open_dem
 from koradmap.ground.sky import typical_sky
 from koradmap.ground.skyline import Skyline
 from koradmap.mapping import dataset
-from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
+from koradmap.mapping.resource import Resource, annual_kwh, resource_at
 from koradmap.power.chain import percent_lost, run_chain
 from koradmap.power.climate import Plants, climate_days, korean_climate
 from koradmap.power.exceedance import LIFE_YEARS, p90, spreads
@@ -71,9 +69,9 @@ def assess_site(
     if dem is not None:
         model = open_dem(dem, CrsHint(layer_crs), shapely.points([lon], [lat]), main=True)
         skyline = Skyline.at(model, lat, lon)
-    with dataset.opened(maps_or_bundled(maps)) as held:
-        values, years = _sample(held, lat, lon)
-        credits = held.attrs.get("credits", "")
+    found = resource_at(maps, lat, lon)
+    values = _sample(found, lat, lon)
+    assert found is not None
     open_ghi = values[Resource.MONTHS]
     height = skyline.elevation if skyline else looked_up(np.array([lat]), np.array([lon]))[0]
     place = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": height})
@@ -125,7 +123,7 @@ def assess_site(
     return {
         "lat": lat,
         "lon": lon,
-        "years": list(years),
+        "years": list(found.years),
         **{name: round(float(value), 1) for name, value in annual.items()},
         **{name: np.round(value, 3).tolist() for name, value in by_month.items()},
         "losses": percent_lost(monthly(output.open_plane).sum(), sums),
@@ -142,7 +140,7 @@ def assess_site(
             "gcr": round(float(system.ground_cover(tilt, lat)), 3),
         },
         "terrain": skyline.as_json() if skyline else None,
-        "credits": " ".join([credits, *([model.credit] if skyline else [])]).strip(),
+        "credits": " ".join([found.credits, *([model.credit] if skyline else [])]).strip(),
     }
 
 
@@ -159,12 +157,9 @@ def _on_the_level(
     return sky.daily((beam + sky.circumsolar) * sunlit + even)[0], sky.daily(beam * sunlit)[0]
 
 
-def _sample(maps: xr.Dataset, lat: float, lon: float) -> tuple[Floats, tuple[int, int]]:
-    x, y = Transformer.from_crs(4326, dataset.georeference(maps)[0], always_xy=True).transform(
-        lon, lat
-    )
-    if found := resource(maps, (x, y, x, y)):
-        column, row = map(int, np.floor(~found.transform @ (x, y)))
+def _sample(found: Resource | None, lat: float, lon: float) -> Floats:
+    if found and np.isfinite(xy := project(found.crs, lat, lon)[0]).all():
+        column, row = map(int, np.floor(~found.transform @ tuple(xy)))
         inside = 0 <= row < found.mapped.shape[0] and 0 <= column < found.mapped.shape[1]
         if inside and np.isfinite(values := found.layers[:, row, column]).all():
             if not found.mapped[row, column]:
@@ -172,7 +167,7 @@ def _sample(maps: xr.Dataset, lat: float, lon: float) -> tuple[Floats, tuple[int
                     "The site is just off the maps' land, so it takes the nearest land cell's "
                     "values."
                 )
-            return values.astype(float), found.years
+            return values.astype(float)
     raise InputError(
         f"Latitude {lat:g}, longitude {lon:g} is at sea or outside the maps. Check the position, "
         "and that the two are not swapped."

@@ -108,7 +108,7 @@ def test_kriging_with_a_drift_against_gstat():
     model = KrigingModel(xy[:40], values[:40], km.Variogram("exponential", 1, 60), np.full(40, 0.1))
     slope = 1000 * slopes(model, 1000 * term[:40])
     ours = (
-        replace(model, values=values[:40] - term[:40] @ slope).estimate(xy[40:]).T
+        replace(model, values=values[:40] - term[:40] @ slope).estimator()(xy[40:]).T
         + term[40:] @ slope
     )
     assert ours.ravel() == pytest.approx(list(map(float, theirs.stdout.split())), abs=1e-5)
