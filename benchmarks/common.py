@@ -11,6 +11,8 @@ from typing import Any
 import pandas as pd
 import psutil
 
+import koradmap as km
+
 DATA = Path(os.environ.get("KORADMAP_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 KORADMAP = [sys.executable, "-m", "koradmap"]
 
@@ -44,12 +46,25 @@ def process(*command: object, repeats: int = 1) -> dict[str, float]:
     return {"seconds": seconds, "peak MB": round(peak)}
 
 
+def koradmap(words: str, *more: object, repeats: int = 1) -> dict[str, float]:
+    """As `process`, for one of our commands."""
+    return process(*KORADMAP, *words.split(), *more, repeats=repeats)
+
+
+def add_ratios(rows: dict[str, dict[str, float]], to: str, column: str = "ratio") -> None:
+    for row in rows.values():
+        row[column] = row["seconds"] / rows[to]["seconds"]
+
+
 def show(title: str, rows: dict[Any, dict[str, Any]] | pd.DataFrame, digits: str = ".3g") -> None:
     table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame.from_dict(rows, orient="index")
-    print(
-        f"\n{title}\n{table.to_string(float_format=lambda n: format(n, digits), na_rep='')}",
-        flush=True,
-    )
+    text = table.to_string(float_format=lambda number: format(number, digits), na_rep="")
+    print(f"\n{title}\n{text}", flush=True)
+
+
+def latest_sites() -> pd.DataFrame:
+    """Where each of KMA's stations stands today, by its number."""
+    return pd.DataFrame(km.datasets.stations().groupby("station").last())
 
 
 def have_data() -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 
-from benchmarks.common import KORADMAP, process, show, timed
+from benchmarks.common import koradmap, process, show, timed
 
 
 def annual(folder: Path) -> np.ndarray:
@@ -25,14 +25,11 @@ def write_bytes(source: Path, target: Path) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         ours, plain = Path(scratch, "ours"), Path(scratch, "plain")
+        script = Path(__file__).with_name("plain_script.py")
         rows = {
-            "map --no-validate": process(
-                *KORADMAP, "map", "--no-validate", "--out", ours, repeats=3
-            ),
-            "map": process(*KORADMAP, "map", "--out", ours, repeats=2),
-            "plain script": process(
-                sys.executable, Path(__file__).with_name("plain_script.py"), plain
-            ),
+            "map --no-validate": koradmap("map --no-validate --out", ours, repeats=3),
+            "map": koradmap("map --out", ours, repeats=3),
+            "plain script": process(sys.executable, script, plain, repeats=2),
             "writing the bytes": {"seconds": write_bytes(ours, Path(scratch, "bytes"))},
         }
         # The methods differ on purpose, so the maps share their cells and agree only roughly.
@@ -40,9 +37,9 @@ def main() -> None:
         apart = np.nanmean(np.abs(annual(plain) / annual(ours) - 1))
         assert apart < 0.1
     for row in rows.values():
-        row["ratio"] = row["seconds"] / rows["map --no-validate"]["seconds"]
+        row["the plain script over this"] = rows["plain script"]["seconds"] / row["seconds"]
     show(f"2014-2023 at 1 km (the annual maps differ by {apart:.1%})", rows)
-    helping = process(*KORADMAP, "--help", repeats=9)["seconds"]
+    helping = koradmap("--help", repeats=9)["seconds"]
     importing = process(sys.executable, "-c", "import xarray, geopandas", repeats=9)["seconds"]
     show(
         "Start-up",

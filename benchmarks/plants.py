@@ -16,7 +16,7 @@ from koradmap.plots.figures import BLUE, GREY, ORANGE
 PICTURE = Path(__file__).parents[1] / "docs/plants.png"
 
 
-def draw(months, years):
+def draw(months: pd.DataFrame, years: pd.DataFrame) -> None:
     figure = Figure(figsize=(9, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     left.plot(months["predicted"], months["measured"], ".", ms=2.5, alpha=0.5, color=BLUE)
@@ -24,28 +24,24 @@ def draw(months, years):
     left.set(xlabel="Predicted, kWh/kWp", ylabel="Measured, kWh/kWp")
     right.plot(years["p50"], years["measured"], "o", ms=4, color=BLUE)
     right.axline((0, 0), slope=(years["p90"] / years["p50"]).median(), color=ORANGE, label="P90")
-    right.set(
-        xlim=(700, 1600), ylim=(700, 1600), title="Whole years, unscaled", xlabel="P50, kWh/kWp"
-    )
+    right.set(xlim=(700, 1600), ylim=(700, 1600), title="Whole years, unscaled")
+    right.set(xlabel="P50, kWh/kWp")
     for ax in (left, right):
         ax.axline((0, 0), slope=1, color=GREY, lw=1, label="P50")
     right.legend(frameon=False)
     figure.savefig(PICTURE, dpi=110)
 
 
-def trends(fleet):
+def trends(fleet: fit_plants.Fleet) -> None:
     from rdtools import degradation_year_on_year
 
     long = fleet.days.groupby("station")["year"].nunique().loc[lambda years: years >= 7].index
     sites = fleet.units[fleet.units["station"].isin(long)].drop(columns="built")
-    days = km.pv_output(
-        sites=sites,
-        measured=fleet.days.loc[fleet.days["station"].isin(long), ["station", "time", "kwh"]],
-    )
+    measured = fleet.days.loc[fleet.days["station"].isin(long), ["station", "time", "kwh"]]
+    days = km.pv_output(sites=sites, measured=measured)
+    running = days[(days["kwh_per_kwp"] > 1) & (days["outage_days"] == 0)]
     rows = {}
-    for label, own in days[(days["kwh_per_kwp"] > 1) & (days["outage_days"] == 0)].groupby(
-        "station"
-    ):
+    for label, own in running.groupby("station"):
         ours = days.attrs["plants"][label]
         theirs, interval, _ = degradation_year_on_year(own.set_index("time")["ratio"].asfreq("D"))
         rows[label] = {
@@ -57,7 +53,7 @@ def trends(fleet):
     show("Trend, % a year", rows, ".2f")
 
 
-def main():
+def main() -> None:
     warnings.simplefilter("ignore")
     if not have_data():
         return

@@ -23,7 +23,7 @@ SYSTEMS = {
 }
 
 
-def pvwatts(epw, system, tilt):
+def pvwatts(epw: Path, system: km.PVSystem, tilt: float) -> float:
     from PySAM import Pvwattsv8
 
     model = Pvwattsv8.default("PVWattsNone")
@@ -48,7 +48,16 @@ def pvwatts(epw, system, tilt):
     return model.Outputs.ac_annual / 1000
 
 
-def beside_sam(hours, lat, lon, tilts=("one rack", "rows")):
+def best_tilts(weather: Weather, epw: Path, system: km.PVSystem) -> dict[str, float]:
+    """PVWatts' is the top of a parabola through three yields around ours."""
+    climate = climate_days(weather.places, condensed(weather))
+    ours = Plants.of(climate, system).best_tilt().item()
+    around = ours + np.array([-4, 0, 4])
+    bend, slope, _ = np.polyfit(around, [pvwatts(epw, system, tilt) for tilt in around], 2)
+    return {"best tilt": ours, "PVWatts' tilt": -slope / (2 * bend)}
+
+
+def beside_sam(hours: pd.DataFrame, lat: float, lon: float) -> pd.DataFrame:
     """`hours` is one year from `weather_at`."""
     names = ["ghi", "temp_air", "wind_speed"]
     columns = {name: hours[name].to_numpy().reshape(-1, 24, 1) for name in names}
@@ -62,20 +71,8 @@ def beside_sam(hours, lat, lon, tilts=("one rack", "rows")):
             sky = Daylight.of(weather, system.air_temperature)
             output = run_chain(sky, system, np.array([system.tilt * 1.0]), np.array([180.0]), 0)
             ours, theirs = sky.by_day(output.ac).sum(), pvwatts(epw, system, system.tilt)
-            rows[name] = {
-                "koradmap": ours,
-                "PVWatts": theirs,
-                "apart, %": 100 * (ours / theirs - 1),
-            }
-            if name in tilts:
-                best = (
-                    Plants.of(climate_days(weather.places, condensed(weather)), system)
-                    .best_tilt()
-                    .item()
-                )
-                around = best + np.array([-4, 0, 4])
-                bend, slope, _ = np.polyfit(
-                    around, [pvwatts(epw, system, tilt) for tilt in around], 2
-                )
-                rows[name] |= {"best tilt": best, "PVWatts' tilt": -slope / (2 * bend)}
+            apart = 100 * (ours / theirs - 1)
+            rows[name] = {"koradmap": ours, "PVWatts": theirs, "apart, %": apart}
+            if name in ("one rack", "rows"):
+                rows[name] |= best_tilts(weather, epw, system)
     return pd.DataFrame.from_dict(rows, orient="index")

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,7 +12,7 @@ import numpy as np
 import rasterio
 
 import koradmap as km
-from benchmarks.common import DATA, KORADMAP, have_data, process, show, timed
+from benchmarks.common import DATA, add_ratios, have_data, koradmap, show, timed
 from koradmap.ground.sky import MEAN_DAY
 
 # One process a core uses the cores better than r.sun's own threads.
@@ -47,9 +48,7 @@ def against_grass(folder: Path, maps: Path) -> None:
         rasterio.open(folder / "flat.tif", "w", **source.profile) as flat,
     ):
         flat.write(np.zeros_like(source.read()))
-    command = process(
-        *KORADMAP, "terrain", dem, "--maps", maps, "--out", folder / "ours", repeats=2
-    )
+    command = koradmap("terrain", dem, "--maps", maps, "--out", folder / "ours", repeats=2)
     ours, direct = timed(lambda: km.terrain(dem, maps)["direct"].to_numpy(), 2)
     ratios = direct / km.terrain(folder / "flat.tif", maps)["direct"].to_numpy()
     rows = {}
@@ -66,25 +65,21 @@ def against_grass(folder: Path, maps: Path) -> None:
 
 
 def parcels(count: int) -> gpd.GeoDataFrame:
-    x, y = (
-        np.random.default_rng(0).uniform((960_000, 1_720_000), (1_120_000, 1_950_000), (count, 2)).T
-    )
+    corners = (960_000, 1_720_000), (1_120_000, 1_950_000)
+    x, y = np.random.default_rng(0).uniform(*corners, (count, 2)).T
     return gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y, crs=5179).buffer(80, 2))
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         maps = Path(scratch, "maps")
-        process(*KORADMAP, "map", "--no-validate", "--out", maps)
-        layers = [parcels(10_000), parcels(100_000)]
-        seconds = [timed(lambda layer=layer: km.rank(layer, maps), 2)[0] for layer in layers]
-        show(
-            "rank",
-            {
-                len(p): {"seconds": s, "ratio": s / seconds[0]}
-                for p, s in zip(layers, seconds, strict=True)
-            },
-        )
+        koradmap("map --no-validate --out", maps)
+        rows = {}
+        for count in (10_000, 100_000):
+            seconds = timed(partial(km.rank, parcels(count), maps), 2)[0]
+            rows[f"{count:,} parcels"] = {"seconds": seconds}
+        add_ratios(rows, "10,000 parcels")
+        show("rank", rows)
         if not shutil.which("grass"):
             print("Skipped r.sun: GRASS is not installed.")
         elif have_data():

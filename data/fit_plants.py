@@ -14,6 +14,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import koradmap as km
 from koradmap.formats.coordinates import project
@@ -37,27 +38,19 @@ class Fleet:
     @classmethod
     def read(cls, folder: Path) -> "Fleet":
         units = pd.read_csv(folder / "units.csv").fillna({"tilt": USUAL_TILT})
-        units = units.assign(built=pd.to_datetime(units["built"])).sort_values(
-            "station", ignore_index=True
-        )
+        units["built"] = pd.to_datetime(units["built"])
+        units = units.sort_values("station", ignore_index=True)
         units["site"] = same_spot(project(5179, units["lat"], units["lon"]), ONE_SITE_M)
-        sites = units[["station", "lat", "lon", "tilt"]]
-        days = km.weather_at(sites=sites)
-        air, days = days, days[["station", "time"]].copy()
+        sites, swept = units[["station", "lat", "lon", "tilt"]], km.PVSystem(snow=False)
+        air = km.weather_at(sites=sites)
+        days = air[["station", "time"]].reset_index(names="row")
         for angle in SHADE_ANGLES:
             with patch("koradmap.power.system.SHADE_ANGLE", angle):
-                days[angle] = km.pv_output(sites=sites, system=km.PVSystem(snow=False))[
-                    "kwh_per_kwp"
-                ]
+                days[angle] = km.pv_output(sites=sites, system=swept)["kwh_per_kwp"]
         names = ["ghi", "precipitation", "temp_air", "temp_max"]
         weather = {name: air[name].to_numpy().reshape(len(units), -1).T for name in names}
         own = pd.read_parquet(folder / "daily.parquet").astype({"time": "datetime64[s]"})
-        days = (
-            days.reset_index(names="row")
-            .merge(own[own["clean"]])
-            .merge(units)
-            .dropna(subset=[SHADE_ANGLES[0]])
-        )
+        days = days.merge(own[own["clean"]]).merge(units).dropna(subset=[SHADE_ANGLES[0]])
         days["measured"] = days["kwh"] / days["capacity_kw"]
         days["year"], days["month"] = days["time"].dt.year, days["time"].dt.month
         return cls(units, days.reset_index(drop=True), weather)
@@ -74,21 +67,20 @@ def scaled(days: pd.DataFrame, predicted: pd.Series) -> tuple[pd.DataFrame, pd.D
     ratios = (months["measured"] / months["predicted"]).groupby([months["station"], months["year"]])
     months["scale"] = ratios.transform("median").where(ratios.transform("size") >= 6)
     days = days.merge(months[[*keys, "scale"]])
-    days, months = (
-        table.assign(predicted=table["predicted"] * table["scale"]) for table in (days, months)
-    )
+    for table in (days, months):
+        table["predicted"] *= table["scale"]
     return days.dropna(subset="scale"), months.dropna(subset="scale")
 
 
 def weather_scores(days: pd.DataFrame, months: pd.DataFrame) -> dict[str, float]:
     winter = months[months["month"].isin([12, 1])]
+    monthly = (months["predicted"] / months["measured"] - 1).abs().median()
+    in_winter = winter["predicted"].sum() / winter["measured"].sum() - 1
+    daily = (days["predicted"] - days["measured"]).abs().mean() / days["measured"].mean()
     return {
-        "median monthly error, %": 100
-        * (months["predicted"] / months["measured"] - 1).abs().median(),
-        "December and January, %": 100 * (winter["predicted"].sum() / winter["measured"].sum() - 1),
-        "daily MAE, %": 100
-        * (days["predicted"] - days["measured"]).abs().mean()
-        / days["measured"].mean(),
+        "median monthly error, %": 100 * monthly,
+        "December and January, %": 100 * in_winter,
+        "daily MAE, %": 100 * daily,
     }
 
 
@@ -109,7 +101,7 @@ def fit_winter(fleet: Fleet) -> tuple[tuple[float, Snow], pd.Series]:
     return choices[best[NO_SITE]], predicted
 
 
-def whole_years(fleet: Fleet, maps: object) -> pd.DataFrame:
+def whole_years(fleet: Fleet, maps: xr.Dataset) -> pd.DataFrame:
     """The whole clean years of the units whose age is known, beside their uncalibrated P50."""
     years = (
         fleet.days.dropna(subset="built")
@@ -124,10 +116,8 @@ def whole_years(fleet: Fleet, maps: object) -> pd.DataFrame:
         system = km.PVSystem(tilt=unit.tilt, age=unit.age, calibration=0)
         site = km.assess_site(unit.lat, unit.lon, maps, system=system)
         others = [part for name, part in site["uncertainty"].items() if name != "plant"]
-        years.loc[unit.Index, ["plain", "others"]] = (
-            site["pv_yield_p50"],
-            np.linalg.norm(others) / 100,
-        )
+        years.loc[unit.Index, "plain"] = site["pv_yield_p50"]
+        years.loc[unit.Index, "others"] = np.linalg.norm(others) / 100
     return years
 
 
@@ -164,7 +154,5 @@ if __name__ == "__main__":
     best, left_out = fit_winter(real)
     print(best, weather_scores(*scaled(real.days, left_out)))
     whole = whole_years(real, km.make_maps(resolution=2000))
-    print(
-        "calibration {:.3f}, plant spread {:.3f}".format(*fit_fleet(whole)),
-        fleet_scores(left_out_years(whole)),
-    )
+    print("calibration {:.3f}, plant spread {:.3f}".format(*fit_fleet(whole)))
+    print(fleet_scores(left_out_years(whole)))

@@ -134,6 +134,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
 
 def missing_extra(package: str, extra: str) -> KoradmapError:
     return KoradmapError(
-        f"This needs the package {package}. "
-        f'Run python -m pip install {package}, or in a clone: python -m pip install ".[{extra}]"'
+        f'This needs the package {package}. Run: python -m pip install "koradmap[{extra}]"'
     )

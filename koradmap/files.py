@@ -65,6 +65,11 @@ def _scratch(parent: Path, prefix: str) -> Iterator[Path]:
         shutil.rmtree(path, ignore_errors=True)
 
 
+def file_name(text: str) -> str:
+    """Users' text as a name that every system takes, and that is no path."""
+    return "".join(char if char.isalnum() or char in "-_." else "_" for char in text).lstrip(".")
+
+
 def unused_name(path: Path) -> Path:
     """For a file that the user did not name, and so did not agree to lose."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))

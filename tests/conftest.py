@@ -45,8 +45,9 @@ def _isolated(tmp_path, monkeypatch):
 
 @pytest.fixture
 def run(capsys):
-    def command(*arguments, status=0):
-        ran = Ran(cli.run(list(map(str, arguments))), *capsys.readouterr())
+    def command(words, *more, status=0):
+        """The first argument may hold several words."""
+        ran = Ran(cli.run([*words.split(), *map(str, more)]), *capsys.readouterr())
         assert ran.status == status, ran.err
         return ran
 

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import shapely
 import xarray as xr
 
 import koradmap as km
@@ -22,6 +24,7 @@ from koradmap.export.site_report import site_page
 from koradmap.export.tables import write_table
 from koradmap.export.templating import render
 from koradmap.formats.angles import position_in
+from koradmap.formats.coordinates import degrees_of
 from koradmap.language import translator
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import area
@@ -85,37 +88,15 @@ class Atlas:
 
     def base(self, asked: Question) -> dict[str, Any]:
         name = "name_ko" if asked.language == "ko" else "name"
-        found = {}
-        for level in ("province", "district"):
-            areas = km.datasets.boundaries(level)
-            largest = (
-                areas.explode()
-                .assign(size=lambda parts: parts.area)
-                .sort_values("size")
-                .groupby(level=0)
-                .tail(1)
-            )
-            lon, lat = (
-                largest.representative_point()
-                .sort_index()
-                .to_crs(4326)
-                .get_coordinates()
-                .to_numpy()
-                .T
-            )
-            areas = areas.assign(label=areas[name], lat=lat, lon=lon, full=areas[name])
-            if level == "district":
-                provinces = km.datasets.boundaries("province").set_index("name", drop=False)[name]
-                areas["full"] = areas["province"].map(provinces) + " " + areas[name]
-            found[level] = _geojson(
-                areas[["label", "full", "lat", "lon", "geometry"]].set_geometry(
-                    areas.simplify(OUTLINE_M)
-                ),
-                4,
-            )
-        stations = km.datasets.stations().loc[lambda sites: sites["end"].isna()]
-        return found | {
-            "stations": stations[["lat", "lon", name]].to_numpy().tolist(),
+        provinces, districts = map(km.datasets.boundaries, ("province", "district"))
+        province_of = districts["province"].map(provinces.set_index("name", drop=False)[name])
+        stations = km.datasets.stations()
+        return {
+            "province": _outlines(provinces, provinces[name], provinces[name]),
+            "district": _outlines(districts, districts[name], province_of + " " + districts[name]),
+            "stations": stations.loc[stations["end"].isna(), ["lat", "lon", name]]
+            .to_numpy()
+            .tolist(),
             "credits": self.maps.attrs.get("credits", ""),
         }
 
@@ -140,9 +121,8 @@ class Atlas:
     def find(self, asked: Question) -> dict[str, Any]:
         if position := position_in(asked.values.get("text", "")):
             return {"position": position}
-        west, south, east, north = (
-            area(None, asked.values.get("text") or "?").to_crs(4326).total_bounds
-        )
+        region = area(None, asked.values.get("text") or "?")
+        west, south, east, north = region.to_crs(4326).total_bounds
         return {"corners": [[south, west], [north, east]]}
 
     def site(self, asked: Question) -> dict[str, Any]:
@@ -173,17 +153,15 @@ class Atlas:
                     **self._limits(asked),
                 )
             except InputError as error:
-                raise InputError(
-                    str(error).replace(str(path), asked.values.get("name", "The file")[:80])
-                ) from None
-        return self._shown(ranked, asked)
+                name = asked.values.get("name", "The file")[:80]
+                raise InputError(str(error).replace(str(path), name)) from None
+        own_columns = ranked.columns[1 : ranked.columns.get_loc("ghi_annual_kwh")]
+        return self._shown(ranked, asked, next(iter(own_columns), None))
 
     def search(self, asked: Question) -> dict[str, Any]:
-        least = asked.number("min_area") or 0
-        return self._shown(
-            km.search(asked.values.get("region"), self.maps, min_area=least, **self._limits(asked)),
-            asked,
-        )
+        region, least = asked.values.get("region"), asked.number("min_area") or 0
+        patches = km.search(region, self.maps, min_area=least, **self._limits(asked))
+        return self._shown(patches, asked)
 
     def result(self, asked: Question) -> Download:
         check_choice("out", kind := asked.values.get("kind", ""), ["csv", "gpkg"])
@@ -205,48 +183,34 @@ class Atlas:
         kind, period, units = (asked.values.get(name, "") for name in ("kind", "period", "units"))
         check_choice("by", kind, ["ghi", "ghi_std", "pv_yield"])
         check_choice("step", period, ["annual", *map(str, range(1, 13))])
-        source, _ = self._yields if kind == "pv_yield" else self._means, translator(asked.language)
-        values = (
-            source[f"{kind}_annual"]
-            if period == "annual"
-            else source[kind].sel(month=int(period), drop=True)
-        )
-        values = values.rename(f"{kind}_{period:0>2}")
+        source = self._yields if kind == "pv_yield" else self._means
+        if period == "annual":
+            values = source[f"{kind}_annual"]
+        else:
+            values = source[kind].sel(month=int(period), drop=True).rename(f"{kind}_{period:0>2}")
         if values.isnull().all():
             raise InputError("The maps lack that month, or a whole year.")
+        _, ramp = translator(asked.language), colours.ERROR if "std" in kind else colours.RADIATION
         if kind == "pv_yield":
-            return (
-                values,
-                colours.RADIATION,
-                _("kWh/kWp a year") if period == "annual" else _("kWh/kWp a month"),
-            )
+            return values, ramp, _("kWh/kWp a year") if period == "annual" else _("kWh/kWp a month")
         wanted = dataset.UNITS[dataset.unit_name(units)]
-        values = (
-            values * np.float32(wanted.per_mj / dataset.unit_of(self.maps).per_mj)
-        ).assign_attrs(values.attrs, units=wanted.cf)
-        return (
-            values,
-            colours.ERROR if kind == "ghi_std" else colours.RADIATION,
-            wanted.label.replace("day", _("day")),
-        )
+        factor = np.float32(wanted.per_mj / dataset.unit_of(self.maps).per_mj)
+        values = (values * factor).assign_attrs(values.attrs, units=wanted.cf)
+        return values, ramp, wanted.label.replace("day", _("day"))
 
-    def _shown(self, table: gpd.GeoDataFrame, asked: Question) -> dict[str, Any]:
+    def _shown(
+        self, table: gpd.GeoDataFrame, asked: Question, named_by: str | None = None
+    ) -> dict[str, Any]:
         with self._keeping:
             self._results[key := uuid.uuid4().hex] = table
             while len(self._results) > KEPT_RESULTS:
                 self._results.popitem(last=False)
-        own = (
-            table.columns[1 : table.columns.get_loc("ghi_annual_kwh")]
-            if "land_m2" not in table.attrs
-            else []
-        )
         top = table[:MOST_ROWS]
-        names = top[own[0]].astype(str).tolist() if len(own) else [""] * len(top)
+        names = [""] * len(top) if named_by is None else top[named_by].astype(str).tolist()
         rows = top.drop(columns=top.geometry.name).astype(object).to_dict("records")
         html = render("ranking.html", asked.language, rows=rows, names=names, table=table, key=key)
-        shapes = gpd.GeoDataFrame({"row": range(len(table))}, geometry=table.geometry.array)[
-            :MOST_SHAPES
-        ]
+        drawn = table.geometry.array[:MOST_SHAPES]
+        shapes = gpd.GeoDataFrame({"row": range(len(drawn))}, geometry=drawn)
         return {"html": html, "shapes": _geojson(shapes[shapes.geometry.notna()], 6)}
 
 
@@ -256,11 +220,17 @@ def _epsg(asked: Question) -> int | None:
     return int(code) if code and 0 < code < 10**6 else None
 
 
+def _outlines(areas: gpd.GeoDataFrame, labels: pd.Series, full_names: pd.Series) -> Any:
+    """Each label stands on its area's largest part."""
+    largest = areas.geometry.map(lambda shape: max(shapely.get_parts(shape), key=shapely.area))
+    lat, lon = degrees_of(largest)
+    columns = {"label": labels, "full": full_names, "lat": lat, "lon": lon}
+    return _geojson(gpd.GeoDataFrame(columns, geometry=areas.simplify(OUTLINE_M)), 4)
+
+
 def _geojson(layer: gpd.GeoDataFrame, digits: int) -> Any:
-    degrees = layer.to_crs(4326)
-    return json.loads(
-        degrees.set_geometry(degrees.transform(lambda xy: xy.round(digits))).to_json(drop_id=True)
-    )
+    shapes = layer.geometry.to_crs(4326).transform(lambda xy: xy.round(digits))
+    return json.loads(layer.set_geometry(shapes, crs=4326).to_json(drop_id=True))
 
 
 def _written(name: str, write: Callable[[Path], object]) -> Download:

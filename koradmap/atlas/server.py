@@ -101,67 +101,49 @@ class _Handler(BaseHTTPRequestHandler):
         values = dict(parse_qsl(address.query))
         language, route = self._language(values), address.path.removeprefix("/api/")
         if address.path == "/":
-            return self._send(
-                200,
-                render(
-                    "atlas.html", language, most_bytes=uploads.MOST_BYTES, **self.server.options
-                ).encode(),
-                "text/html",
-            )
+            options = {"most_bytes": uploads.MOST_BYTES, **self.server.options}
+            return self._send(200, render("atlas.html", language, **options).encode(), "text/html")
         if file := self.server.files.get(address.path):
             return self._send(200, file.read_bytes(), _TYPES[file.suffix])
         if route not in ROUTES[self.command]:
             return self._send(404, b"There is no such page.", "text/plain")
+        return self._call(route, values, language)
+
+    def _call(self, route: str, values: dict[str, str], language: str) -> None:
         _ = translator(language)
         length = self.headers.get("Content-Length", "0")
         if not length.isdecimal() or int(length) > uploads.MOST_BYTES:
-            return self._json(
-                413,
-                {
-                    "error": _(
-                        "A file may have {size} MB at most.", size=uploads.MOST_BYTES // 10**6
-                    )
-                },
-            )
+            error = _("A file may have {size} MB at most.", size=uploads.MOST_BYTES // 10**6)
+            return self._json(413, {"error": error})
         question = Question(values, self.rfile.read(int(length)), language)
         try:
             with held_back() as warnings:
                 result = getattr(self.server.atlas.result(), route)(question)
-        except Exception as error:  # whatever it was, the page must go on
-            known = isinstance(error, KoradmapError)
-            detail = str(error).replace("`", "") if known else type(error).__name__
-            return self._json(
-                400 if known else 500, {"error": _(FAILURES.get(route, FAILED)), "detail": detail}
-            )
+        except Exception as failure:  # whatever it was, the page must go on
+            error = _(FAILURES.get(route, FAILED))
+            if isinstance(failure, KoradmapError):
+                return self._json(400, {"error": error, "detail": str(failure).replace("`", "")})
+            return self._json(500, {"error": error, "detail": type(failure).__name__})
         if isinstance(result, Download):
             return self._send(200, result.data, "application/octet-stream", result.name)
         return self._json(200, result | {"warnings": [text.replace("`", "") for text in warnings]})
 
     def _is_own(self) -> bool:
         """Another host's name means DNS rebinding; another origin, a page that is not ours."""
-        sources = [self.headers[name] for name in ("Origin", "Referer") if name in self.headers]
+        pages = [self.headers[name] for name in ("Origin", "Referer") if name in self.headers]
+        origins = {"/".join(page.split("/")[:3]) for page in pages}
         return (
             self.headers.get("Host", "").lower() in self.server.hosts
-            and all(
-                "/".join(source.split("/")[:3]).removeprefix("http://") in self.server.hosts
-                for source in sources
-            )
+            and origins <= {f"http://{host}" for host in self.server.hosts}
             and self.headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin")
         )
 
     def _language(self, values: dict[str, str]) -> str:
         browser = self.headers.get("Accept-Language", "")[:2].lower()
-        return (
-            next(
-                (
-                    one
-                    for one in (values.get("language"), self.server.language, browser)
-                    if one in LANGUAGES
-                ),
-                None,
-            )
-            or "en"
-        )
+        for wish in (values.get("language"), self.server.language, browser):
+            if wish and wish in LANGUAGES:
+                return wish
+        return "en"
 
     def _json(self, status: int, content: dict[str, Any]) -> None:
         self._send(status, json.dumps(content, separators=(",", ":")).encode(), "application/json")

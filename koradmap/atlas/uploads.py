@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
-from defusedxml import DefusedXmlException, ElementTree
+from defusedxml import ElementTree
 
 from koradmap.errors import InputError
 from koradmap.formats.layer_files import is_layer, kind_of, staged
@@ -25,6 +25,10 @@ _GEOJSON_TYPES = {
 }
 _CRS_NAME = re.compile(r"(?i)(urn:ogc:def:crs:)?(epsg|ogc):[\d.]*:?(\d+|crs84)")
 _LINKING = re.compile(r"NetworkLink|Link|OGR\w+|GDAL\w+")
+
+
+_VIRTUAL = re.compile(rb"(?i)<(OGR|GDAL|VRT|WFS)")
+_GRID_FILE = re.compile(rb"(?i)grids|extension|file\[")
 
 
 def stored(data: bytes, folder: Path) -> Path:
@@ -46,49 +50,32 @@ def stored(data: bytes, folder: Path) -> Path:
 
 def _is_self_contained(file: Path) -> bool:
     with file.open("rb") as stream:
-        if (
-            re.search(rb"(?i)<(OGR|GDAL|VRT|WFS)", stream.read(20_000))
-            and file.suffix != ".geojson"
-        ):
+        if _VIRTUAL.search(stream.read(20_000)) and file.suffix != ".geojson":
             return False
     try:
         match file.suffix:
             case ".geojson" | ".topojson":
-                return (
-                    json.loads(file.read_bytes(), object_hook=_without_links)["type"]
-                    in _GEOJSON_TYPES
-                )
+                content = json.loads(file.read_bytes(), object_hook=_without_links)
+                return content["type"] in _GEOJSON_TYPES
             case ".kml":
-                tags = [
-                    element.tag.rpartition("}")[2] for element in ElementTree.parse(file).iter()
-                ]
+                tags = [node.tag.rpartition("}")[2] for node in ElementTree.parse(file).iter()]
                 return tags[0] == "kml" and not any(map(_LINKING.fullmatch, tags))
             case ".gpkg":
                 return _has_plain_tables(file)
             case ".shp":
-                grid = file.with_suffix(".prj")
-                return not (
-                    grid.exists() and re.search(rb"(?i)grids|extension|file\[", grid.read_bytes())
-                )
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        RecursionError,
-        ParseError,
-        DefusedXmlException,
-        sqlite3.Error,
-    ):
+                crs = file.with_suffix(".prj")
+                return not (crs.exists() and _GRID_FILE.search(crs.read_bytes()))
+    except (ValueError, KeyError, TypeError, RecursionError, ParseError, sqlite3.Error):
         return False
     return file.suffix in (".fgb", ".parquet")
 
 
 def _without_links(member: dict[str, Any]) -> dict[str, Any]:
+    """A GeoJSON's CRS may be an address, which GDAL would fetch."""
     for name, crs in member.items():
-        is_crs = name.lower() in ("crs", "coordrefsys") and crs is not None and "type" in member
-        if is_crs and not (
-            crs["type"] == "name" and _CRS_NAME.fullmatch(crs["properties"]["name"])
-        ):
+        if name.lower() not in ("crs", "coordrefsys") or crs is None or "type" not in member:
+            continue
+        if crs["type"] != "name" or not _CRS_NAME.fullmatch(crs["properties"]["name"]):
             raise ValueError
     return member
 

@@ -28,7 +28,7 @@ def atlas(
     from koradmap.atlas.content import Atlas
     from koradmap.atlas.server import AtlasServer
     from koradmap.formats.rasters import given_paths, sheet_paths
-    from koradmap.ground.dem import AUTO
+    from koradmap.ground.dem import is_auto
     from koradmap.language import chosen_language
     from koradmap.mapping import dataset
     from koradmap.mapping.resource import bundled_maps
@@ -36,7 +36,7 @@ def atlas(
 
     language = language and chosen_language(language)
     for paths in map(given_paths, filter(None, (dem, land_cover))):
-        if paths != AUTO:
+        if not is_auto(paths):
             sheet_paths(paths)  # a wrong path is better told now than at the first click
     with ExitStack() as stack:
         given = stack.enter_context(dataset.opened(maps)) if maps else None

@@ -24,7 +24,7 @@ class Source:
     inputs: Annotated[
         list[str] | None,
         Argument(
-            metavar="[INPUT]...",
+            metavar="INPUT",
             help="Files, folders, patterns or zips. Default: the bundled records.",
         ),
     ] = None
@@ -106,6 +106,11 @@ class Places:
     ] = None
 
 
+def _number(given: str | float) -> float:
+    """Typer's own parser would make a plain float of the default, which is marked as one."""
+    return given if isinstance(given, float) else float(given)
+
+
 @dataclass(frozen=True)
 class System:
     tilt: Annotated[float | None, Option(help="Of the modules, in degrees. Default: the best.")] = (
@@ -122,9 +127,7 @@ class System:
     air_temperature: Annotated[
         float,
         Option(
-            parser=lambda given: (
-                given if isinstance(given, float) else float(given)
-            ),  # keeps the mark
+            parser=_number,
             metavar="FLOAT",
             show_default=False,
             help="The annual mean by day, in °C. Default: the place's own.",
@@ -177,7 +180,7 @@ class Land:
         ),
     ] = None
     exclude: Annotated[
-        list[Path] | None, Option(help="A layer of unusable land. May be repeated.")
+        list[Path] | None, Option(metavar="LAYER", help="Unusable land. May be repeated.")
     ] = None
     setback: Annotated[
         list[float] | None,

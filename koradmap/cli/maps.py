@@ -66,16 +66,15 @@ def make(
       koradmap map --years 2022 --step daily --out days
     """
     from koradmap.export import folder
-    from koradmap.mapping.calibration import Calibrator, describe, mapping_network
+    from koradmap.mapping.calibration import Calibrator, mapping_network
+    from koradmap.mapping.describing import describe
     from koradmap.mapping.maps import Extent, lazy_maps, stations_and_land
     from koradmap.readers.reading import described
 
     if zarr:
         import_extra("zarr", "zarr")
-    records, contents = (
-        source.records(),
-        folder.Contents(every_month, zarr, not no_validate, chosen_language(language)),
-    )
+    records = source.records()
+    contents = folder.Contents(every_month, zarr, not no_validate, chosen_language(language))
     stations, land = stations_and_land(source.stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, source.timezone)
     calibrator = Calibrator.of(network, **how.arguments, layer_crs=layer_crs)

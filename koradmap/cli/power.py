@@ -90,6 +90,7 @@ def _in_words(facts: dict[str, Any]) -> str:
     trend = "A trend needs a year and a half of output."
     if facts["trend"] is not None:
         trend = f"Its trend is {facts['trend']:+.1f} ± {facts['trend_std']:.1f}% a year."
-    outages = plural(facts["outage_days"], "day")
-    made = f"It made {facts['ratio']:.1%} of what it should, with {outages} of outage."
-    return f"{text}\n  {made} {trend}"
+    made = f"It made {facts['ratio']:.1%} of what it should"
+    if facts["outage_days"]:
+        made += f", with {plural(facts['outage_days'], 'day')} of outage"
+    return f"{text}\n  {made}. {trend}"

@@ -134,22 +134,14 @@ def search(
     """
     from koradmap.export import tables
     from koradmap.export.search import land_table, write_search
-    from koradmap.siting.searching import Search
+    from koradmap.siting.searching import Rules, find_patches
 
     tables.check_output(out, [boundary, *(land.exclude or ())], tables.LAYERS + tables.TABLES)
     with cluster(scheduler):
-        found = Search.run(
-            region,
-            maps,
-            boundary,
-            by=by,
-            system=system.built(),
-            layer_crs=layer_crs,
-            layer=layer,
-            **land.arguments,
+        patches, yields = find_patches(
+            region, boundary, maps, Rules(**land.arguments), by, system.built(), layer_crs, layer
         )
-    files = write_search(found, out)
-    patches = found.patches
+    files = write_search(patches, yields, out)
     for row in land_table(patches.attrs["land_m2"]).itertuples():
         label = row.land if row.land in ("whole area", "usable") else f"  less {row.land}"
         say(f"{label:30}{row.area_m2 / 1e6:12,.2f} km²{row.percent:7.1f}%")

@@ -8,7 +8,7 @@ from typer import Option
 from koradmap.cli import options as o
 from koradmap.cli.console import say
 from koradmap.cli.groups import Places, Source
-from koradmap.errors import InputError, plural
+from koradmap.errors import InputError, listed, plural
 
 
 def weather(
@@ -34,7 +34,7 @@ def weather(
       koradmap weather --lat 36.35 --lon 127.38 --elevation 70 --years 2022 --out days.csv
       koradmap weather --lat 36.35 --lon 127.38 --elevation 70 --typical --out typical.epw
     """
-    from koradmap.export.epw import TABLES_OR_EPW, write_table_or_epw
+    from koradmap.export.epw import TABLES_OR_EPW, write_epw_for_each, write_table_or_epw
     from koradmap.export.tables import check_output
     from koradmap.records.schema import parse_years
     from koradmap.series.weather import typical_year, weather_at
@@ -54,7 +54,10 @@ def weather(
         **asdict(places),
         **source.network,
     )
-    write_table_or_epw(table, out, timezone=source.timezone)
+    if out and as_epw and table["station"].nunique() > 1:
+        say(f"Wrote {listed(write_epw_for_each(table, out, source.timezone))}.")
+    else:
+        write_table_or_epw(table, out, timezone=source.timezone)
     count = plural(table["station"].nunique(), "place")
     say(f"{len(table):,} {chosen} records of {count}.")
     say_if_made(table)

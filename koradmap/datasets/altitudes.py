@@ -33,6 +33,13 @@ def looked_up(lat: ArrayLike, lon: ArrayLike, smooth: bool = False) -> Floats:
     )
 
 
+def or_looked_up(heights: Floats, lat: Floats, lon: Floats) -> Floats:
+    """The heights, with coarse ones where they are NaN and the place is known."""
+    heights, unknown = heights.astype(float), np.isnan(heights) & np.isfinite(lat)
+    heights[unknown] = looked_up(lat[unknown], lon[unknown])
+    return heights
+
+
 @lru_cache(maxsize=4)
 def _band(top: int, bottom: int) -> Floats:
     spec = find_spec("pvlib")

@@ -1,5 +1,6 @@
 """Cloud-optimised GeoTIFFs with QGIS styles, from a stream of tiles."""
 
+import math
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -61,7 +62,7 @@ def cog_sink(
     The format cannot be written piecemeal, so tiles gather in one sparse scratch file first.
     """
     crs, transform = dataset.georeference(data)
-    block = max(16, -(-max(data.chunks["y"][0], data.chunks["x"][0]) // 16) * 16)
+    block = 16 * math.ceil(max(data.chunks["y"][0], data.chunks["x"][0]) / 16)  # as TIFF demands
     low, high = np.full((2, len(bands)), np.nan)
     with (
         _as_os_error(),
@@ -91,14 +92,9 @@ def cog_sink(
             view.write_text(text, "utf-8")
             rasterio.shutil.copy(view, folder / f"{band.name}.tif", driver="COG", **_COG)
             stops = zip(np.linspace(low[at], high[at], len(band.ramp)), band.ramp, strict=True)
-            (folder / f"{band.name}.qml").write_text(
-                render(
-                    "style.qml",
-                    stops=list(stops),
-                    suffix=_IN_LEGEND.get(band.unit, f" {band.unit}"),
-                ),
-                "utf-8",
-            )
+            suffix = _IN_LEGEND.get(band.unit, f" {band.unit}")
+            style = render("style.qml", stops=list(stops), suffix=suffix)
+            (folder / f"{band.name}.qml").write_text(style, "utf-8")
 
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
             list(pool.map(finish, np.flatnonzero(np.isfinite(low)).tolist()))

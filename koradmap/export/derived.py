@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed
 from koradmap.export.cog import Band, cog_sink, tags_of
 from koradmap.export.stream import stream, tiled
+from koradmap.files import file_name
 from koradmap.mapping import dataset
 from koradmap.plots import colours
 
@@ -51,7 +51,7 @@ def write_geotiffs(rasters: xr.Dataset, folder: Path) -> None:
         ramp = colours.ERROR if "std" in str(name) else colours.RADIATION
         what, unit = variable.attrs.get("long_name", name), variable.attrs.get("units", "")
         for label, layer in _layers(variable):
-            file = _file_name(f"{name}_{label}" if label else str(name))
+            file = file_name(f"{name}_{label}" if label else str(name))
             bands.append(Band(file, f"{what} ({label})" if label else what, unit, ramp))
             layers.append(layer.variable.astype("float32"))
     files = pd.Index([band.name.casefold() for band in bands])
@@ -82,10 +82,6 @@ def _labels(variable: xr.DataArray, axis: str) -> list[str]:
     if dataset.DAYS not in variable.coords and (times.is_year_start | times.is_year_end).all():
         return list(times.strftime("%Y"))
     return list(times.strftime("%Y-%m" if dataset.step_of(variable) == "monthly" else "%Y-%m-%d"))
-
-
-def _file_name(text: Any) -> str:
-    return "".join(char if char.isalnum() or char in "-_." else "_" for char in text).lstrip(".")
 
 
 def _unchanged(tile: Floats) -> Floats:

@@ -11,7 +11,7 @@ from koradmap.arrays import Floats, ratio
 from koradmap.errors import plural, warn
 from koradmap.export import tables
 from koradmap.export.weather_year import one_year, without_gaps
-from koradmap.files import PathLike, replacing
+from koradmap.files import PathLike, file_name, publishing, replacing, unused_name
 from koradmap.formats.coordinates import in_korea
 from koradmap.models.han import dew_point
 from koradmap.readers.epw import KMA_IN_WMO
@@ -92,6 +92,17 @@ def write_table_or_epw(
         export_epw(table, path, stations=stations, timezone=timezone)
     else:
         tables.write_table(table, path)
+
+
+def write_epw_for_each(table: pd.DataFrame, path: Path, timezone: Timezone) -> list[str]:
+    """One file for each place, named after `path` and the place. All or none."""
+    names = []
+    with publishing(path.parent) as drafts:
+        for label, hours in table.groupby("station", sort=False):
+            draft = unused_name(drafts / f"{path.stem}_{file_name(str(label))}.epw")
+            export_epw(hours, draft, timezone=timezone)
+            names.append(draft.name)
+    return names
 
 
 def _site(records: pd.DataFrame, stations: Stations) -> pd.Series:

@@ -117,12 +117,8 @@ def _station_layer(
 ) -> gpd.GeoDataFrame:
     """One point for each site, with means over the months that it has."""
     found, unit = calibration.stations, dataset.unit_of(maps)
-    sites = network.sites[
-        network.sites.columns.intersection(
-            ["station", "name", "name_ko", "lat", "lon", "elevation"]
-        )
-    ]
-    sites = sites.assign(
+    shown = ["station", "name", "name_ko", "lat", "lon", "elevation"]
+    sites = network.sites[network.sites.columns.intersection(shown)].assign(
         sunshine_months=np.isfinite(network.recorders.mean).sum(axis=0),
         radiation_months=np.isfinite(network.measured).sum(axis=0),
         ghi_estimated=nanmean(found.estimated * network.h0, axis=0) * unit.per_mj,
@@ -130,9 +126,8 @@ def _station_layer(
         unit=unit.label,
     )
     if validation is not None:
-        sites = sites.join(
-            validation_scores(validation, "station")[["bias_percent", "rmse_percent"]], on="station"
-        )
+        scores = validation_scores(validation, "station")[["bias_percent", "rmse_percent"]]
+        sites = sites.join(scores, on="station")
     words = findings["sensor"] + " " + findings["fault"] + " " + findings["period"]
     by_station = words.groupby(findings["station"]).agg("; ".join).to_dict()
     sites["findings"] = [by_station.get(station, "") for station in sites["station"]]

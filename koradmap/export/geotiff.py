@@ -119,15 +119,11 @@ def refuse_maps_folder(folder: Path) -> None:
 
 
 def warn_of_gaps(drafts: Path, folder: Path) -> None:
-    if absent := [
-        name for key, name in PERIODS.items() if not (drafts / f"ghi_{key}.tif").exists()
-    ]:
+    absent = [name for key, name in PERIODS.items() if not (drafts / f"ghi_{key}.tif").exists()]
+    if absent:
         warn(f"No year has a map for {listed(absent[:-1], 12)}, so there is no annual mean either.")
-    ours = (
-        path.name
-        for pattern in ("ghi_*.tif", "validation.csv", "radiation.zarr", dataset.MONTHLY_FILE)
-        for path in folder.glob(pattern)
-    )
+    patterns = "ghi_*.tif", "validation.csv", "radiation.zarr", dataset.MONTHLY_FILE
+    ours = (path.name for pattern in patterns for path in folder.glob(pattern))
     if stale := sorted(name for name in ours if not (drafts / name).exists()):
         warn(f"{folder} still holds files of an earlier run: {listed(stale, 4)}.")
 

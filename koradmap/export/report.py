@@ -4,6 +4,7 @@ import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,18 +47,9 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
     periods = {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
     names = [f"{kind}_{key}" for kind in _RAMPS for key in periods]
     with ThreadPoolExecutor(2) as pool:
-        rasters = dict(
-            zip(names, pool.map(lambda name: _overview(folder / f"{name}.tif"), names), strict=True)
-        )
-        layers = dict(
-            zip(
-                names,
-                pool.map(
-                    lambda name: _layer(rasters[name], _RAMPS[name.rpartition("_")[0]]), names
-                ),
-                strict=True,
-            )
-        )
+        drawn = dict(zip(names, pool.map(partial(_drawn, folder), names), strict=True))
+    rasters = {name: values for name, (values, _) in drawn.items()}
+    layers = {name: picture for name, (_, picture) in drawn.items()}
     height, width = next(iter(rasters.values())).shape
     crs, transform = dataset.georeference(maps)
     transform = transform @ Affine.scale(maps.sizes["x"] / width, maps.sizes["y"] / height)
@@ -103,37 +95,33 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
 
 def _translated(findings: pd.DataFrame, language: str) -> pd.DataFrame:
     """Their words are few, and stand between figures."""
-    _ = translator(language)
-    words = findings[["sensor", "fault", "period", "evidence"]].astype(str)
-    return findings.assign(
-        **words.map(lambda text: re.sub(r"[a-z][a-z' ]*[a-z]", lambda found: _(found[0]), text))
-    )
+    translate = translator(language)
+
+    def phrase_by_phrase(text: str) -> str:
+        return re.sub(r"[a-z][a-z' ]*[a-z]", lambda phrase: translate(phrase[0]), text)
+
+    texts = findings[["sensor", "fault", "period", "evidence"]].astype(str)
+    return findings.assign(**texts.map(phrase_by_phrase))
 
 
-def _overview(path: Path) -> Floats:
-    with rasterio.open(path) as raster:
+def _drawn(folder: Path, name: str) -> tuple[Floats, dict[str, Any]]:
+    """A GeoTIFF's values at the page's size, and their picture."""
+    with rasterio.open(folder / f"{name}.tif") as raster:
         shrink = max(max(raster.shape) / MOST_PIXELS, 1)
-        return raster.read(
-            1, out_shape=tuple(max(round(side / shrink), 1) for side in raster.shape)
-        )
-
-
-def _layer(values: Floats, ramp: tuple[str, ...]) -> dict[str, Any]:
+        shape = tuple(max(round(side / shrink), 1) for side in raster.shape)
+        values = raster.read(1, out_shape=shape)
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    return {"low": low, "high": high, "image": pictures.png(values, low, high, ramp)}
+    image = pictures.png(values, low, high, _RAMPS[name.rpartition("_")[0]])
+    return values, {"low": low, "high": high, "image": image}
 
 
 def _twelve(months: dict[str, Floats]) -> dict[str, Any]:
+    """Small pictures on one scale."""
     low, high = (float(pick(list(months.values()))) for pick in (np.nanmin, np.nanmax))
-    step = 1 + (max(next(iter(months.values())).shape) > 400)
-    images = [
-        (
-            name,
-            np.nanmean(values),
-            pictures.png(values[::step, ::step], low, high, colours.RADIATION),
-        )
-        for name, values in months.items()
-    ]
+    images = []
+    for name, values in months.items():
+        small = values[::2, ::2] if max(values.shape) > MOST_PIXELS / 2 else values
+        images.append((name, np.nanmean(values), pictures.png(small, low, high, colours.RADIATION)))
     return {"low": low, "high": high, "images": images}
 
 
@@ -185,9 +173,7 @@ def _variograms(calibration: Calibration) -> list[dict[str, Any]]:
         fitted = model.variogram(distance) + model.error[np.isfinite(values).any(axis=1)].mean()
         most = 1100 * float(np.nanmax([*semivariance, *fitted]))
         chart = pictures.Chart("Distance, km", "Semivariance × 1000", distance[-1] / 1000, most)
-        dots, line = (
-            chart.dots(lags / 1000, 1000 * semivariance),
-            chart.line(distance / 1000, 1000 * fitted),
-        )
+        dots = chart.dots(lags / 1000, 1000 * semivariance)
+        line = chart.line(distance / 1000, 1000 * fitted)
         drawn.append({"title": title, "chart": chart, "dots": dots, "line": line})
     return drawn

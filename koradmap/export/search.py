@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import geopandas as gpd
 import pandas as pd
 
+from koradmap.errors import warn
 from koradmap.export import derived, tables
 from koradmap.files import publishing
-from koradmap.siting.searching import Search
+from koradmap.siting.yield_raster import YieldRaster
 
 
 def land_table(land_m2: dict[str, float]) -> pd.DataFrame:
@@ -14,16 +16,15 @@ def land_table(land_m2: dict[str, float]) -> pd.DataFrame:
     return areas.to_frame().assign(percent=(100 * areas / areas.iloc[0]).round(1)).reset_index()
 
 
-def write_search(found: Search, path: Path) -> list[str]:
+def write_search(patches: gpd.GeoDataFrame, yields: YieldRaster, path: Path) -> list[str]:
     """All or none. Returns the files' names."""
     with publishing(path.parent) as drafts:
-        tables.write_table(found.patches, drafts / path.name)
-        tables.write_csv(
-            land_table(found.patches.attrs["land_m2"]), drafts / f"{path.stem}_summary.csv"
-        )
-        if len(found.patches):
-            derived.write_geotiffs(found.yields().rename(pv_yield="yield"), drafts)
+        tables.write_table(patches, drafts / path.name)
+        tables.write_csv(land_table(patches.attrs["land_m2"]), drafts / f"{path.stem}_summary.csv")
+        if len(patches):
+            derived.write_geotiffs(yields.lazily(), drafts)
             for suffix in (".tif", ".qml"):
-                for draft in drafts.glob(f"yield{suffix}"):
-                    draft.rename(drafts / f"{path.stem}_yield{suffix}")
+                (drafts / f"yield{suffix}").rename(drafts / f"{path.stem}_yield{suffix}")
+        elif (earlier := path.with_name(f"{path.stem}_yield.tif")).exists():
+            warn(f"{earlier} is that of an earlier search, as this one has no yield to map.")
         return sorted(draft.name for draft in drafts.iterdir())

@@ -12,14 +12,10 @@ SUN_PATHS = {"21 June": 23.44, "Equinoxes": 0.0, "21 December": -23.44}
 HIGHEST_DRAWN = 80  # degrees
 
 
-def site_page(
-    template: str, site: dict[str, Any], language: str, capacity_kw: float | None, **more: Any
-) -> str:
+def site_page(template: str, site: dict[str, Any], language: str, capacity_kw: float | None) -> str:
     """`site` comes from `assess_site`."""
     made = {"version": __version__, "date": date.today().isoformat()}
-    return render(
-        template, language, site=site, capacity=capacity_kw, sky=_sky(site), made=made, **more
-    )
+    return render(template, language, site=site, capacity=capacity_kw, sky=_sky(site), made=made)
 
 
 def _sky(site: dict[str, Any]) -> dict[str, Any] | None:
@@ -37,12 +33,8 @@ def _sky(site: dict[str, Any]) -> dict[str, Any] | None:
         altitude, azimuth = sun.position_at(site["lat"], declination, np.arange(-178, 180, 2))
         paths[label] = points(((azimuth - left) % 360)[altitude > -2], altitude[altitude > -2])
     around = np.arange(0, 361, 2.5)
-    hills = np.interp(
-        around + left,
-        site["terrain"]["horizon_azimuth"],
-        site["terrain"]["horizon_altitude"],
-        period=360,
-    )
+    horizon = site["terrain"]["horizon_azimuth"], site["terrain"]["horizon_altitude"]
+    hills = np.interp(around + left, *horizon, period=360)
     bearings = ["north", "east", "south", "west"] * 2
     return {
         "paths": paths,

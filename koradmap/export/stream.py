@@ -35,16 +35,13 @@ def tiled(data: xr.Dataset) -> xr.Dataset:
         side = held
     layers: Any = -1
     if step_of(data) in ("daily", "hourly"):  # no writer needs all of those at once
-        layers = (
-            first.chunks[0]
-            if first.chunks and max(first.chunks[0]) <= 2 * MOST_STEPS
-            else MOST_STEPS
-        )
+        fits = first.chunks and max(first.chunks[0]) <= 2 * MOST_STEPS
+        layers = first.chunks[0] if first.chunks and fits else MOST_STEPS
     chunks = {first.dims[0]: layers, "y": side, "x": side}
     chunked = data.chunk(chunks, token=uuid.uuid4().hex)  # a token spares hashing the values
-    return chunked.assign_coords(
-        {name: data[name].variable for name in data.coords if name not in data.indexes}
-    )
+    # Lazy coordinates would cost a run of Dask at every look-up.
+    plain = {name: data[name].variable for name in data.coords if name not in data.indexes}
+    return chunked.assign_coords(plain)
 
 
 def stream(data: xr.Dataset, sinks: Sequence[Sink], label: str = "Writing") -> None:

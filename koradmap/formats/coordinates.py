@@ -64,3 +64,9 @@ def project(crs: Any, lat: ArrayLike, lon: ArrayLike) -> Floats:
 def unproject(crs: Any, xy: Floats) -> tuple[Floats, Floats]:
     """Latitudes and longitudes."""
     return Transformer.from_crs(crs, 4326, always_xy=True).transform(*xy.T)[::-1]
+
+
+def degrees_of(shapes: Any) -> tuple[Floats, Floats]:
+    """The latitude and longitude of a point inside each shape of a GeoSeries."""
+    points = shapes.representative_point().to_crs(4326)
+    return points.y.to_numpy(), points.x.to_numpy()

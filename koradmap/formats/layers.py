@@ -23,6 +23,10 @@ _KML_STYLE = ["timestamp", "begin", "end", "altitudeMode", "tessellate", "extrud
 _KML_STYLE += ["drawOrder", "icon"]
 
 
+class EmptyLayer(InputError):
+    """A layer without a single feature, as clipping often leaves."""
+
+
 def read_layer(
     source: "PathLike | gpd.GeoDataFrame",
     hint: CrsHint,
@@ -39,6 +43,8 @@ def read_layer(
     else:
         name, _, named = str(source).partition(NAMED_LAYER)
         found = _opened(Path(name), named or layer, main)
+    if isinstance(found, gpd.GeoDataFrame) and not len(found):
+        raise EmptyLayer(f"{name} has no shapes. Give a layer of points or polygons.")
     if not isinstance(found, gpd.GeoDataFrame) or (found.geometry.isna() | found.is_empty).all():
         raise InputError(f"{name} has no shapes. Give a layer of points or polygons.")
     crs = hint.resolve(name, found.crs, tuple(found.total_bounds), main)

@@ -78,17 +78,14 @@ class Mosaic:
         first = min(sheets, key=lambda s: round(_cell_m(s), 1))
         spans = np.array([_span(sheet, first) for sheet in sheets])
         whole = cls(name, tuple(sheets), spans, first.crs, first.transform, first.shape)
-        low, high = (
-            np.floor(spans[:, :2].min(axis=0) + _ON_GRID),
-            np.ceil(spans[:, 2:].max(axis=0) - _ON_GRID),
-        )
-        return whole.window(*low.astype(int).tolist(), *(high - low).astype(int).tolist())
+        start = np.floor(spans[:, :2].min(axis=0) + _ON_GRID).astype(int)
+        end = np.ceil(spans[:, 2:].max(axis=0) - _ON_GRID).astype(int)
+        return whole.window(*start.tolist(), *(end - start).tolist())
 
     def window(self, top: int, left: int, rows: int, columns: int) -> Self:
         transform = self.transform @ Affine.translation(left, top)
-        return replace(
-            self, spans=self.spans - [top, left] * 2, transform=transform, shape=(rows, columns)
-        )
+        spans = self.spans - [top, left, top, left]
+        return replace(self, spans=spans, transform=transform, shape=(rows, columns))
 
     def over(self, bounds: Bounds) -> Self:
         """The window over these bounds, in its own CRS. It is empty where they miss."""
@@ -99,41 +96,38 @@ class Mosaic:
 
     @property
     def bounds(self) -> Bounds:
-        (west, east), (south, north) = np.sort(
-            self.transform @ np.array([[0, self.shape[1]], [0, self.shape[0]]])
-        )
+        corners = np.array([[0, self.shape[1]], [0, self.shape[0]]])
+        (west, east), (south, north) = np.sort(self.transform @ corners)
         return west, south, east, north
 
     def read(self, top: int, left: int, rows: int, columns: int) -> Floats:
         """NaN where there is no data. Where sheets overlap, the first with a value serves."""
-        found = np.full((rows, columns), np.nan, "float32")
-        bare = np.ones(found.shape, bool)
-        spans = self.spans - [top, left] * 2
-        touching = (spans[:, 2:] > _ON_GRID).all(axis=1) & (
-            spans[:, :2] < np.subtract(found.shape, _ON_GRID)
-        ).all(axis=1)
-        for at in np.flatnonzero(touching):
-            low = np.maximum(np.floor(spans[at, :2] + _ON_GRID), 0).astype(int)
-            high = np.minimum(np.ceil(spans[at, 2:] - _ON_GRID), found.shape).astype(int)
-            part = slice(low[0], high[0]), slice(low[1], high[1])
-            grid = self.transform @ Affine.translation(left + low[1], top + low[0])
-            values = self._from_sheet(self.sheets[at], grid, found[part].shape)
-            np.copyto(found[part], values, where=np.isnan(found[part]))
+        window = self.window(top, left, rows, columns)
+        found = np.full(window.shape, np.nan, "float32")
+        bare = np.ones(window.shape, bool)
+        starts = np.maximum(np.floor(window.spans[:, :2] + _ON_GRID), 0).astype(int)
+        ends = np.minimum(np.ceil(window.spans[:, 2:] - _ON_GRID), window.shape).astype(int)
+        for at in np.flatnonzero((starts < ends).all(axis=1)):
+            part = tuple(map(slice, starts[at], ends[at]))
+            overlap = window.window(*starts[at], *found[part].shape)
+            np.copyto(found[part], overlap._from(self.sheets[at]), where=np.isnan(found[part]))
             bare[part] = False
         found[bare] = self.between_sheets
         return found
 
-    def _from_sheet(self, sheet: Sheet, grid: Affine, shape: tuple[int, ...]) -> Floats:
-        span = _span(Sheet("", self.crs, grid, (shape[0], shape[1])), sheet)
-        aligned = sheet.crs == self.crs and np.allclose(
-            (~sheet.transform @ grid)[:5:4], 1, atol=1e-7
+    def _from(self, sheet: Sheet) -> Floats:
+        """This window's cells, resampled unless they are the sheet's own."""
+        span = _span(self, sheet)
+        in_sheet = ~sheet.transform @ self.transform
+        aligned = (
+            sheet.crs == self.crs
+            and np.allclose([in_sheet.a, in_sheet.e], 1, atol=1e-7)
+            and np.allclose(span, span.round(), rtol=0, atol=_ON_GRID)
         )
-        aligned = aligned and np.allclose(span, span.round(), rtol=0, atol=_ON_GRID)
         wider = span.round() if aligned else np.r_[np.floor(span[:2]) - 2, np.ceil(span[2:]) + 2]
         top, left, bottom, right = np.clip(wider, 0, sheet.shape * 2).astype(int).tolist()
-        result = np.full(shape, np.nan, "float32")
         if top == bottom or left == right:
-            return result
+            return np.full(self.shape, np.nan, "float32")
         with opened_raster(sheet.path) as raster:
             window = Window(left, top, right - left, bottom - top)
             values = raster.read(1, window=window, masked=True, out_dtype="float32").filled(np.nan)
@@ -141,13 +135,8 @@ class Mosaic:
         values[(values < self.VALID[0]) | (values > self.VALID[1])] = np.nan
         if aligned:
             return values
-        source = {
-            "src_transform": sheet.transform @ Affine.translation(left, top),
-            "src_crs": sheet.crs,
-        }
-        target = {"dst_transform": grid, "dst_crs": self.crs, "resampling": self.RESAMPLING}
-        reproject(values, result, src_nodata=np.nan, dst_nodata=np.nan, **source, **target)
-        return result
+        source = sheet.crs, sheet.transform @ Affine.translation(left, top)
+        return warped(values, source, (self.crs, self.transform), self.shape, self.RESAMPLING)
 
     def to(self, crs: Any, rows: Any, columns: Any) -> tuple[Floats, Floats]:
         """The centres of cells, as x and y in another CRS."""
@@ -178,11 +167,33 @@ class Mosaic:
         parts = []
         for sheet in self.sheets[:4]:
             with opened_raster(sheet.path) as raster:
-                values = raster.read(
-                    1, masked=True, out_shape=tuple(min(side, 1000) for side in raster.shape)
-                )
+                thinned = tuple(min(side, 1000) for side in raster.shape)
+                values = raster.read(1, masked=True, out_shape=thinned)
                 parts.append(values.compressed() * raster.scales[0] + raster.offsets[0])
         return np.concatenate(parts)
+
+
+def warped(
+    values: Floats,
+    source: tuple[Any, Affine],
+    target: tuple[Any, Affine],
+    shape: tuple[int, ...],
+    resampling: Resampling = Resampling.nearest,
+) -> Floats:
+    """From one CRS and grid to another. NaN is "no data" in both."""
+    result = np.full(shape, np.nan, "float32")
+    reproject(
+        values.astype("float32"),
+        result,
+        src_crs=source[0],
+        src_transform=source[1],
+        src_nodata=np.nan,
+        dst_crs=target[0],
+        dst_transform=target[1],
+        dst_nodata=np.nan,
+        resampling=resampling,
+    )
+    return result
 
 
 def given_paths(given: RasterInput) -> list[str]:
@@ -194,24 +205,20 @@ def sheet_paths(given: list[str]) -> list[str]:
     for path in map(Path, given):
         if not path.exists():
             raise InputError(f"There is no file {path}. Check the path.")
-        inside = (
-            sorted(p for p in path.rglob("*") if _is_sheet(p.name, ".zip"))
-            if path.is_dir()
-            else [path]
-        )
-        for file in map(Path.resolve, inside):
-            if not zipfile.is_zipfile(file):
-                found.append(str(file))
-                continue
-            with zipfile.ZipFile(file) as archive:
-                found += [
-                    f"/vsizip/{{{file.as_posix()}}}/{name}"
-                    for name in sorted(archive.namelist())
-                    if _is_sheet(name)
-                ]
+        files = [path]
+        if path.is_dir():
+            files = sorted(file for file in path.rglob("*") if _is_sheet(file.name, ".zip"))
+        for file in map(Path.resolve, files):
+            found += _sheets_in_zip(file) if zipfile.is_zipfile(file) else [str(file)]
     if not found:
         raise InputError(f"{listed(given)} holds no raster ({listed(SUFFIXES)}). Check the path.")
     return found
+
+
+def _sheets_in_zip(file: Path) -> list[str]:
+    with zipfile.ZipFile(file) as archive:
+        names = sorted(filter(_is_sheet, archive.namelist()))
+    return [f"/vsizip/{{{file.as_posix()}}}/{name}" for name in names]
 
 
 def _is_sheet(name: str, *more: str) -> bool:
@@ -223,7 +230,7 @@ def _cell_m(sheet: Sheet) -> float:
     return float(np.sqrt(abs(sheet.transform.determinant))) * metres
 
 
-def _span(sheet: Sheet, grid: Sheet) -> Floats:
+def _span(sheet: Sheet | Mosaic, grid: Sheet) -> Floats:
     """The sheet's top, left, bottom and right, in the other's cells."""
     bounds = array_bounds(*sheet.shape, sheet.transform)
     if sheet.crs != grid.crs:

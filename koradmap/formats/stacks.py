@@ -2,13 +2,12 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
@@ -22,9 +21,9 @@ from koradmap.formats.datums import Bounds, CrsHint
 from koradmap.formats.layer_files import NAMED_LAYER
 from koradmap.formats.rasters import opened_raster, sheet_paths
 
-StackInput = PathLike | xr.DataArray
+StackInput = PathLike | xr.DataArray | xr.Dataset
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])(?:[-_.]?[0-3]\d)?(?!\d)")
-_AXES = {"x": ("x", "lon", "longitude"), "y": ("y", "lat", "latitude")}
+_AXIS_OF = {"x": "x", "lon": "x", "longitude": "x", "y": "y", "lat": "y", "latitude": "y"}
 _MARKS = (-999, -9999, -32768, 65535)
 
 
@@ -57,9 +56,8 @@ class Stack:
         self, crs: CRS, bounds: Bounds
     ) -> tuple[Callable[[tuple[int, ...]], Floats], Affine]:
         """A reader of layers' means over these bounds, and their grid."""
-        west, south, east, north = Transformer.from_crs(
-            crs, self.crs, always_xy=True
-        ).transform_bounds(*bounds)
+        to_own = Transformer.from_crs(crs, self.crs, always_xy=True)
+        west, south, east, north = to_own.transform_bounds(*bounds)
         picks, steps = {}, {}
         for axis, low, high in (("x", west, east), ("y", south, north)):
             centres = self.data[axis].to_numpy().astype(float)
@@ -67,9 +65,8 @@ class Stack:
             if not steps[axis] or not np.allclose(np.diff(centres), steps[axis], rtol=0.01):
                 raise InputError(f"{self.name} is not on an even grid. Resample it with gdalwarp.")
             reach = 2 * abs(steps[axis])
-            if not len(
-                inside := np.flatnonzero((centres > low - reach) & (centres < high + reach))
-            ):
+            inside = np.flatnonzero((centres > low - reach) & (centres < high + reach))
+            if not len(inside):
                 raise InputError(f"{self.name} lies outside the stations' area. Check its CRS.")
             picks[axis] = slice(inside[0], inside[-1] + 1)
         window = self.data.isel(picks)
@@ -87,6 +84,12 @@ class Stack:
 
 
 def open_stack(source: StackInput, hint: CrsHint) -> Stack:
+    if isinstance(source, xr.Dataset):
+        if len(names := _rasters_in(source)) != 1:
+            raise InputError(
+                f'The covariate has the variables {listed(names)}. Give one: data["NAME"].'
+            )
+        source = source[names[0]]
     if isinstance(source, xr.DataArray):
         return _from_array(str(source.name or "The covariate"), source, hint)
     name, _, variable = str(source).partition(NAMED_LAYER)
@@ -104,14 +107,10 @@ def _from_geotiffs(name: str, files: list[str], hint: CrsHint) -> Stack:
     parts, labels = [], []
     for file in files:
         with opened_raster(file) as raster, warnings.catch_warnings(action="ignore"):
-            stated, bounds = (
-                parse_crs(raster.crs.to_wkt()) if raster.crs else None,
-                tuple(raster.bounds),
-            )
-            labels += [
-                f"{text or ''} {Path(file).stem * (raster.count == 1)}"
-                for text in raster.descriptions
-            ]
+            stated = parse_crs(raster.crs.to_wkt()) if raster.crs else None
+            bounds = tuple(raster.bounds)
+            stem = Path(file).stem if raster.count == 1 else ""
+            labels += [f"{text or ''} {stem}" for text in raster.descriptions]
             part: Any = rioxarray.open_rasterio(
                 file, mask_and_scale=True, chunks={"band": 1}, lock=False
             )
@@ -122,19 +121,17 @@ def _from_geotiffs(name: str, files: list[str], hint: CrsHint) -> Stack:
         raise InputError(
             f"The files in {name} are on different grids. Give one for each month."
         ) from None
-    dated = list(filter(None, map(_DATE.search, labels)))
-    dates = (
-        np.array([f"{d[1]}-{d[2]}" for d in dated], "datetime64[M]")
-        if len(dated) == len(labels) > 1
-        else None
-    )
-    if dates is None and len(files) == 12:  # ghi_10 comes after ghi_9
-        data = data[
-            np.argsort(
-                [int(["0", *re.findall(r"\d+", label)][-1]) for label in labels], kind="stable"
-            )
-        ]
+    dates, dated = None, list(filter(None, map(_DATE.search, labels)))
+    if len(dated) == len(labels) > 1:
+        dates = np.array([f"{found[1]}-{found[2]}" for found in dated], "datetime64[M]")
+    elif len(files) == 12:  # ghi_10 comes after ghi_9
+        data = data[np.argsort(list(map(_last_number, labels)), kind="stable")]
     return Stack(name, data, hint.resolve(name, stated, bounds), dates)
+
+
+def _last_number(label: str) -> int:
+    numbers = re.findall(r"\d+", label)
+    return int(numbers[-1]) if numbers else 0
 
 
 def _variable(path: str, wanted: str) -> xr.DataArray:
@@ -142,11 +139,7 @@ def _variable(path: str, wanted: str) -> xr.DataArray:
         held = xr.open_dataset(path, decode_coords="all", decode_timedelta=False)
     except (OSError, ValueError):
         raise InputError(f"{path} is damaged, or is no NetCDF file. Export it again.") from None
-    rasters = [
-        str(name)
-        for name, one in held.data_vars.items()
-        if one.ndim > 1 and not re.search("bnds|bounds", str(name))
-    ]
+    rasters = _rasters_in(held)
     if wanted in rasters or (len(rasters) == 1 and not wanted):
         return held[wanted or rasters[0]]
     raise InputError(
@@ -154,53 +147,45 @@ def _variable(path: str, wanted: str) -> xr.DataArray:
     )
 
 
+def _rasters_in(held: xr.Dataset) -> list[str]:
+    names = (str(name) for name, variable in held.data_vars.items() if variable.ndim > 1)
+    return [name for name in names if not re.search("bnds|bounds", name)]
+
+
 def _from_array(name: str, data: xr.DataArray, hint: CrsHint) -> Stack:
-    axes = {
-        dim: axis
-        for dim in data.dims
-        for axis, names in _AXES.items()
-        if str(dim).lower() in names and dim in data.coords
-    }
+    axes = {dim: _AXIS_OF.get(str(dim).lower()) for dim in data.dims if dim in data.coords}
+    axes = {dim: axis for dim, axis in axes.items() if axis}
     others = [dim for dim in data.dims if dim not in axes and data.sizes[dim] > 1]
-    if len(axes) != 2 or len(others) > 1:
+    if set(axes.values()) != {"x", "y"} or len(others) > 1:
         raise InputError(
             f"{name} has the dimensions {listed(data.dims)}. Give x and y, or lat and lon, with "
             "their coordinates, and at most one for time."
         )
-    wkt = next(
-        (
-            text
-            for one in data.coords.values()
-            if (text := one.attrs.get("crs_wkt") or one.attrs.get("spatial_ref"))
-        ),
-        None,
-    )
-    stated = parse_crs(wkt or 4326) if wkt or "x" not in axes else None
-    times = next(
-        (
-            one
-            for one in data.coords.values()
-            if one.dtype.kind == "M" and one.dims == tuple(others)
-        ),
-        None,
-    )
+    stated = _stated_crs(data) or (None if "x" in axes else parse_crs(4326))
+    dates = _dates_along(data, others[0]) if others else None
+
     data = data.squeeze([dim for dim in data.dims if dim not in axes and dim not in others])
-    data = data.drop_vars([one for one in data.coords if one not in (*axes, *others)]).rename(
-        {k: v for k, v in axes.items() if k != v}
-    )
+    data = data.reset_coords(drop=True).rename({dim: to for dim, to in axes.items() if dim != to})
     if stated and stated.is_geographic and data["x"].max() > 180:
         data = data.assign_coords(x=(data["x"] + 180) % 360 - 180).sortby("x")
-    if others and times is None:
-        data = data.sortby(others[0]) if others[0] in data.coords else data
-    data = (
-        data.transpose(*others, "y", "x")
-        if others
-        else data.expand_dims("layer").transpose(..., "y", "x")
-    )
-    bounds = tuple(float(pick(data[axis])) for pick in (np.min, np.max) for axis in "xy")
-    dates = (
-        None
-        if times is None or not others
-        else pd.DatetimeIndex(times.to_numpy()).to_numpy("datetime64[M]")
-    )
-    return Stack(name, data, hint.resolve(name, stated, bounds), dates)  # type: ignore[arg-type]
+    if not others:
+        data = data.expand_dims("layer")
+    elif dates is None and others[0] in data.coords:
+        data = data.sortby(others[0])
+    x, y = data["x"].to_numpy(), data["y"].to_numpy()
+    crs = hint.resolve(name, stated, (x.min(), y.min(), x.max(), y.max()))
+    return Stack(name, data.transpose(..., "y", "x"), crs, dates)
+
+
+def _stated_crs(data: xr.DataArray) -> CRS | None:
+    for coordinate in data.coords.values():
+        if wkt := coordinate.attrs.get("crs_wkt") or coordinate.attrs.get("spatial_ref"):
+            return parse_crs(wkt)
+    return None
+
+
+def _dates_along(data: xr.DataArray, dim: Hashable) -> NDArray[np.datetime64] | None:
+    for coordinate in data.coords.values():
+        if coordinate.dtype.kind == "M" and coordinate.dims == (dim,):
+            return coordinate.to_numpy().astype("datetime64[M]")
+    return None

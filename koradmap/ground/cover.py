@@ -9,7 +9,7 @@ import numpy as np
 from koradmap.errors import InputError, check_choice, listed
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import Mosaic, RasterInput, given_paths, sheet_paths
-from koradmap.ground.dem import AUTO
+from koradmap.ground.dem import is_auto
 
 CLASSES = {
     "trees": 10,
@@ -37,7 +37,7 @@ def class_codes(names: Iterable[str] | str | None) -> list[int]:
 
 def open_cover(cover: RasterInput, hint: CrsHint, area: Any) -> Mosaic:
     """`area`, shapes in degrees, says what "auto" must fetch."""
-    if (given := given_paths(cover)) == AUTO:
+    if is_auto(given := given_paths(cover)):
         from koradmap.services.tiles import COVER, fetch_tiles
 
         tiles = Mosaic.of(COVER.name, fetch_tiles(COVER, np.asarray(area), 0), CrsHint())

@@ -1,7 +1,7 @@
 """Elevation models: the user's own files, or the Copernicus tiles that an area needs."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pyproj import Geod
@@ -13,7 +13,6 @@ from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import Mosaic, RasterInput, given_paths, sheet_paths
 
 DemInput = RasterInput
-AUTO = ["auto"]
 LOWEST, HIGHEST = -450, 9000  # metres: beyond these, a value is a mark for "no data"
 REACH_M, MOST_REACH_CELLS = 20_000, 1500  # of the horizon
 
@@ -40,17 +39,29 @@ class Dem(Mosaic):
     def middle_steps(self) -> Floats:
         return self.steps(self.shape[0] / 2, self.shape[1] / 2)
 
+    def cropped_to(self, shapes: Any) -> Self:
+        """`shapes` is a GeoSeries in this CRS."""
+        window = self.over(shapes.total_bounds)
+        if not min(window.shape):
+            raise InputError(f"The area lies outside {self.name}. Give a DEM that covers it.")
+        return window
+
     def reach(self, steps: Floats) -> int:
         """How far the horizon is searched, in cells."""
         extent = np.ptp(self.spans.reshape(-1, 2), axis=0).max() if self.sheets else 0
         return int(max(min(REACH_M / np.hypot(*steps).min(), MOST_REACH_CELLS, round(extent)), 2))
 
 
+def is_auto(given: RasterInput) -> bool:
+    """Whether the user leaves it to us to fetch the tiles."""
+    return given_paths(given) == ["auto"]
+
+
 def open_dem(
     dem: DemInput, hint: CrsHint, area: Any, margin_m: float = REACH_M, main: bool = False
 ) -> Dem:
     """`area`, shapes in degrees, says what "auto" must fetch."""
-    if (given := given_paths(dem)) == AUTO:
+    if is_auto(given := given_paths(dem)):
         from koradmap.services.tiles import HEIGHTS, fetch_tiles
 
         tiles = Dem.of(HEIGHTS.name, fetch_tiles(HEIGHTS, np.asarray(area), margin_m), CrsHint())
@@ -60,3 +71,8 @@ def open_dem(
     if len(marks := heights[(heights < LOWEST) | (heights > HIGHEST)]):
         warn(f"{model.name} holds {marks[0]:g}, which is no height. It is read as nodata.")
     return model
+
+
+def slope_and_aspect(east: Any, north: Any) -> tuple[Floats, Floats]:
+    """Degrees, from the rise per metre."""
+    return np.degrees(np.arctan(np.hypot(east, north))), np.degrees(np.arctan2(-east, -north)) % 360

@@ -7,7 +7,7 @@ import numpy as np
 
 from koradmap.arrays import Floats
 from koradmap.errors import InputError
-from koradmap.ground.dem import Dem
+from koradmap.ground.dem import Dem, slope_and_aspect
 
 CLIMB_IN_AN_HOUR = 10  # degrees, of a low sun
 
@@ -39,13 +39,10 @@ class Skyline:
         horizon.scan(ground, reach, reach, *horizon.rays(steps, reach), tangents)
         around = slice(reach - 1, reach + 2)
         east, north = horizon.gradient(heights[around, around], steps).ravel()
-        return cls(
-            round(float(heights[reach, reach]), 1),
-            round(float(np.degrees(np.arctan(np.hypot(east, north)))), 1),
-            round(float(np.degrees(np.arctan2(-east, -north)) % 360), 1) if east or north else None,
-            horizon.AZIMUTHS,
-            np.degrees(np.arctan(tangents[:, 0], dtype=float)).round(2),
-        )
+        slope, aspect = (round(float(angle), 1) for angle in slope_and_aspect(east, north))
+        altitudes = np.degrees(np.arctan(tangents[:, 0], dtype=float)).round(2)
+        height = round(float(heights[reach, reach]), 1)
+        return cls(height, slope, aspect if east or north else None, horizon.AZIMUTHS, altitudes)
 
     def sun_seen(self, altitude: Floats, azimuth: Floats) -> Floats:
         """The share of an hour, around this mean position, in which the sun is above the hills."""
@@ -79,9 +76,6 @@ def open_skies(altitudes: Floats, tilt: float, azimuth: float) -> Floats:
 
     hills = np.tan(np.radians(np.pad(altitudes, [(0, 0), (0, 1)]))).astype("float32")
     rise, facing = np.tan(np.radians(min(tilt, 89))), np.radians(azimuth)
-    plane = (
-        np.full(hills.shape[1], -rise * part, "float32")
-        for part in (np.sin(facing), np.cos(facing))
-    )
-    views = sky_view(hills, *plane)
-    return views[:-1] / views[-1]
+    east, north = (np.full(hills.shape[1], -rise * part(facing)) for part in (np.sin, np.cos))
+    views = sky_view(hills, east.astype("float32"), north.astype("float32"))
+    return views[:-1] / views[-1]  # the last skyline is the open one

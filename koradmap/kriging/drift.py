@@ -1,5 +1,7 @@
 """Drift terms whose slopes are known roughly beforehand, such as temperature's with height."""
 
+import math
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -16,7 +18,7 @@ def slopes(model: KrigingModel, terms: Floats) -> Floats:
     slopes leave, and adding them back, is then kriging with an external drift.
     """
     at = np.flatnonzero(np.isfinite(model.values).any(axis=1))
-    at = at[:: -(-len(at) // MOST_GLOBAL)]  # a few hundred sites fix a slope well enough
+    at = at[:: math.ceil(len(at) / MOST_GLOBAL)]  # a few hundred sites fix a slope well enough
     points, terms = model.points[at], terms[at]
     covariance = terms @ terms.T - model.variogram(cdist(points, points)) + np.diag(model.error[at])
     weights = System(covariance, np.ones((len(at), 1))).solve(model.values[at])[0]

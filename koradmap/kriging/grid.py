@@ -1,5 +1,6 @@
 """The cells of a map, north up, and which of them are land."""
 
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,8 @@ from koradmap.errors import InputError
 
 MOST_CELLS = 10**9  # in the bounding box: South Korea at 20 m
 _METRES_PER_DEGREE = 111_320
+# rasterio's `features` hide a warning of their own, in a way that fails when threads overlap.
+FEATURES_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -77,10 +80,8 @@ def burn(
     rings, polygon = shapely.get_rings(polygons, return_index=True)
     xy, ring = shapely.get_coordinates(rings, return_index=True)
     kept = _leaving_their_cell(xy, ring, transform) if all_touched else slice(None)
-    points, ends = (
-        xy[kept].tolist(),
-        np.cumsum(np.bincount(ring[kept], minlength=len(rings))).tolist(),
-    )
+    points = xy[kept].tolist()
+    ends = np.cumsum(np.bincount(ring[kept], minlength=len(rings))).tolist()
     outlines: dict[int, list[Any]] = {}
     for index, start, end in zip(polygon.tolist(), [0, *ends], ends, strict=False):
         outlines.setdefault(index, []).append(points[start:end])
@@ -91,7 +92,8 @@ def burn(
     kind = "int32" if numbered else "uint8"
     if not features:
         return np.zeros(shape, kind)
-    return rasterize(features, shape, transform=transform, all_touched=all_touched, dtype=kind)
+    with FEATURES_LOCK:
+        return rasterize(features, shape, transform=transform, all_touched=all_touched, dtype=kind)
 
 
 def _leaving_their_cell(xy: Floats, ring: Ints, transform: Affine) -> Flags:

@@ -34,7 +34,7 @@ class KrigingModel:
             return Local(ENGINES[engine], *parts)
         return ENGINES[engine](*parts)
 
-    def estimator(self, fields: slice = slice(None)) -> "Estimator":
+    def estimator(self, fields: slice = slice(None)) -> Estimator:
         """Without the variance, which costs far more."""
         used = np.isfinite(self.values).any(axis=1)
         if used.sum() > MOST_GLOBAL:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from koradmap import datasets
-from koradmap.arrays import Flags, Floats, nanmedian, ratio
-from koradmap.errors import InputError, check_choice, listed, note, warn
+from koradmap.arrays import Flags, Floats
+from koradmap.errors import InputError, check_choice, warn
 from koradmap.files import PathLike
 from koradmap.formats.coordinates import KOREAN_CRS
-from koradmap.kriging.ordinary import FEWEST_STATIONS, NO_STRUCTURE, same_spot
+from koradmap.kriging.ordinary import FEWEST_STATIONS
 from koradmap.mapping.coast import Coast, korean_coast
 from koradmap.mapping.covariates import Covariates, Term, read_covariates
 from koradmap.mapping.fields import BRIGHT_H0, Fields, Predictor, SiteSteps, fit_fields
@@ -23,7 +23,6 @@ from koradmap.models.registry import MODELS, default_for
 from koradmap.models.sample import check_inputs
 from koradmap.quality.network import Network, Periods, load_network
 from koradmap.quality.networks import are_kma
-from koradmap.quality.screening import implied_clearness
 from koradmap.quality.timeline import Tabulator
 from koradmap.readers.reading import TICK, Records, is_bundled
 from koradmap.readers.stations import Stations
@@ -32,8 +31,6 @@ from koradmap.records.schema import STEPS, Step, Timezone, Years
 
 DEFAULT_MODEL = "hybrid-daily"
 SAME_SPOT_M = 100
-DARK_YEAR = 0.93  # of what sunshine implies: twice the scatter of good pyranometers
-FEWEST_FOR_DARK_YEAR = 30  # station-months
 
 
 @dataclass(frozen=True)
@@ -100,19 +97,17 @@ class Calibrator:
         chosen = resolve(model)
         kind = MODELS[chosen.name]
         own = "monthly" if (kind.step, network.step) == ("daily", "monthly") else kind.step
-        if own == "hourly" != network.step:
+        if own == "hourly" and network.step != "hourly":
             raise InputError(
                 f"{kind.name} needs hourly records and these are {network.step}. "
                 f"Use `model='{DEFAULT_MODEL}'`."
             )
         periods = network.at(own)
         rows = model_rows(periods.placed, own, network.sites)
+        pyranometers = len(np.unique(rows["site"][np.isfinite(rows["k"])]))
         if ["sunshine"] not in kind.columns() or np.isfinite(rows["s"]).any():
             check_inputs(kind, rows, own)
-        elif (
-            step != "monthly"
-            and len(np.unique(rows["site"][np.isfinite(rows["k"])])) >= FEWEST_STATIONS
-        ):
+        elif step != "monthly" and pyranometers >= FEWEST_STATIONS:
             warn(f"The records have no sunshine, so the pyranometers stand alone. {TICK}")
         else:
             raise InputError(f"The records have no sunshine, which the maps are made from. {TICK}")
@@ -124,17 +119,8 @@ class Calibrator:
             fine_rows = rows if step == own else model_rows(at_step.placed, step, network.sites)
             h0 = tabulate.timeline.h0(column(network.sites, "lat"), column(network.sites, "lon"))
             fine = FineRecords(at_step, fine_rows, tabulate, np.ascontiguousarray(h0.T))
-        return cls(
-            network,
-            chosen,
-            method,
-            screen,
-            periods,
-            rows,
-            coast,
-            fine,
-            [] if covariate is None else read_covariates(covariate, network, layer_crs),
-        )
+        terms = [] if covariate is None else read_covariates(covariate, network, layer_crs)
+        return cls(network, chosen, method, screen, periods, rows, coast, fine, terms)
 
     @property
     def steps(self) -> int:
@@ -178,20 +164,13 @@ class Calibrator:
             network.crs,
             network.membership,
         )
-        surface = (
-            fit_surface(sites, self.method, self.coast, self.covariates)
-            if most >= FEWEST_STATIONS
-            else None
-        )
+        surface = None
+        if most >= FEWEST_STATIONS:
+            surface = fit_surface(sites, self.method, self.coast, self.covariates)
         if not self.fine:
             return Calibration(found, surface, None, _or_measured(found.estimated, found.measured))
         steps = self._site_steps(self.fine, network, found, no_radiation, no_sunshine)
         fields = fit_fields(steps, surface, self.method == "anchored")
-        if not fields.mapped.any():
-            raise InputError(
-                f"Too few stations: at no time do {FEWEST_STATIONS} have sunshine or radiation. "
-                "Download the records of all stations."
-            )
         return Calibration(found, surface, fields, _or_measured(steps.estimated, steps.measured).T)
 
     def _site_steps(
@@ -207,9 +186,8 @@ class Calibrator:
             by_record = np.full(len(rows["k"]), np.nan)
             if np.isfinite(rows["s"]).any():
                 model = default_for(fine.periods.step)
-                by_record = station_months(
-                    network, fine.periods, rows, model, self.screen
-                ).by_record
+                at_step = station_months(network, fine.periods, rows, model, self.screen)
+                by_record = at_step.by_record
         dead = (rows["k"] == 0) & (rows["h0"] > BRIGHT_H0)  # a gap that was stored as zero
         faulty = dead | found.flagged[0].take(fine.periods.bins.cell)
         estimated, measured = map(fine.tabulate, (by_record, np.where(faulty, np.nan, rows["k"])))
@@ -229,97 +207,3 @@ def mapping_network(
     if years is None and is_bundled(records):
         years = datasets._YEARS
     return load_network(records, years, stations, timezone)
-
-
-def describe(calibrator: Calibrator, calibration: Calibration) -> None:
-    """Tell the user what the calibration left out or assumed."""
-    found, network = calibration.stations, calibrator.network
-    if calibrator.fell_back(calibration):
-        lack = "too little" if np.isfinite(network.measured).any() else "no"
-        warn(
-            f"The records have {lack} radiation to fit on, so {found.model.name} runs on its "
-            "shipped coefficients, which suit Korea."
-        )
-    elif found.model.name != calibrator.model.name:
-        warn(
-            f"The records are too few to fit {calibrator.model.name}, so {found.model.name} is "
-            f"fitted."
-        )
-    if found.outside_bands:
-        note(f"The band filter left {found.outside_bands:,} days out of the fit.")
-    readings = network.pyranometers, network.recorders
-    short = [int((np.isfinite(r.run_days) & np.isnan(r.mean)).sum()) for r in readings]
-    if any(short):
-        note(
-            f"Under 80% of their days: {short[0]} station-months of radiation, {short[1]} of "
-            "sunshine."
-        )
-    if found.screenings:
-        flagged = [int(screening.flagged.sum()) for screening in found.screenings]
-        note(f"Screened out: {flagged[0]} station-months of radiation, {flagged[1]} of sunshine.")
-    surface, fields = calibration.surface, calibration.fields
-    if fields:
-        warn_of_gaps(fields)
-    elif surface and (thin := ~surface.mapped & (network.days.bins.most_days > 1)).any():
-        warn(
-            f"Too few stations with 80% of the days, so no map for {listed(network.months[thin])}."
-        )
-    if surface and surface.components[0].variogram.partial_sill == 0:
-        warn(
-            f"The estimates show {NO_STRUCTURE}. The maps are flat; use more stations, or check "
-            "their positions."
-        )
-    if surface:
-        _say_what_joined(network, surface)
-    _warn_of_twins(network, found)
-    _warn_of_dark_years(network, found)
-
-
-def _say_what_joined(network: Network, surface: Surface) -> None:
-    reference, *others = network.membership.names
-    for name, level in zip(others, surface.levels, strict=True):
-        if np.isfinite(level):
-            note(
-                f"The network {name} reads {level:+.1%} against {reference}, whose level the maps "
-                "keep."
-            )
-    for term, (before, after) in zip(surface.terms, surface.gains, strict=True):
-        if term.slope:
-            note(
-                f"The covariate {term.name} takes the leave-out error from {before:.2%} to "
-                f"{after:.2%}."
-            )
-        else:
-            note(f"The covariate {term.name} gains nothing at the stations, so it has no weight.")
-
-
-def warn_of_gaps(fields: Fields) -> None:
-    if len(gaps := np.unique(fields.timeline.starts[~fields.mapped].astype("datetime64[D]"))):
-        warn(f"Too few stations, so values are missing on {listed(gaps, 5)}.")
-
-
-def _warn_of_twins(network: Network, found: StationMonths) -> None:
-    spot, active = same_spot(network.xy, SAME_SPOT_M), np.isfinite(found.estimated)
-    shared = (
-        at
-        for at in np.flatnonzero(np.bincount(spot) > 1)
-        if active[:, spot == at].sum(axis=1).max() > 1
-    )
-    twins = [" and ".join(network.sites["station"][spot == at].astype(str)) for at in shared]
-    if twins:
-        warn(f"Stations at one spot are merged, as readings of one place: {listed(twins)}.")
-
-
-def _warn_of_dark_years(network: Network, found: StationMonths) -> None:
-    share = ratio(found.measured, implied_clearness(network.recorders.mean))
-    years = network.months.astype("datetime64[Y]")
-    dark = [
-        year
-        for year in np.unique(years)
-        if nanmedian(share[years == year].ravel(), least=FEWEST_FOR_DARK_YEAR) < DARK_YEAR
-    ]
-    if dark:
-        warn(
-            f"In {listed(dark)} the pyranometers as a whole read at least 7% less than sunshine "
-            "implies. Screening compares them with each other, so the maps follow them."
-        )

@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 from rasterio.enums import Resampling
 from rasterio.transform import Affine
-from rasterio.warp import reproject
 from scipy import ndimage
 
 from koradmap import sun
 from koradmap.arrays import Floats, Ints, nanmean, ratio
-from koradmap.errors import InputError
+from koradmap.errors import InputError, warn
 from koradmap.formats.coordinates import unproject
 from koradmap.formats.datums import CrsHint
-from koradmap.formats.stacks import StackInput, open_stack
+from koradmap.formats.rasters import warped
+from koradmap.formats.stacks import Stack, StackInput, open_stack
 from koradmap.quality.network import Network
 
 Covariates = StackInput | Iterable[StackInput]
@@ -52,74 +52,63 @@ class Term:
 
 def read_covariates(given: Covariates, network: Network, layer_crs: Any) -> list[list[Term]]:
     """For each covariate, the readings among which validation chooses."""
-    single = isinstance(given, str | os.PathLike | xr.DataArray)
+    single = isinstance(given, str | os.PathLike | xr.DataArray | xr.Dataset)
     sources: list[Any] = [given] if single else list(given)  # type: ignore[arg-type]
     return [_readings(source, network, CrsHint(layer_crs)) for source in sources]
 
 
 def _readings(source: StackInput, network: Network, hint: CrsHint) -> list[Term]:
+    """As it is and as clearness; each of them sharp and smoothed."""
     stack = open_stack(source, hint)
     by_month = stack.layers_for(network.months)
     distinct = list(dict.fromkeys(by_month))
-    (west, south), (east, north) = (
-        network.xy.min(axis=0) - MARGIN_M,
-        network.xy.max(axis=0) + MARGIN_M,
-    )
-    cell = max(FINEST_M, np.sqrt((east - west) * (north - south) * len(distinct) / MOST_VALUES))
-    grid = Affine(cell, 0, west, 0, -cell, north)
-    layers = np.full(
-        (len(distinct), int((north - south) / cell) + 1, int((east - west) / cell) + 1),
-        np.nan,
-        "float32",
-    )
-    mean_of, its_grid = stack.within(network.crs, (west, south, east, north))
-    for layer, members in zip(layers, distinct, strict=True):
-        if members:
-            grids = {
-                "src_transform": its_grid,
-                "src_crs": stack.crs,
-                "dst_transform": grid,
-                "dst_crs": network.crs,
-            }
-            reproject(
-                mean_of(members),
-                layer,
-                src_nodata=np.nan,
-                dst_nodata=np.nan,
-                resampling=Resampling.bilinear,
-                **grids,
-            )
     layer_of = np.array([distinct.index(members) for members in by_month])
+    layers, grid = _around(network, stack, distinct)
     right, down = (place.astype(int) for place in ~grid @ network.xy.T)
-    if np.isnan(layers[:, down, right]).all():
+    reached = np.isfinite(layers[:, down, right]).any(axis=0)
+    if not reached.any():
         raise InputError(f"{stack.name} has no value at any station. Check its CRS and its area.")
+    if reached.mean() < 0.5:
+        warn(f"{stack.name} has values at only {reached.sum()} of the {reached.size} sites.")
+
+    def at_stations(values: Floats) -> Floats:
+        return nanmean(values[:, down, right], axis=1).astype("float32")[:, None, None]
 
     # Radiation says most as clearness, and in any unit once it is taken relative to its month.
-    centres = grid @ (
-        np.full(layers.shape[1], layers.shape[2] / 2),
-        np.arange(layers.shape[1]) + 0.5,
-    )
-    lat = unproject(network.crs, np.column_stack(centres))[0]
-    h0 = sun.monthly(network.months[:, None], lat, network.utc_offset).h0
-    h0 = np.array([h0[layer_of == at].mean(axis=0) for at in range(len(distinct))], "float32")
-    clearness = layers / np.maximum(h0, 0.1)[..., None]
-    relative = ratio(clearness, nanmean(clearness[:, down, right], axis=1)[:, None, None]).astype(
-        "float32"
-    )
+    clearness = layers / _h0_by_row(network, grid, layers.shape, layer_of)[..., None]
+    relative = ratio(clearness, at_stations(clearness)).astype("float32")
     terms = []
     for values in (layers, relative):
-        values = (
-            values
-            - np.nan_to_num(nanmean(values[:, down, right], axis=1)).astype("float32")[
-                :, None, None
-            ]
-        )
-        smooth = _smoothed(values, SMOOTHING_M / cell)
-        terms += [
-            Term(stack.name, one, layer_of, grid)
-            for one in (np.where(np.isnan(values), smooth, values), smooth)
-        ]
+        centred = values - np.nan_to_num(at_stations(values))
+        smooth = _smoothed(centred, SMOOTHING_M / grid.a)
+        sharp = np.where(np.isnan(centred), smooth, centred)
+        terms += [Term(stack.name, sharp, layer_of, grid), Term(stack.name, smooth, layer_of, grid)]
     return terms
+
+
+def _around(network: Network, stack: Stack, groups: list[tuple[int, ...]]) -> tuple[Floats, Affine]:
+    """The mean of each group of layers, on a grid around the stations."""
+    west, south = network.xy.min(axis=0) - MARGIN_M
+    east, north = network.xy.max(axis=0) + MARGIN_M
+    cell = max(FINEST_M, np.sqrt((east - west) * (north - south) * len(groups) / MOST_VALUES))
+    grid = Affine(cell, 0, west, 0, -cell, north)
+    shape = int((north - south) / cell) + 1, int((east - west) / cell) + 1
+    layers = np.full((len(groups), *shape), np.nan, "float32")
+    mean_of, its_grid = stack.within(network.crs, (west, south, east, north))
+    source, target = (stack.crs, its_grid), (network.crs, grid)
+    for at, members in enumerate(groups):
+        if members:
+            layers[at] = warped(mean_of(members), source, target, shape, Resampling.bilinear)
+    return layers, grid
+
+
+def _h0_by_row(network: Network, grid: Affine, shape: tuple[int, ...], layer_of: Ints) -> Floats:
+    count, rows, columns = shape
+    centres = grid @ (np.full(rows, columns / 2), np.arange(rows) + 0.5)
+    lat = unproject(network.crs, np.column_stack(centres))[0]
+    h0 = sun.monthly(network.months[:, None], lat, network.utc_offset).h0
+    by_layer = np.array([h0[layer_of == at].mean(axis=0) for at in range(count)], "float32")
+    return np.maximum(by_layer, 0.1)
 
 
 def _smoothed(layers: Floats, cells: float) -> Floats:
@@ -127,10 +116,9 @@ def _smoothed(layers: Floats, cells: float) -> Floats:
     known, total, weight = np.isfinite(layers).astype("float32"), 0.0, 1e-6
     for width, share in ((cells, 1.0), (5 * cells, 1e-2)):
         sums = np.array([np.nan_to_num(layers), known])
+        box = 2 * round(1.2 * width) + 1
         for _ in range(2):  # two box filters are smooth enough, and take no longer when wide
-            sums = ndimage.uniform_filter(
-                sums, 2 * round(1.2 * width) + 1, axes=(2, 3), mode="nearest"
-            )
+            sums = ndimage.uniform_filter(sums, box, axes=(2, 3), mode="nearest")
         total, weight = total + share * sums[0], weight + share * np.maximum(sums[1], 0)
     return np.asarray(total / weight, "float32")
 

@@ -49,8 +49,6 @@ HOURLY_UNITS = {
     name: Unit(unit.per_mj, unit.cf.replace("day-1", "h-1"), unit.label.replace("/day", "/h"))
     for name, unit in UNITS.items()
 }
-
-
 ALL_UNITS = (*UNITS.values(), *HOURLY_UNITS.values())
 
 
@@ -146,8 +144,15 @@ def are_maps(data: object) -> bool:
         and all(name in data.variables for name in _VARIABLES)
         and set(data["ghi"].dims) <= {"time", "y", "x"}
         and step_of(data) is not None
+        and not _are_resampled(data)
         and (step_of(data) == "hourly") == data["ghi"].attrs.get("units", "").endswith("h-1")
     )
+
+
+def _are_resampled(maps: xr.Dataset) -> bool:
+    """Months that a user made of days or hours. They may be sums, and their errors are wrong."""
+    made_finer = maps.attrs.get("koradmap_format") == _FORMAT_OF["daily"]
+    return made_finer and step_of(maps) == "monthly"
 
 
 def north_up(data: xr.Dataset) -> xr.Dataset:
@@ -223,7 +228,10 @@ def opened(maps: Maps) -> Iterator[xr.Dataset]:
         else:
             held = checked(maps)
         if (step := step_of(held)) != "monthly":
-            raise InputError(f"These maps are {step}. Give monthly ones, or their whole folder.")
+            raise InputError(
+                f"These maps are {step}. Make monthly ones with `step='monthly'`, or give the "
+                "whole folder that `koradmap map` wrote."
+            )
         yield held
 
 
@@ -231,7 +239,7 @@ def checked(maps: Any, name: str = "The Dataset") -> xr.Dataset:
     """With time, and north up, whatever the user has selected or sorted."""
     held = maps.variables if isinstance(maps, xr.Dataset) else ()
     if absent := [variable for variable in _VARIABLES if variable not in held]:
-        raise InputError(f"{name} lacks {', '.join(absent)}. Give what `make_maps` returns.")
+        raise InputError(f"{name} lacks {', '.join(absent)}. Give what `km.make_maps` gives.")
     if maps.attrs.get("koradmap_format", FORMAT) > FORMAT:
         raise InputError(f"{name} was made by a newer koradmap. Upgrade to read it.")
     if not {"x", "y"} <= set(maps.dims):
@@ -246,6 +254,11 @@ def checked(maps: Any, name: str = "The Dataset") -> xr.Dataset:
         )
     if (step := step_of(maps)) is None:
         raise InputError(f"{name} holds means over seasons or years. Give the monthly maps.")
+    if _are_resampled(maps):
+        raise InputError(
+            f"{name} holds months that were resampled from days or hours, whose errors do not "
+            "average so. Make monthly maps with `step='monthly'`."
+        )
     if DAYS not in maps.coords:
         maps = maps.assign_coords({DAYS: _lengths(maps["time"].to_numpy(), step)})
     return north_up(maps)

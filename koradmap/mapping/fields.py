@@ -4,6 +4,7 @@ A site's departure is from its own monthly mean, so its instrument's bias drops 
 screening and anchoring did for the month thus holds for its days.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from koradmap.arrays import Flags, Floats, any_value, nanmean, ratio, windows
+from koradmap.errors import InputError
 from koradmap.kriging import fitting
 from koradmap.kriging.model import KrigingModel
 from koradmap.kriging.ordinary import FEWEST_STATIONS
@@ -95,7 +97,14 @@ def fit_fields(sites: SiteSteps, surface: Surface | None, anchor: bool) -> Field
     values = clearness - base
     if hourly:
         values = _into_twilight(_blended_in_time(values), usable, timeline)
-    model = fitted_model(sites.xy, without_thin(values), bright)
+    values = without_thin(values)
+    if np.isnan(values).all():
+        raise InputError(
+            f"Too few stations: at no time do {FEWEST_STATIONS} have sunshine or radiation. "
+            "Download the records of all stations, or add the bundled records with "
+            "`km.read(km.datasets.daily(), ...)`."
+        )
+    model = fitted_model(sites.xy, values, bright)
     floor = max(float(model.error.mean()), 1e-8)
     scale = _scale(model, floor, measured - base, bright)
     return Fields(timeline, surface, model, floor, scale)
@@ -104,7 +113,9 @@ def fit_fields(sites: SiteSteps, surface: Surface | None, anchor: bool) -> Field
 def fitted_model(points: Floats, values: Floats, among: np.ndarray | None = None) -> KrigingModel:
     """With a variogram that is fitted to a sample of the fields, or of those listed."""
     among = np.arange(values.shape[1]) if among is None or not len(among) else among
-    sample = values[:, among[:: -(-len(among) // MOST_FITTED)]]
+    sample = values[:, among[:: math.ceil(len(among) / MOST_FITTED)]]
+    if np.isnan(sample).all():  # what little there is lies between the sampled fields
+        sample = values[:, any_value(values, 0)]
     variogram = fitting.fit(points, sample, SHAPE).variogram
     return replace(with_site_errors(with_nugget_as_error(points, sample, variogram)), values=values)
 

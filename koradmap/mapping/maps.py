@@ -23,10 +23,10 @@ from koradmap.mapping.calibration import (
     DEFAULT_MODEL,
     Calibration,
     Calibrator,
-    describe,
     mapping_network,
 )
 from koradmap.mapping.covariates import Covariates
+from koradmap.mapping.describing import describe, warn_of_missing_days
 from koradmap.mapping.tiles import MOST_STEPS, GridPredictor
 from koradmap.mapping.uncertainty import Persistence
 from koradmap.models.fitted import FittedModel, as_json
@@ -182,6 +182,7 @@ def lazy_maps(
     units, grid = dataset.unit_name(units), extent.grid
     network, surface, fields = calibrator.network, calibration.surface, calibration.fields
     if fields:
+        warn_of_missing_days(fields)
         step, parts = fields.timeline.step, fields.timeline.blocks(MOST_STEPS)
         times, shown = fields.timeline.stamps, fields.mapped
     else:

@@ -21,6 +21,7 @@ COAST_M = 2000  # land this far off the maps, such as a new polder, takes the ne
 MOST_CELLS = 4 * 10**6  # finer maps are thinned: they are smooth at that scale
 USUAL_WEATHER = 0.04  # relative spread of Korea's annual totals
 FEWEST_YEARS = 3
+MOST_MJ = 50  # in a day, above the atmosphere
 Bounds = tuple[float, float, float, float]
 
 
@@ -91,6 +92,11 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
     mapped = any_value(layers[Resource.MONTHS], 0)
     if not mapped.any():
         return None
+    if (brightest := np.nanmax(layers[Resource.MONTHS])) > MOST_MJ:
+        raise InputError(
+            f"The maps reach {brightest:.0f} MJ/m² a day, which is more than the sun gives. Give "
+            "daily means, as `km.make_maps` makes them, and not totals."
+        )
     if len(absent := np.flatnonzero(np.isnan(layers[Resource.MONTHS]).all(axis=(1, 2)))):
         raise InputError(
             f"The maps lack month {listed(absent + 1, 12)}, and siting needs all twelve. Make them "

@@ -47,26 +47,17 @@ def station_months(
     healthy_sunshine = np.broadcast_to(healthy_sunshine, radiation.shape)
     usable_sunshine = healthy_sunshine
     screenings, reference = network.screenings() if screen else None, network.membership.reference
-    networks = reference, *network.membership.others
     # The model is fitted on the reference network, unless that has no pyranometers.
     fitted_on = reference if healthy_radiation[:, reference].any() else np.ones_like(reference)
     if screenings:
         healthy_radiation = healthy_radiation & ~screenings[0].flagged
         healthy_sunshine = healthy_sunshine & ~screenings[1].flagged
         if periods.step != "hourly":
-            factors: Floats = np.ones(radiation.shape)
-            for members in networks:
-                tables = network.recorders.clear_sky[:, members], screenings[1].flagged[:, members]
-                factors[:, members] = sunshine_factors(*tables, network.xy[members])
-            healthy_clearness = np.where(
-                healthy_radiation & healthy_sunshine & fitted_on, radiation, np.nan
-            )
-            factors = shrink_factors(factors, network.recorders.mean, healthy_clearness)
+            trusted = healthy_radiation & healthy_sunshine & fitted_on
+            factors = _shade_factors(network, screenings[1], trusted)
             repairs = recorder_repairs(screenings[1])
-            factors, usable_sunshine = (
-                np.where(np.isnan(repairs), factors, repairs),
-                healthy_sunshine | np.isfinite(repairs),
-            )
+            factors = np.where(np.isnan(repairs), factors, repairs)
+            usable_sunshine = healthy_sunshine | np.isfinite(repairs)
             rows = rows | {"s": np.minimum(rows["s"] * factors.take(bins.cell), 1)}
     outside_bands = 0
     if isinstance(model, Model):
@@ -81,7 +72,7 @@ def station_months(
     measured = np.where(np.isfinite(paired) & healthy_sunshine, paired, radiation)
     calibrated = np.where(np.isfinite(radiation), measured, np.nan)
     if screenings:
-        for members in networks:
+        for members in network.membership.all:
             own = screenings[0].of(members)
             calibrated[:, members] /= calibration_factors(own, network.xy[members])
     return StationMonths(
@@ -93,6 +84,16 @@ def station_months(
         outside_bands,
         np.where(usable_sunshine.take(bins.cell), by_record, np.nan),
     )
+
+
+def _shade_factors(network: Network, recorders: Screening, trusted: Flags) -> Floats:
+    """On sunshine, within each network; as strong as the `trusted` pyranometers bear out."""
+    factors: Floats = np.ones(trusted.shape)
+    for members in network.membership.all:
+        clear_sky, flagged = network.recorders.clear_sky[:, members], recorders.flagged[:, members]
+        factors[:, members] = sunshine_factors(clear_sky, flagged, network.xy[members])
+    clearness = np.where(trusted, network.pyranometers.mean, np.nan)
+    return shrink_factors(factors, network.recorders.mean, clearness)
 
 
 def _fitted(model: Model, rows: Rows, filter_bands: bool) -> tuple[FittedModel, int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ from koradmap.mapping.anchoring import (
 )
 from koradmap.mapping.coast import Coast
 from koradmap.mapping.covariates import Term, weighed
-from koradmap.mapping.levels import with_network
+from koradmap.mapping.levels import with_networks
 from koradmap.mapping.uncertainty import Doubt, Persistence
 from koradmap.quality.networks import Membership
 
@@ -52,6 +53,10 @@ class Surface:
     @property
     def mapped(self) -> Flags:
         return any_value(self.components[0].values, 0)
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(nanmean(self.errors**2)))
 
     def predictor(
         self, engine: str = "batched", months: slice = slice(None)
@@ -93,33 +98,39 @@ class SiteClearness:
     crs: CRS
     membership: Membership
 
+    def less(self, part: Floats) -> "SiteClearness":
+        names = "estimated", "measured", "calibrated"
+        return replace(self, **{name: getattr(self, name) - part for name in names})
+
+    def of_reference(self) -> tuple[Floats, Floats]:
+        """The estimates and the measurements. Where the reference has too few, all count as it."""
+
+        def own(values: Floats) -> Floats:
+            kept = np.where(self.membership.reference[:, None], values, np.nan)
+            return np.where(_enough(kept), kept, values)
+
+        return own(self.estimated), own(self.measured)
+
 
 def fit_surface(
     sites: SiteClearness, method: str, coast: Coast | None, covariates: list[list[Term]]
 ) -> Surface:
     """Each covariate's part is taken off the sites, and added back at the places asked for."""
     surface, terms, gains = _fitted(sites, method, coast), [], []
+    mean = nanmean(sites.estimated if np.isnan(sites.measured).all() else sites.measured)
     for readings in covariates:
-        candidates = [
-            weighed(one, surface.errors, _surprise(surface, one.at(sites.xy).T)) for one in readings
-        ]
-        term, before = max(candidates, key=lambda candidate: candidate[1])[0], surface
+        term, before = _best_reading(surface, readings, sites.xy), surface
         if term.slope:
-            part = term.at(sites.xy).T
-            sites = replace(
-                sites,
-                estimated=sites.estimated - part,
-                measured=sites.measured - part,
-                calibrated=sites.calibrated - part,
-            )
+            sites = sites.less(term.at(sites.xy).T)
             surface = _fitted(sites, method, coast)
         terms.append(term if term.slope else replace(term, layers=term.layers[:0]))
-        mean = float(nanmean(sites.estimated if np.isnan(sites.measured).all() else sites.measured))
-        before_it, after_it = (
-            float(np.sqrt(nanmean(one.errors**2))) / mean for one in (before, surface)
-        )
-        gains.append((before_it, after_it))
+        gains.append((float(before.rmse / mean), float(surface.rmse / mean)))
     return replace(surface, terms=tuple(terms), gains=tuple(gains))
+
+
+def _best_reading(surface: Surface, readings: list[Term], xy: Floats) -> Term:
+    scored = [weighed(one, surface.errors, _surprise(surface, one.at(xy).T)) for one in readings]
+    return max(scored, key=itemgetter(1))[0]
 
 
 def _surprise(surface: Surface, values: Floats) -> Floats:
@@ -127,9 +138,8 @@ def _surprise(surface: Surface, values: Floats) -> Floats:
     first, *others = surface.components
     reference = np.isfinite(surface.fitted_to[0])
     known = np.where(np.isfinite(surface.errors), values, np.nan)
-    field, errors, _ = _at_pyranometers(
-        replace(first, values=np.where(reference, values, np.nan)), known
-    )
+    as_sunshine = replace(first, values=np.where(reference, values, np.nan))
+    field, errors, _ = _at_pyranometers(as_sunshine, known)
     for other in others:
         errors = errors - replace(other, values=known - field).left_out()[0]
     return errors
@@ -141,56 +151,28 @@ def _fitted(sites: SiteClearness, method: str, coast: Coast | None) -> Surface:
         sites = replace(sites, estimated=sites.measured, flagged_sunshine=sites.flagged_radiation)
     count = np.isfinite(sites.estimated).sum(axis=0)
     thin = count < max(FEWEST_STATIONS, LEAST_SHARE_OF_NETWORK * np.median(count[count > 0]))
-    estimated, measured = (
-        np.where(thin, np.nan, part) for part in (sites.estimated, sites.measured)
-    )
-    sites = replace(sites, estimated=estimated, measured=measured)
+    estimated, measured = np.where(thin, np.nan, [sites.estimated, sites.measured])
     if method == "anchored" and _enough(measured).any():
-        return _anchored(
-            replace(sites, measured=np.where(_enough(measured), measured, np.nan)), coast
-        )
-    return _ordinary(sites)
+        measured = np.where(_enough(measured), measured, np.nan)
+        return _anchored(replace(sites, estimated=estimated, measured=measured), coast)
+    return _ordinary(replace(sites, estimated=estimated, measured=measured))
 
 
 def _enough(values: Floats) -> Flags:
     return np.isfinite(values).sum(axis=0) >= FEWEST_STATIONS
 
 
-def _of_reference(values: Floats, membership: Membership) -> Floats:
-    """In a month in which the reference network has too few, all sites count as it."""
-    own = np.where(membership.reference[:, None], values, np.nan)
-    return np.where(_enough(own), own, values)
-
-
-def _with_networks(
-    model: KrigingModel, values: Floats, membership: Membership
-) -> tuple[KrigingModel, Floats]:
-    """Each further network is set against the reference alone."""
-    joined_values, error, levels = model.values.copy(), model.error.copy(), []
-    for members in membership.others:
-        wider, level = with_network(
-            model, np.where(np.isnan(model.values), values, np.nan), members
-        )
-        joined_values = np.where(np.isnan(joined_values), wider.values, joined_values)
-        error[members] = wider.error[members]
-        levels.append(level)
-    return replace(model, values=joined_values, error=error), np.array(levels)
-
-
 def _ordinary(sites: SiteClearness) -> Surface:
-    estimated, measured = (
-        _of_reference(k, sites.membership) for k in (sites.estimated, sites.measured)
-    )
-    sunshine = with_nugget_as_error(
-        sites.xy, estimated, fitting.fit(sites.xy, estimated, SHAPE).variogram
-    )
+    estimated, measured = sites.of_reference()
+    variogram = fitting.fit(sites.xy, estimated, SHAPE).variogram
+    sunshine = with_nugget_as_error(sites.xy, estimated, variogram)
     field, errors, variance = _at_pyranometers(sunshine, measured)
     floor = float(np.nan_to_num(nanmean((measured - field) ** 2), nan=MODEL_ERROR**2))
     scale = uncertainty.scale(errors, variance + floor, sites.months)
     persistence = uncertainty.persistence(errors, sites.months)
     if np.isnan(errors).all():
         errors = estimated - sunshine.left_out()[0]
-    sunshine, levels = _with_networks(sunshine, sites.estimated, sites.membership)
+    sunshine, levels = with_networks(sunshine, sites.estimated, sites.membership)
     relative = tuple(levels / nanmean(estimated))
     return Surface(
         (sunshine,), (estimated,), floor, scale, persistence, _doubt(sites), errors, levels=relative
@@ -200,21 +182,15 @@ def _ordinary(sites: SiteClearness) -> Surface:
 def _anchored(sites: SiteClearness, coast: Coast | None) -> Surface:
     """Fit the sunshine field, then the pyranometers' residuals from it, and solve both as one."""
     exposed, offshore = coast.place(sites.xy) if coast else (sites.xy, np.zeros(len(sites.xy)))
-    estimated, measured = (
-        _of_reference(k, sites.membership) for k in (sites.estimated, sites.measured)
-    )
+    estimated, measured = sites.of_reference()
     in_reference, doubt = sites.membership.reference[:, None], _doubt(sites)
-    sunshine = _sunshine_model(
-        replace(sites, estimated=estimated, flagged_sunshine=sites.flagged_sunshine & in_reference),
-        exposed,
-    )
+    sunshine = _sunshine_model(sites.xy, exposed, estimated, sites.flagged_sunshine & in_reference)
     field, errors, variance = _at_pyranometers(sunshine, measured)
 
     # The field follows calibrated pyranometers; its errors are those against what they read.
     points, calibrated = sunshine.points, np.where(np.isnan(measured), np.nan, sites.calibrated)
-    residuals = _filled(
-        points, calibrated - field, sites.flagged_radiation & in_reference, RESIDUAL_REACH
-    )
+    flagged = sites.flagged_radiation & in_reference
+    residuals = _filled(points, calibrated - field, flagged, RESIDUAL_REACH)
     variogram = fitting.fit(points, residuals, SHAPE, RESIDUAL_REACH).variogram
     residual = with_site_errors(with_nugget_as_error(points, residuals, variogram))
 
@@ -230,12 +206,9 @@ def _anchored(sites: SiteClearness, coast: Coast | None) -> Surface:
     residual = replace(residual, values=np.where(np.isnan(repaired), residual.values, repaired))
     levels: Floats = np.zeros(0)
     if sites.membership.others:
-        residual, levels = _with_networks(
-            residual,
-            np.where(np.isnan(sites.measured), np.nan, sites.calibrated) - field,
-            sites.membership,
-        )
-        sunshine, by_sunshine = _with_networks(sunshine, sites.estimated, sites.membership)
+        of_all = np.where(np.isnan(sites.measured), np.nan, sites.calibrated) - field
+        residual, levels = with_networks(residual, of_all, sites.membership)
+        sunshine, by_sunshine = with_networks(sunshine, sites.estimated, sites.membership)
         levels = np.where(np.isnan(levels), by_sunshine, levels) / nanmean(measured)
     sunshine, residual, drift = joined(sunshine, residual, field + residual.values, offshore)
     components = sunshine, _with_usual_residuals(residual, sites.measured)
@@ -249,15 +222,15 @@ def _doubt(sites: SiteClearness) -> Doubt:
     return Doubt.of(sites.crs, sites.xy[any_value(sites.estimated, 1)])
 
 
-def _sunshine_model(sites: SiteClearness, exposed: Floats) -> KrigingModel:
+def _sunshine_model(xy: Floats, exposed: Floats, estimated: Floats, flagged: Flags) -> KrigingModel:
     """With the coast as a third coordinate, unless the records refute it."""
     # Filled first, so that a few faulty months do not take a whole site out of the variogram.
-    values = _filled(exposed, sites.estimated, sites.flagged_sunshine)
+    values = _filled(exposed, estimated, flagged)
     points, fit = exposed, fitting.fit(exposed, values, SHAPE)
-    if exposed is not sites.xy:
-        flat = fitting.fit(sites.xy, values, SHAPE)
+    if exposed is not xy:
+        flat = fitting.fit(xy, values, SHAPE)
         if fit.deviance - flat.deviance > AGAINST_THE_COAST * np.isfinite(values).sum():
-            points, fit = sites.xy, flat
+            points, fit = xy, flat
     return with_site_errors(with_nugget_as_error(points, values, fit.variogram))
 
 

@@ -66,6 +66,11 @@ def by_tile(
     )
 
 
+def cell_indices(shape: tuple[int, int], side: int) -> dict[str, da.Array]:
+    """The inputs of `by_tile` for a method that takes a tile's rows and columns."""
+    return {"y": da.arange(shape[0], chunks=side), "x": da.arange(shape[1], chunks=side)}
+
+
 @dataclass
 class GridPredictor:
     """For one run of time steps: all months, or some months' days or hours."""

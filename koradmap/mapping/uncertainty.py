@@ -33,20 +33,15 @@ class Doubt:
     @classmethod
     def of(cls, crs: CRS, xy: Floats) -> "Doubt":
         tree, heights = KDTree(xy), looked_up(*unproject(crs, xy), smooth=True)
-        return cls(
-            crs,
-            tree,
-            2 * float(np.median(tree.query(xy, [2])[0])),
-            float(np.quantile(heights, 0.9)),
-        )
+        spacing = float(np.median(tree.query(xy, [2])[0]))
+        return cls(crs, tree, 2 * spacing, float(np.quantile(heights, 0.9)))
 
     def at(self, xy: Floats, offshore: Floats) -> Floats:
         heights = looked_up(*unproject(self.crs, xy), smooth=True)
         high = np.maximum(heights - self.usual_height, 0) / 1000
         far = np.maximum(self.stations.query(xy)[0] - self.usual_m, 0) / 100_000
-        return (
-            (ON_ISLANDS * offshore) ** 2 + (PER_KM_OF_HEIGHT * high) ** 2 + (PER_100_KM * far) ** 2
-        )
+        parts = ON_ISLANDS * offshore, PER_KM_OF_HEIGHT * high, PER_100_KM * far
+        return np.square(parts).sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -95,9 +90,8 @@ def persistence(errors: Floats, months: NDArray[np.datetime64]) -> Persistence:
     square = products.trace() / pairs.trace()
 
     def correlation(among: Flags, prior: float) -> float:
-        found = (products[among].sum() / square + PRIOR_COUNT * prior) / (
-            pairs[among].sum() + PRIOR_COUNT
-        )
+        total = products[among].sum() / square + PRIOR_COUNT * prior
+        found = total / (pairs[among].sum() + PRIOR_COUNT)
         return round(float(np.clip(found, 0, 1)), 3)
 
     return Persistence(

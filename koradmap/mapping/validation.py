@@ -74,10 +74,9 @@ def cross_validate(
 
 def measurements(calibrator: Calibrator) -> Floats:
     """(steps, sites)"""
-    fine = calibrator.fine
-    return (
-        fine.tabulate(column(fine.periods.placed, "ghi")).T if fine else calibrator.network.measured
-    )
+    if fine := calibrator.fine:
+        return fine.tabulate(column(fine.periods.placed, "ghi")).T
+    return calibrator.network.measured
 
 
 def validate(calibrator: Calibrator, leave_out: str = "station") -> pd.DataFrame:

@@ -11,16 +11,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from PIL import Image
 from rasterio.transform import Affine, array_bounds
-from rasterio.warp import calculate_default_transform, reproject, transform_bounds
+from rasterio.warp import calculate_default_transform, transform_bounds
 
 from koradmap.arrays import Floats
+from koradmap.formats.rasters import warped
 from koradmap.mapping.dataset import georeference
 from koradmap.plots.colours import shades
 
 LEVELS = 255  # and one more for the sea
 CHART = 300  # the side of a chart's plotting area
-
-
 MOST_WEB_PIXELS = 4000
 
 
@@ -78,11 +77,7 @@ def on_the_web(layer: xr.DataArray, finer: int = 1) -> tuple[Floats, list[list[f
     bounds = array_bounds(*layer.shape, transform)
     grid, width, height = calculate_default_transform(crs, 3857, *layer.shape[::-1], *bounds)
     scale = min(finer, MOST_WEB_PIXELS / max(width, height))
-    warped = np.full((int(height * scale), int(width * scale)), np.nan, "float32")
-    grid = grid @ Affine.scale(1 / scale)
-    grids = {"src_transform": transform, "src_crs": crs, "dst_transform": grid, "dst_crs": 3857}
-    reproject(
-        layer.to_numpy().astype("float32"), warped, src_nodata=np.nan, dst_nodata=np.nan, **grids
-    )
-    west, south, east, north = transform_bounds(3857, 4326, *array_bounds(*warped.shape, grid))
-    return warped, [[south, west], [north, east]]
+    grid, shape = grid @ Affine.scale(1 / scale), (int(height * scale), int(width * scale))
+    values = warped(layer.to_numpy(), (crs, transform), (3857, grid), shape)
+    west, south, east, north = transform_bounds(3857, 4326, *array_bounds(*shape, grid))
+    return values, [[south, west], [north, east]]

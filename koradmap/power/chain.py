@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from pvlib import atmosphere, iam, inverter, irradiance, pvsystem, shading, temperature, tracking
 from pvlib.bifacial import infinite_sheds, utils
 
@@ -88,31 +89,27 @@ def run_chain(
     passed = beam * iam.physical(incidence, n_ar=1.3) + diffuse + ground
     after["reflection"] = light = passed * bare
     if system.bifaciality:
-        light = light + system.bifaciality * BACK_PASSED * _on_the_back(
-            sky, plane, gcr, system.albedo
-        )
+        behind = _on_the_back(sky, plane, gcr, system.albedo)
+        light = light + system.bifaciality * BACK_PASSED * behind
     after["bifacial"] = light
 
-    cell = temperature.faiman(
-        after["snow"], sky.temp_air, sky.wind_speed, *HEAT_LOSS[system.mounting]
-    )
-    after["temperature"] = pvsystem.pvwatts_dc(
-        light, cell, 1000, system.temperature_coefficient / 100
-    )
+    heat_loss = HEAT_LOSS[system.mounting]
+    cell = temperature.faiman(after["snow"], sky.temp_air, sky.wind_speed, *heat_loss)
+    per_degree = system.temperature_coefficient / 100
+    after["temperature"] = pvsystem.pvwatts_dc(light, cell, 1000, per_degree)
     after["calibration"] = after["temperature"] * (1 + system.calibration / 100)
     after["ageing"] = dc = after["calibration"] * system.left_at(age)
 
     rated, efficiency = 1000 / (system.dc_ac_ratio or 1), system.inverter_efficiency / 100
     within = np.minimum(dc, rated / efficiency)  # pvlib would clip before the other losses
-    after["inverter"] = (
-        inverter.pvwatts(within, rated / efficiency, efficiency) + (dc - within) * efficiency
-    )
+    converted = inverter.pvwatts(within, rated / efficiency, efficiency)
+    after["inverter"] = converted + (dc - within) * efficiency
     after["other"] = after["inverter"] * (1 - system.losses / 100)
     after["clipping"] = np.minimum(after["other"], rated if system.dc_ac_ratio else np.inf)
     return Output(open_plane, after, np.nan_to_num(ratio(beam, after["rows"])))
 
 
-def percent_lost(open_plane: float, after: dict[str, float]) -> dict[str, float]:
+def percent_lost(open_plane: float, after: pd.Series) -> dict[str, float]:
     """From sums. Each loss is a percentage of what the one before has left."""
     left = np.maximum([open_plane, *(after[name] for name in LOSSES)], 1e-12)
     lost = (100 * (1 - left[1:] / left[:-1])).round(2) + 0.0
@@ -135,14 +132,12 @@ def _on_plane(sky: Daylight, system: PVSystem, tilt: Floats, azimuth: Floats) ->
     parts = irradiance.perez(
         tilt, azimuth, sky.dhi, sky.dni, sky.normal, *sun_at, airmass, return_components=True
     )
-    scattered = {
-        name.removeprefix("poa_"): np.nan_to_num(part) for name, part in parts.items()
-    }  # renamed in 0.14
+    # pvlib 0.14 gave the parts a prefix.
+    scattered = {name.removeprefix("poa_"): np.nan_to_num(part) for name, part in parts.items()}
     beam = irradiance.beam_component(tilt, azimuth, *sun_at, sky.dni) + scattered["circumsolar"]
     even = np.maximum(scattered["isotropic"] + scattered["horizon"], 0)
-    return Plane(
-        tilt, azimuth, beam, even, irradiance.get_ground_diffuse(tilt, sky.ghi, system.albedo)
-    )
+    ground = irradiance.get_ground_diffuse(tilt, sky.ghi, system.albedo)
+    return Plane(tilt, azimuth, beam, even, ground)
 
 
 def _behind_hills(sky: Daylight, plane: Plane, skylines: list[Skyline]) -> tuple[Floats, Floats]:
@@ -152,8 +147,9 @@ def _behind_hills(sky: Daylight, plane: Plane, skylines: list[Skyline]) -> tuple
         at = np.flatnonzero(sky.place == place)
         if len(at):
             seen[at] = skyline.sun_seen(90 - sky.zenith[at], sky.azimuth[at])
-            fixed = np.ptp(plane.tilt[at]) == 0
-            open_sky[at] = skyline.open_sky(plane.tilt[at[0]] * fixed, plane.azimuth[at[0]])
+            turning = np.ptp(plane.tilt[at]) > 0  # a tracker sees the sky of a level plane
+            tilt = 0 if turning else plane.tilt[at[0]]
+            open_sky[at] = skyline.open_sky(tilt, plane.azimuth[at[0]])
     return seen, open_sky
 
 

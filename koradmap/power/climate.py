@@ -1,13 +1,13 @@
 """The quick form of the chain: many years of days, condensed to a few kinds in each month."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from koradmap import sun
-from koradmap.arrays import Floats, nanmean, ratio
+from koradmap.arrays import Floats, Ints, nanmean, ratio
 from koradmap.defaults import LocalAir
 from koradmap.formats.coordinates import in_korea, project
 from koradmap.ground.sky import kinds_of_day
@@ -64,18 +64,14 @@ def climate_days(
         days = columns.pop("clearness").reshape(h0.shape) * h0
     else:
         clearness = np.full(h0[:, 0].shape, 0.5) if ghi is None else ratio(ghi.T, h0.mean(axis=1))
-        days = (
-            np.moveaxis(kinds_of_day(np.nan_to_num(clearness), KINDS), -1, 1)
-            * clearness[:, None]
-            * h0
-        )
+        relative = np.moveaxis(kinds_of_day(np.nan_to_num(clearness), KINDS), -1, 1)
+        days = relative * clearness[:, None] * h0
     if ghi is not None:
         days = np.nan_to_num(days * ratio(ghi.T, days.mean(axis=1))[:, None])
     # At Greenwich's noon everywhere, all places have the same made clouds, and compare fairly.
     at_noon = places.assign(lon=0.0)
-    return Weather(
-        DATES, at_noon, columns | {"ghi": days.reshape(len(DATES), len(lat))}, 0, same_clouds=True
-    )
+    columns["ghi"] = days.reshape(len(DATES), len(lat))
+    return Weather(DATES, at_noon, columns, utc_offset=0, same_clouds=True)
 
 
 def korean_climate(places: pd.DataFrame) -> dict[str, Floats] | None:
@@ -101,15 +97,12 @@ class Plants:
 
     @classmethod
     def of(cls, days: Weather, system: PVSystem, skylines: list[Skyline] | None = None) -> "Plants":
-        return cls(
-            Daylight.of(days, system.air_temperature),
-            system,
-            system.facing(days.position[0]),
-            skylines,
-        )
+        sky = Daylight.of(days, system.air_temperature)
+        return cls(sky, system, system.facing(days.position[0]), skylines)
 
-    def run(self, tilt: Floats) -> Output:
-        return run_chain(self.sky, self.system, tilt, self.azimuth, self.system.age, self.skylines)
+    def run(self, tilt: Floats, age: float | None = None) -> Output:
+        age = self.system.age if age is None else age
+        return run_chain(self.sky, self.system, tilt, self.azimuth, age, self.skylines)
 
     def monthly(self, watts: Floats) -> Floats:
         """kWh in each month: (places, 12)."""
@@ -120,12 +113,10 @@ class Plants:
         tilt = np.full(len(self.azimuth), 24.0)
         if self.system.mounting == "tracker":
             return 0 * tilt
-        new = replace(self, system=replace(self.system, age=0, losses=max(self.system.losses, 1)))
         for step in TILT_SEARCH:
             middle = np.clip(tilt, step, 90 - step)
-            below, at, above = (
-                self.monthly(new.run(middle + side * step).ac).sum(axis=1) for side in (-1, 0, 1)
-            )
+            outputs = (self.run(middle + side * step, age=0) for side in (-1, 0, 1))
+            below, at, above = (self.monthly(output.ac).sum(axis=1) for output in outputs)
             bend = np.maximum(2 * at - below - above, 1e-6)
             tilt = np.clip(middle + step * np.clip((above - below) / (2 * bend), -3, 3), 0, 90)
         return tilt.round()
@@ -141,29 +132,30 @@ def monthly_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> tuple
     The chain runs once for each group of places that lie close together, and at a like height.
     """
     position = places[["lat", "lon", "elevation"]]
-    for size in (1e-6 if len(places) <= FEW_PLACES else FINEST_GROUP) * 2.0 ** np.arange(16):
+    group = _groups(position)
+    centres = position.groupby(group).mean()
+    usual = pd.DataFrame(ghi).groupby(group).mean().to_numpy()
+    months, tilts = [], []
+    for start in range(0, len(centres), _GROUPS_AT_ONCE):
+        some = slice(start, start + _GROUPS_AT_ONCE)
+        days = climate_days(centres[some], korean_climate(centres[some]), usual[some])
+        plants = Plants.of(days, system)
+        tilts.append(plants.tilt())
+        months.append(plants.monthly(plants.run(tilts[-1]).ac))
+    # Within a group, yield follows each month's radiation, and the air's fall with height.
+    energy = np.nan_to_num(np.vstack(months)[group] * ratio(ghi, usual[group]))
+    if isinstance(system.air_temperature, LocalAir):
+        higher = position["elevation"].to_numpy() - centres["elevation"].to_numpy()[group]
+        energy *= 1 - LAPSE_PER_M * higher[:, None] * system.temperature_coefficient / 100
+    return energy, np.concatenate(tilts)[group]
+
+
+def _groups(position: pd.DataFrame) -> Ints:
+    """Each place's cell, on the finest lattice that has few enough cells in use."""
+    finest = 1e-6 if len(position) <= FEW_PLACES else FINEST_GROUP
+    for size in finest * 2.0 ** np.arange(16):
         cells = np.floor(position / [size, size, size * GROUP_HEIGHT_M])
         group = cells.groupby(list(cells.columns), sort=False).ngroup().to_numpy()
         if group.max() < MOST_GROUPS:
             break
-    centres, usual = (
-        position.groupby(group).mean(),
-        pd.DataFrame(ghi).groupby(group).mean().to_numpy(),
-    )
-    months, tilts = [], []
-    for start in range(0, len(centres), _GROUPS_AT_ONCE):
-        some = slice(start, start + _GROUPS_AT_ONCE)
-        plants = Plants.of(
-            climate_days(centres[some], korean_climate(centres[some]), usual[some]), system
-        )
-        tilts.append(plants.tilt())
-        months.append(plants.monthly(plants.run(tilts[-1]).ac))
-    # Within a group, yield follows each month's radiation, and the air's fall with height.
-    cooler = (
-        LAPSE_PER_M * (position["elevation"] - centres["elevation"].to_numpy()[group]).to_numpy()
-    )
-    warmth = 1 - cooler * system.temperature_coefficient / 100 * isinstance(
-        system.air_temperature, LocalAir
-    )
-    energy = np.nan_to_num(np.vstack(months)[group] * ratio(ghi, usual[group])) * warmth[:, None]
-    return energy, np.concatenate(tilts)[group]
+    return group

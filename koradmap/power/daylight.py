@@ -66,6 +66,10 @@ class Daylight:
         )
 
     @property
+    def day(self) -> Ints:
+        return self.cells[0]
+
+    @property
     def place(self) -> Ints:
         return self.cells[2]
 
@@ -78,14 +82,15 @@ class Daylight:
     def by_day(self, watts: Floats) -> Floats:
         """kWh, as (days, places)."""
         days, _, places = self.shape
-        sums = np.bincount(self.cells[0] * places + self.place, watts * self.sunlit, days * places)
+        sums = np.bincount(self.day * places + self.place, watts * self.sunlit, days * places)
         return sums.reshape(days, places) / 1000
 
 
 def _air(weather: Weather, annual_by_day: float) -> tuple[Floats, Floats]:
     """The records' air, moved to the annual mean that the user gave. Korea's seasons fill gaps."""
     month = weather.dates.astype("datetime64[M]").astype(int)[:, None, None]
-    season = SEASONS[(month + 6 * (weather.position[0] < 0)) % 12]
+    southern = weather.position[0] < 0
+    season = SEASONS[(month + 6 * southern) % 12]
     air = weather.columns.get("temp_air", np.full(weather.columns["ghi"].shape, np.nan))
     # Less the seasons, so that part of a year also tells the annual mean.
     by_day = np.where(weather.light.daylight > 0.5, air - season, np.nan)

@@ -20,6 +20,8 @@ PLAUSIBLE = (0.3, 2.0)  # a month's ratio, in the right unit
 WRONG_UNITS = {"Wh": 1e-3, "MWh": 1e3}
 FEWEST_PAIRS = {"daily": 120, "monthly": 6}  # a year apart, for a trend
 RESAMPLES = 300
+MOST_SHIFT_HOURS = 0.6  # of the day's output; facing south-east shifts it by about half an hour
+SURELY_WH = 30  # times the expected output
 
 
 @dataclass(frozen=True)
@@ -55,24 +57,22 @@ def for_plants(table: pd.DataFrame, held: Step, plants: pd.DataFrame, step: Step
 
 def years_of(readings: Readings, records: Records) -> tuple[int, int] | None:
     """The user's own records are taken whole."""
-    years = pd.DatetimeIndex(period_starts(readings.table, readings.step)).year
     if not is_bundled(records):
         return None
-    return years.min(), years.max() if years.min() > datasets._LAST_DAY.year else min(
-        years.max(), datasets._LAST_DAY.year
-    )
+    working = readings.table["measured_kwh"] > 0  # a midnight's zero belongs to the year before
+    table = readings.table[working] if working.any() else readings.table
+    years = pd.DatetimeIndex(period_starts(table, readings.step)).year
+    first, last = years.min(), years.max()
+    return first, max(first, min(last, datasets._LAST_DAY.year))
 
 
 def by_month(days: pd.DataFrame) -> pd.DataFrame:
     """As with radiation, a month needs 80% of its days, and is scaled to its length."""
     groups = days.drop(columns=KEYS).groupby([days["station"], _months(days)], sort=False)
-    means, counts = groups.mean(), groups.count()
+    means = groups.mean()
     length = days_in(means.index.get_level_values("time").to_numpy())
-    return (
-        means.mul(length, axis=0)
-        .where(counts.ge(LEAST_SHARE_OF_DAYS * length, axis=0))
-        .reset_index()
-    )
+    whole = groups.count().ge(LEAST_SHARE_OF_DAYS * length, axis=0)
+    return means.mul(length, axis=0).where(whole).reset_index()
 
 
 def beside(
@@ -84,11 +84,11 @@ def beside(
     system: PVSystem,
 ) -> pd.DataFrame:
     """`table` has hours or days. Each plant's findings are added to `about`."""
-    own, judged_in = readings.table, "monthly" if readings.step == "monthly" else "daily"
+    own = readings.table
+    judged_in = "monthly" if readings.step == "monthly" else "daily"
     days = _by_day(table[[*KEYS, "kwh_per_kwp", "kwh"]]) if step == "hourly" else table
-    both = (by_month(days) if judged_in == "monthly" else days).merge(
-        _by_day(own) if readings.step == "hourly" else own, "left", KEYS
-    )
+    expected = by_month(days) if judged_in == "monthly" else days
+    both = expected.merge(_by_day(own) if readings.step == "hourly" else own, "left", KEYS)
     if (both["kwh"] * both["measured_kwh"]).isna().all():
         raise InputError(
             f"`measured` runs from {own['time'].min():%Y-%m-%d} to {own['time'].max():%Y-%m-%d}, "
@@ -96,34 +96,50 @@ def beside(
         )
     factors = _unit_factors(both)
     both["measured_kwh"] *= factors
-    both["ratio"] = both["measured_kwh"] / both["kwh"].where(both["kwh"] > 0)
-    usual = (
-        both["ratio"]
-        .where(both["ratio"] > 0)
-        .groupby(both["station"])
-        .transform("median")
-        .fillna(1)
-    )
-    dark = (both["ratio"] < OUTAGE * usual) & (both["kwh_per_kwp"] > WORTH_JUDGING)
-    both["outage_days"] = dark * (days_in(both["time"].to_numpy()) if judged_in == "monthly" else 1)
+    both["ratio"] = _ratio(both)
+    length = days_in(both["time"].to_numpy()) if judged_in == "monthly" else 1
+    both["outage_days"] = _are_outages(both) * length
     ageing = plants.set_index("station")["built"].notna() * system.degradation
     for label, plant in both.dropna(subset="ratio").groupby("station"):
         about[str(label)] |= _findings(plant, judged_in, ageing[label])
-
     if step == "hourly":
-        day = table[KEYS].assign(time=_days(table)).merge(both[KEYS].assign(factor=factors), "left")
-        hours = table.merge(own, "left", KEYS)
-        hours["measured_kwh"] *= day["factor"]
-        return hours.assign(ratio=hours["measured_kwh"] / hours["kwh"].where(hours["kwh"] > 0))
-    if step == judged_in:
-        return both
-    shared = both.dropna(subset="ratio")
+        return _hours_beside(table, own, both[KEYS].assign(factor=factors))
+    return both if step == judged_in else _months_beside(both)
+
+
+def _ratio(table: pd.DataFrame) -> pd.Series:
+    return table["measured_kwh"] / table["kwh"].where(table["kwh"] > 0)
+
+
+def _are_outages(both: pd.DataFrame) -> pd.Series:
+    running = both["ratio"].where(both["ratio"] > 0)
+    usual = running.groupby(both["station"]).transform("median").fillna(1)
+    return (both["ratio"] < OUTAGE * usual) & (both["kwh_per_kwp"] > WORTH_JUDGING)
+
+
+def _hours_beside(expected: pd.DataFrame, own: pd.DataFrame, factors: pd.DataFrame) -> pd.DataFrame:
+    hours = expected.merge(own, "left", KEYS)
+    hours["measured_kwh"] *= hours[KEYS].assign(time=_days(hours)).merge(factors, "left")["factor"]
+    for label, plant in hours.dropna(subset=["kwh", "measured_kwh"]).groupby("station"):
+        energy = plant[["kwh", "measured_kwh"]]
+        ours, theirs = plant["time"].dt.hour @ energy / energy.sum()
+        if abs(theirs - ours) > MOST_SHIFT_HOURS:
+            warn(
+                f"The output of {label} comes {abs(theirs - ours):.1f} hours "
+                f"{'later' if theirs > ours else 'earlier'} than it should. Check `azimuth`, and "
+                "that each time is the end of its hour."
+            )
+    return hours.assign(ratio=_ratio(hours))
+
+
+def _months_beside(days: pd.DataFrame) -> pd.DataFrame:
+    """The ratio is over the days that have both figures."""
+    shared = days.dropna(subset="ratio")
     sums = shared.drop(columns=KEYS).groupby([shared["station"], _months(shared)]).sum()
-    sums["ratio"] = sums["measured_kwh"] / sums["kwh"]
-    months = by_month(both[[*KEYS, "kwh_per_kwp", "kwh", "measured_kwh"]])
-    return months.merge(sums[["ratio", "outage_days"]].reset_index(), "left").astype(
-        {"outage_days": "Int64"}
-    )
+    sums["ratio"] = _ratio(sums)
+    months = by_month(days[[*KEYS, "kwh_per_kwp", "kwh", "measured_kwh"]])
+    months = months.merge(sums[["ratio", "outage_days"]].reset_index(), "left")
+    return months.astype({"outage_days": "Int64"})
 
 
 def _days(hours: pd.DataFrame) -> pd.Series:
@@ -148,7 +164,7 @@ def _unit_factors(both: pd.DataFrame) -> pd.Series:
     typical = ratio.groupby([both["station"], _months(both)]).transform("median")
     factors = pd.Series(1.0, both.index)
     for unit, factor in WRONG_UNITS.items():
-        wrong = (typical * factor).between(*PLAUSIBLE) | ((factor < 1) & (typical > 30))
+        wrong = (typical * factor).between(*PLAUSIBLE) | ((unit == "Wh") & (typical > SURELY_WH))
         factors[wrong] = factor
         for label, times in both["time"][wrong].groupby(both["station"]):
             warn(

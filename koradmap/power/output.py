@@ -13,8 +13,9 @@ from koradmap.files import PathLike, check_memory
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput, open_dem
 from koradmap.ground.skyline import Skyline
+from koradmap.mapping.describing import warn_of_missing_days
 from koradmap.power import measured as meter
-from koradmap.power.chain import LOSSES, percent_lost, run_chain
+from koradmap.power.chain import percent_lost, run_chain
 from koradmap.power.climate import Plants, climate_days, condensed
 from koradmap.power.daylight import Daylight
 from koradmap.power.system import LIMITS, PVSystem
@@ -91,25 +92,17 @@ def pv_output(
     """
     check_choice("step", step, STEPS)
     system, hint = system or PVSystem(), CrsHint(layer_crs)
-    plants = _with_defaults(
-        read_places(lat, lon, elevation, sites, hint, PLANT_COLUMNS), system, capacity_kw
-    )
+    places = read_places(lat, lon, elevation, sites, hint, PLANT_COLUMNS)
+    plants = _with_defaults(places, system, capacity_kw)
     readings = None
     if measured is not None:
         readings = meter.for_plants(*read_meter(measured, utc_offset(timezone)), plants, step)
         years = years or meter.years_of(readings, records)
     if dem is not None:
-        model = open_dem(dem, hint, shapely.points(plants["lon"], plants["lat"]))
-        if model.credit:
-            note(model.credit)
-        plants["skyline"] = [
-            Skyline.at(model, *place) for place in plants[["lat", "lon"]].to_numpy()
-        ]
-        plants["elevation"] = plants["elevation"].fillna(
-            plants["skyline"].map(lambda one: one.elevation)
-        )
+        plants = _with_skylines(plants, dem, hint)
     plants = with_heights(plants, None, hint)
     source = weather_source(records, years, stations, timezone, "hourly")
+    warn_of_missing_days(source.radiation)
     check_reach(plants, source.crs, source.stations_xy)
     rows = len(source.dates) * (24 if step == "hourly" else 1) * len(plants)
     check_memory(_BYTES_PER_ROW * rows, "Choose fewer `sites` or `years`, or a longer `step`.")
@@ -155,13 +148,22 @@ def _with_defaults(
                 f"In `sites`, {listed(wrong['station'])} has the {name} {wrong[name].iloc[0]:g}. "
                 f"Give a value from {low:g} to {high:g}."
             )
-    if system.azimuth is None and len(
-        backs := plants[np.cos(np.radians(plants["azimuth"])) * plants["lat"] > 20]
-    ):
+    towards_pole = np.cos(np.radians(plants["azimuth"])) * np.sign(plants["lat"]) > 0.5
+    if system.azimuth is None and towards_pole.any():
         warn(
-            f"{listed(backs['station'])} face away from the sun. South is an azimuth of 180, not 0."
+            f"{listed(plants['station'][towards_pole])} face away from the sun. South is an "
+            "azimuth of 180, not 0."
         )
     return plants
+
+
+def _with_skylines(plants: pd.DataFrame, dem: DemInput, hint: CrsHint) -> pd.DataFrame:
+    model = open_dem(dem, hint, shapely.points(plants["lon"], plants["lat"]))
+    if model.credit:
+        note(model.credit)
+    skylines = [Skyline.at(model, lat, lon) for lat, lon in plants[["lat", "lon"]].to_numpy()]
+    heights = pd.Series([skyline.elevation for skyline in skylines], plants.index)
+    return plants.assign(skyline=skylines, elevation=plants["elevation"].fillna(heights))
 
 
 def _simulated(weather: Weather, system: PVSystem) -> tuple[Floats, dict[str, dict[str, Any]]]:
@@ -174,26 +176,19 @@ def _simulated(weather: Weather, system: PVSystem) -> tuple[Floats, dict[str, di
         tilt = np.where(np.isnan(tilt), replace(usual, azimuth=azimuth).best_tilt(), tilt)
     sky = Daylight.of(weather, system.air_temperature)
     built = plants["built"].to_numpy("datetime64[D]")
-    age = np.nan_to_num(
-        (weather.dates[:, None] - built) / np.timedelta64(1, "D") / 365.25, nan=system.age
-    )
-    output = run_chain(
-        sky, system, tilt, azimuth, np.maximum(age, 0)[sky.cells[0], sky.place], skylines
-    )
+    years = (weather.dates[:, None] - built) / np.timedelta64(1, "D") / 365.25
+    age = np.maximum(np.nan_to_num(years, nan=system.age), 0)
+    output = run_chain(sky, system, tilt, azimuth, age[sky.day, sky.place], skylines)
     energy, ghi = sky.by_hour(output.ac), weather.columns["ghi"]
     unknown = np.isnan(ghi if weather.hourly else ghi[:, None])
     energy[np.broadcast_to(unknown, energy.shape)] = np.nan
 
-    plane, *after = (
-        sky.by_day(watts).sum(axis=0) for watts in (output.open_plane, *output.after.values())
+    plane = sky.by_day(output.open_plane).sum(axis=0)
+    after = pd.DataFrame(
+        {name: sky.by_day(left).sum(axis=0) for name, left in output.after.items()}
     )
     facts = {
-        str(label): {
-            "tilt": float(tilt[at]),
-            "losses": percent_lost(
-                plane[at], {name: sums[at] for name, sums in zip(LOSSES, after, strict=True)}
-            ),
-        }
+        str(label): {"tilt": float(tilt[at]), "losses": percent_lost(plane[at], after.iloc[at])}
         for at, label in enumerate(plants["station"])
     }
     return energy, facts

@@ -28,7 +28,6 @@ def horizon_losses(lat: float, ghi: Floats, system: PVSystem) -> Floats:
 
     single_hills = np.kron(np.eye(len(AZIMUTHS)), DEGREES)
     closed = 1 - open_skies(single_hills, tilt.item(), plant.azimuth.item()).reshape(beam.shape)
-    reflected = (
-        system.albedo * (sky.ghi @ sky.sunlit) / (output.open_plane @ sky.sunlit)
-    )  # by the hills
-    return (beam + closed * (energy @ (1 - output.beam_share) - reflected)).astype("float32")
+    from_hills = system.albedo * (sky.ghi @ sky.sunlit) / (output.open_plane @ sky.sunlit)
+    from_sky = energy @ (1 - output.beam_share)
+    return (beam + closed * (from_sky - from_hills)).astype("float32")

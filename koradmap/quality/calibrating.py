@@ -9,7 +9,6 @@ SPELL_MONTHS, HEALTHY_MONTHS = 13, 25  # windows around each month
 INSTRUMENT_SHARE = 0.7  # of a healthy site's level on clear days; the rest is taken for its air
 SUNSHINE_SUPPORT = 2  # the station's other sensor must show at least half of a departure
 SHORTEST_SPELL = 5  # months: a shorter one is better bridged by the other stations
-SUNSHINE_IN_STEP = 0.85  # beside the clear days, in sizing a step from healthy months to faulty
 LEAST_REPAIR = 0.24  # a log ratio: a recorder that lacks less may stand under real cloud
 MOST_FACTOR = 0.5  # a log ratio: beyond it, an instrument is broken rather than miscalibrated
 STEADY = 0.05  # the median departure of a spell's months from their own level
@@ -23,25 +22,21 @@ def calibration_factors(screening: Screening, xy: Floats) -> Floats:
     """
     at = any_value(screening.clear_days, 0)
     own, factors = screening.of(at), np.where(screening.flagged, np.nan, 1.0)
-    near = Neighbours(xy[at], any_value(_during(own, Fault.NONE)[0], 0))
-    clear_days, against_sunshine = (
-        _running(table, SPELL_MONTHS) for table in _during(own, Fault.NONE)
-    )
+    healthy = _during(own, Fault.NONE)
+    near = Neighbours(xy[at], any_value(healthy[0], 0))
+    clear_days, against_sunshine = (_running(table, SPELL_MONTHS) for table in healthy)
     around = np.nan_to_num(near.median(clear_days))
     against_sunshine -= np.nan_to_num(near.median(against_sunshine))
     # Where its own sunshine is as dull or as bright as the pyranometer, that is the climate.
     bias = INSTRUMENT_SHARE * agreed(clear_days - around, SUNSHINE_SUPPORT * against_sunshine)
     levels = np.where(own.flagged, np.nan, np.nan_to_num(bias))
     usual_bias = np.nan_to_num(_running(levels, HEALTHY_MONTHS))
-    usual_clear, usual_other = (
-        _running(table, HEALTHY_MONTHS) for table in _during(own, Fault.NONE)
-    )
+    usual_clear, usual_other = (_running(table, HEALTHY_MONTHS) for table in healthy)
     for fault in (Fault.LOW, Fault.HIGH):
         spells = _during(own, fault)
         clear, other = (_running(table, SPELL_MONTHS, SHORTEST_SPELL) for table in spells)
-        step = (1 - SUNSHINE_IN_STEP) * (clear - usual_clear) + SUNSHINE_IN_STEP * (
-            other - usual_other
-        )
+        on_clear_days, by_sunshine = clear - usual_clear, other - usual_other
+        step = (on_clear_days + by_sunshine) / 2  # each has a seasonal swing of its own
         level = np.where(np.isnan(step), clear - around, step + usual_bias)
         steady = (_is_steady(spells[0]) | _is_steady(spells[1])) & (np.abs(level) < MOST_FACTOR)
         levels = np.where((own.fault == fault) & steady, level, levels)

@@ -26,15 +26,17 @@ class Membership:
         kma = are_kma(sites)
         kma_name = own[kma].mode().iloc[0] if own[kma].notna().any() else KMA
         labels = own.astype(object).where(own.notna(), np.where(kma, kma_name, OTHER))
-        sizes = (
-            sites["station"].groupby(labels).nunique().sort_values(ascending=False, kind="stable")
-        )
-        if sizes.iloc[0] < FEWEST_IN_REFERENCE:
-            return cls([" and ".join(sizes.index)], np.zeros(len(sites), int))
-        names = sorted(
-            sizes.index, key=lambda name: name != kma_name or sizes[name] < FEWEST_IN_REFERENCE
-        )
+        sizes = sites["station"].groupby(labels).nunique()
+        names = sizes.sort_values(ascending=False, kind="stable").index.tolist()
+        if sizes.max() < FEWEST_IN_REFERENCE:
+            return cls([" and ".join(names)], np.zeros(len(sites), int))
+        if sizes.get(kma_name, 0) >= FEWEST_IN_REFERENCE:
+            names.sort(key=lambda name: name != kma_name)
         return cls(names, pd.Index(names).get_indexer(labels))
+
+    @property
+    def all(self) -> list[Flags]:
+        return [self.of_site == number for number in range(len(self.names))]
 
     @property
     def reference(self) -> Flags:
@@ -42,15 +44,12 @@ class Membership:
 
     @property
     def others(self) -> list[Flags]:
-        return [self.of_site == number for number in range(1, len(self.names))]
+        return self.all[1:]
 
 
 def are_kma(sites: pd.DataFrame) -> Flags:
     """By number and position, as other networks use the same numbers."""
-    theirs = (
-        datasets._station_table().astype({"station": str}).groupby("station")[["lat", "lon"]].last()
-    )
-    apart = theirs.reindex(unpadded(sites["station"])).to_numpy() - sites[["lat", "lon"]].to_numpy(
-        float
-    )
+    known = datasets._station_table().astype({"station": str}).groupby("station").last()
+    theirs = known.reindex(unpadded(sites["station"]))[["lat", "lon"]].to_numpy()
+    apart = theirs - sites[["lat", "lon"]].to_numpy(float)
     return np.hypot(*apart.T) < _SAME_SITE_DEGREES

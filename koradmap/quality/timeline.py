@@ -27,9 +27,8 @@ class Timeline:
     ) -> "Timeline":
         days = period_starts(records, step).astype("datetime64[D]")
         first, end = days.min().astype("datetime64[s]"), (days.max() + DAY).astype("datetime64[s]")
-        return cls(
-            step, np.arange(first, end, HOUR if step == "hourly" else DAY), first_month, offset
-        )
+        starts = np.arange(first, end, HOUR if step == "hourly" else DAY)
+        return cls(step, starts, first_month, offset)
 
     @property
     def stamps(self) -> NDArray[np.datetime64]:
@@ -43,9 +42,8 @@ class Timeline:
     def cells(self, placed: pd.DataFrame) -> tuple[Ints, Ints]:
         """Each record's site and step."""
         length = HOUR if self.step == "hourly" else DAY
-        return placed["site"].to_numpy(), (
-            period_starts(placed, self.step) - self.starts[0]
-        ) // length
+        steps = (period_starts(placed, self.step) - self.starts[0]) // length
+        return placed["site"].to_numpy(), steps
 
     def h0(self, lat: ArrayLike, lon: ArrayLike, part: slice = slice(None)) -> Floats:
         """(steps, places)"""
@@ -55,9 +53,8 @@ class Timeline:
         return sun.daily(stamps, lat, self.utc_offset).h0
 
     def monthly_sums(self, table: Floats) -> Floats:
-        return np.add.reduceat(
-            table, np.searchsorted(self.month, np.arange(self.month[-1] + 1)), axis=1
-        )
+        firsts = np.searchsorted(self.month, np.arange(self.month[-1] + 1))
+        return np.add.reduceat(table, firsts, axis=1)
 
     def blocks(self, most_steps: int) -> list[slice]:
         """Runs of whole months."""

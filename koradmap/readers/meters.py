@@ -23,6 +23,7 @@ _ENERGY = re.compile(
 _PLANT = {"plant", "site", "발전소", "발전소명", "발전기명"}
 _KWH_PER = {"": 0.001, "k": 1, "m": 1000}
 _NAMES = HeaderNames()
+LONGEST_RISE = {"hourly": 24, "daily": 20, "monthly": 9}  # in steps, that weather can explain
 
 
 def _meanings(headers: list[str]) -> shapes.Meanings:
@@ -33,12 +34,9 @@ def _meanings(headers: list[str]) -> shapes.Meanings:
             meaning = Meaning("kwh", 0 if "measured" in key(header) else 1)
         elif key(header) in _PLANT or (meaning and meaning.column == "name"):
             meaning = Meaning("station", 99)
-        wanted = meaning and meaning.column in (*CLOCK, "station", "kwh")
-        if (
-            meaning
-            and wanted
-            and meaning.rank < found.get(meaning.column, ("", Meaning("", 100)))[1].rank
-        ):
+        if not meaning or meaning.column not in (*CLOCK, "station", "kwh"):
+            continue
+        if meaning.column not in found or meaning.rank < found[meaning.column][1].rank:
             found[meaning.column] = header, meaning
     return dict(found.values())
 
@@ -72,9 +70,31 @@ def read_meter(source: PathLike | pd.DataFrame, utc_offset: float) -> tuple[pd.D
     if (when.view("int64") % 3600).any():
         raise InputError(f"{tables[0].name} has times within the hour. Sum it to hours or days.")
     month = when.astype("datetime64[M]")
-    if len(np.unique(when)) > 1 and ((when + DAY).astype("datetime64[M]") > month).all():
-        found["time"] = month.astype("datetime64[s]")  # months, stamped on their last day
-    return found, step_of(found)
+    on_last_days = ((when + DAY).astype("datetime64[M]") > month).all()
+    if on_last_days and len(np.unique(when)) > 1:
+        found["time"] = month.astype("datetime64[s]")
+    step = step_of(found)
+    for _, plant in found.sort_values("time").groupby("station", dropna=False):
+        _check_periods(tables[0].name, plant, step)
+    return found, step
+
+
+def _check_periods(name: str, plant: pd.DataFrame, step: Step) -> None:
+    """Refuse bills and meter readings, which look like single days and like output."""
+    if step == "daily" and len(plant) > 2:
+        apart = plant["time"].diff().dt.days.dropna()
+        if apart.min() > 1:
+            raise InputError(
+                f"{name} has one value about every {apart.median():.0f} days, and does not say "
+                "what each covers. Give each day's output, or date each row by its calendar "
+                "month, as in 2022-01."
+            )
+    changes = plant["kwh"].diff().dropna()
+    if len(changes) >= LONGEST_RISE[step] and changes.min() >= 0 and (changes > 0).mean() > 0.25:
+        raise InputError(
+            f"The output in {name} never falls, so it is a running total. Give what was made in "
+            "each period: the difference between one row and the next."
+        )
 
 
 def _readings(table: Table, utc_offset: float) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """Temperature, humidity, wind, pressure, cloud and rain at any place, kriged with height."""
 
-from collections.abc import Container
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,7 +55,8 @@ class Quantity:
         values = np.log(np.maximum(values, 0.01)) if behaviour.in_logs else values
         usual = np.array([[behaviour.per_km], [0]])
         spread = np.array([behaviour.per_km_spread, behaviour.at_sea_spread])
-        among = np.arange(0, values.shape[1], values.shape[1] // FITTED_FIELDS | 1)
+        stride = values.shape[1] // FITTED_FIELDS | 1  # odd, so as to meet all hours of the day
+        among = np.arange(0, values.shape[1], stride)
         model = fitted_model(xy, values - terms @ usual, among)
         if not spread.any():
             return cls(behaviour, model.estimator(), np.zeros((2, values.shape[1])))
@@ -102,11 +102,6 @@ class Air:
         }
         return cls(quantities, coast)
 
-    def only(self, names: Container[str]) -> "Air":
-        return replace(
-            self, quantities={name: one for name, one in self.quantities.items() if name in names}
-        )
-
     def at(self, xy: Floats, heights: Floats) -> dict[str, Floats]:
         """Each (steps, places)."""
         terms = _terms(xy, heights, self.coast)
@@ -115,20 +110,11 @@ class Air:
             found["precipitation"][found.pop("wet") < LEAST_WET] = 0
         if "wind_east" in found:
             bearing = np.degrees(np.arctan2(found.pop("wind_east"), found.pop("wind_north")))
-            found["wind_direction"] = 360 - -bearing % 360
+            found["wind_direction"] = np.where(bearing > 0, bearing, bearing + 360)  # 0 is a calm
         if found.keys() >= set(TEMPERATURES):
-            np.minimum(
-                found["temp_min"],
-                found["temp_air"],
-                out=found["temp_min"],
-                where=np.isfinite(found["temp_air"]),
-            )
-            np.maximum(
-                found["temp_max"],
-                found["temp_air"],
-                out=found["temp_max"],
-                where=np.isfinite(found["temp_air"]),
-            )
+            mean = found["temp_air"]
+            np.copyto(found["temp_min"], mean, where=found["temp_min"] > mean)
+            np.copyto(found["temp_max"], mean, where=found["temp_max"] < mean)
         return {
             name: np.clip(found[name], *WEATHER[name], out=found[name])
             for name in WEATHER
@@ -143,6 +129,5 @@ def _terms(xy: Floats, heights: Floats, coast: Coast | None) -> Floats:
 def _with_dry_spells(rain: Floats, placed: pd.DataFrame, tabulate: Tabulator) -> Floats:
     """KMA leaves a dry day blank. A station that never reports rain has no gauge."""
     reported = np.isfinite(tabulate(np.zeros(len(placed))))
-    return np.where(
-        reported & np.isfinite(rain).any(axis=1, keepdims=True), np.nan_to_num(rain), np.nan
-    )
+    has_gauge = np.isfinite(rain).any(axis=1, keepdims=True)
+    return np.where(reported & has_gauge, np.nan_to_num(rain), np.nan)

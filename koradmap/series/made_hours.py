@@ -51,9 +51,8 @@ def made_hours(
     brightness = _wandering(ends, seeds, sky.memory)
     hours = {"ghi": _radiation(days["ghi"], light, sky.wander * brightness, sky)}
     if "ghi_std" in days:  # the day's error alone: no single made hour claims to be the real one
-        hours["ghi_std"] = (
-            hours["ghi"] * np.nan_to_num(ratio(days["ghi_std"], days["ghi"]))[:, None]
-        )
+        relative = np.nan_to_num(ratio(days["ghi_std"], days["ghi"]))
+        hours["ghi_std"] = hours["ghi"] * relative[:, None]
     warmth = _warmth(light)
     if "temp_air" in days or {"temp_min", "temp_max"} <= days.keys():
         hours["temp_air"] = _temperature(days, warmth)
@@ -64,9 +63,8 @@ def made_hours(
     if "relative_humidity" in days:
         hours["relative_humidity"] = _humidity(days["relative_humidity"], hours.get("temp_air"))
     if "wind_speed" in days:
-        breeze = np.maximum(_through_means(days["wind_speed"]), 0) * (
-            1 + WIND_SWING * (2 * warmth - 1)
-        )
+        swing = 1 + WIND_SWING * (2 * warmth - 1)
+        breeze = np.maximum(_through_means(days["wind_speed"]), 0) * swing
         hours["wind_speed"] = _with_means(breeze, days["wind_speed"])
     if "wind_direction" in days:
         hours["wind_direction"] = np.repeat(days["wind_direction"][:, None], 24, axis=1)
@@ -126,9 +124,8 @@ def _through_means(days: Floats) -> Floats:
 def _warmth(light: sun.Sunlight) -> Floats:
     """From 0 at sunrise up to 1 in the early afternoon, and down again through the night."""
     clock = np.arange(1.0, 25)[:, None]
-    noon = np.nan_to_num(
-        ratio((light.h0 * (clock - 0.5)).sum(axis=1), light.h0.sum(axis=1)), nan=12
-    )
+    middle_of_light = ratio((light.h0 * (clock - 0.5)).sum(axis=1), light.h0.sum(axis=1))
+    noon = np.nan_to_num(middle_of_light, nan=12)
     half_day = np.clip(light.daylight.sum(axis=1) / 2, 2, 10)
     rising = (half_day + WARMEST_AFTER_NOON_HOURS)[:, None]
     since_sunrise = (clock - (noon - half_day)[:, None]) % 24
@@ -139,21 +136,19 @@ def _warmth(light: sun.Sunlight) -> Floats:
 
 def _temperature(days: dict[str, Floats], warmth: Floats) -> Floats:
     mean = days["temp_air"] if "temp_air" in days else (days["temp_min"] + days["temp_max"]) / 2
-    spread = np.nan_to_num(
-        days.get("temp_max", mean * np.nan) - days.get("temp_min", np.nan), nan=USUAL_RANGE
-    )
-    cycle = _between(spread) * warmth
+    spread = days.get("temp_max", mean * np.nan) - days.get("temp_min", np.nan)
+    cycle = _between(np.nan_to_num(spread, nan=USUAL_RANGE)) * warmth
     return cycle + _through_means(mean - cycle.mean(axis=1))
 
 
 def _humidity(means: Floats, temp: Floats | None) -> Floats:
     """The air keeps its vapour through the day, so it is driest when it is warmest."""
-    dryness = (
-        np.ones((len(means), 24, 1)) if temp is None else saturation_pressure(np.nan_to_num(temp))
-    )
-    vapour = means / (1 / dryness).mean(axis=1)
-    hours = np.maximum(_between(vapour), 1e-3) / dryness
-    for _ in range(4):
+    capacity: Floats = np.ones((len(means), 24, 1))
+    if temp is not None:
+        capacity = saturation_pressure(np.nan_to_num(temp))
+    vapour = means / (1 / capacity).mean(axis=1)
+    hours = np.maximum(_between(vapour), 1e-3) / capacity
+    for _ in range(4):  # what saturation cuts off goes to the other hours
         hours = np.minimum(_with_means(hours, means), 100)
     return hours
 

@@ -38,9 +38,8 @@ def read_places(
     check_position(lat, lon)
     if elevation is not None:
         check_range("elevation", elevation, LOWEST, HIGHEST)
-    return pd.DataFrame(
-        {"station": [ONE_PLACE], "lat": lat, "lon": lon, "elevation": elevation}
-    ).astype(dict.fromkeys(["lat", "lon", "elevation"], float))
+    place = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": elevation}, dtype=float)
+    return place.assign(station=ONE_PLACE)
 
 
 def with_heights(places: pd.DataFrame, dem: DemInput | None, hint: CrsHint) -> pd.DataFrame:
@@ -58,10 +57,13 @@ def with_heights(places: pd.DataFrame, dem: DemInput | None, hint: CrsHint) -> p
             warn(f"{model.name} has no height for {listed(outside)}.")
     if (unknown := np.isnan(heights)).any():
         heights[unknown] = looked_up(lat[unknown], lon[unknown])
+        guesses = (
+            f"{label} at {metres:g} m"
+            for label, metres in zip(places["station"][unknown], heights[unknown], strict=True)
+        )
         note(
-            "Heights come from a coarse look-up "
-            f"({listed(map('{:g} m'.format, heights[unknown]), 3)}"
-            "), which can be far off in hills. Give `elevation` or `dem` for better temperatures."
+            f"A coarse look-up puts {listed(guesses, 3)}, which can be far off in hills. Give "
+            "`elevation` or `dem` for better temperatures."
         )
     return places.assign(elevation=heights.round(1), elevation_source=source)
 
@@ -72,9 +74,8 @@ def check_reach(places: pd.DataFrame, crs: Any, stations_xy: Floats) -> None:
     away = KDTree(stations_xy).query(np.nan_to_num(xy, posinf=1e9, neginf=1e9))[0]
 
     def named(which: np.ndarray) -> str:
-        return listed(
-            (f"{p.station} ({p.lat:g}, {p.lon:g})" for p in places[which].itertuples()), 4
-        )
+        rows = places[which].itertuples()
+        return listed((f"{row.station} ({row.lat:g}, {row.lon:g})" for row in rows), 4)
 
     if (far := away > FARTHEST_M).any():
         raise InputError(

@@ -12,10 +12,11 @@ from pyproj import CRS
 from koradmap import datasets, sun
 from koradmap.arrays import Floats, Ints
 from koradmap.cache import cached
-from koradmap.datasets.altitudes import looked_up
+from koradmap.datasets.altitudes import or_looked_up
 from koradmap.errors import InputError, held_back
 from koradmap.formats.coordinates import project
-from koradmap.mapping.calibration import Calibrator, describe, mapping_network, warn_of_gaps
+from koradmap.mapping.calibration import Calibrator, mapping_network
+from koradmap.mapping.describing import describe
 from koradmap.mapping.fields import Fields, Predictor
 from koradmap.models.splitting import direct_and_diffuse
 from koradmap.readers.reading import Records, is_bundled
@@ -71,9 +72,8 @@ class Weather:
             seeds = 0 * self.position[0] if self.same_clouds else seeds_of(*self.position)
             hours = made_hours(self.columns, self.hour_ends, self.light, seeds)
         dni, dhi = direct_and_diffuse(hours["ghi"], self.light)
-        result = replace(
-            self, columns=hours | {"dni": dni, "dhi": dhi}, made=self.made or not self.hourly
-        )
+        made = self.made or not self.hourly
+        result = replace(self, columns=hours | {"dni": dni, "dhi": dhi}, made=made)
         vars(result)["light"] = self.light  # the same hours, so it need not be found again
         return result
 
@@ -84,9 +84,8 @@ class Weather:
         for total in days.keys() & {"ghi", "precipitation"}:
             days[total] *= 24
         if "temp_air" in days:
-            days["temp_min"], days["temp_max"] = (
-                pick(self.columns["temp_air"], axis=1) for pick in (np.min, np.max)
-            )
+            days["temp_min"] = self.columns["temp_air"].min(axis=1)
+            days["temp_max"] = self.columns["temp_air"].max(axis=1)
         return replace(self, columns=days)
 
 
@@ -105,17 +104,13 @@ class WeatherSource:
         network = mapping_network(records, years, stations, timezone)
         if network.step == "monthly":
             raise InputError("These records are monthly, and weather needs daily or hourly ones.")
-        calibrator = Calibrator.of(
-            network, step="hourly" if step == network.step == "hourly" else "daily"
-        )
+        in_hours = step == "hourly" and network.step == "hourly"
+        calibrator = Calibrator.of(network, step="hourly" if in_hours else "daily")
         calibration = calibrator.calibrate()
         describe(calibrator, calibration)
         assert calibrator.fine and calibration.fields
-        lat, lon, heights = (
-            column(network.sites, name).copy() for name in ("lat", "lon", "elevation")
-        )
-        if (unknown := np.isnan(heights)).any():
-            heights[unknown] = looked_up(lat[unknown], lon[unknown])
+        lat, lon, heights = (column(network.sites, name) for name in ("lat", "lon", "elevation"))
+        heights = or_looked_up(heights, lat, lon)
         fine = calibrator.fine
         air = Air.fit(fine.periods.placed, fine.tabulate, network.xy, heights, calibrator.coast)
         return cls(calibration.fields, air, network.crs, network.xy)
@@ -155,6 +150,5 @@ def weather_source(
 ) -> WeatherSource:
     usual_years = years is None or parse_years(years) == datasets._YEARS
     if is_bundled(records) and usual_years and stations is None and utc_offset(timezone) == sun.KST:
-        warn_of_gaps((source := bundled_source()).radiation)
-        return source
+        return bundled_source()
     return WeatherSource.fit(records, years, stations, timezone, step)

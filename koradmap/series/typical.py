@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from koradmap.arrays import Floats, Ints
+from koradmap.arrays import Flags, Floats, Ints
 from koradmap.errors import InputError, warn
 from koradmap.records.limits import WEATHER
 from koradmap.series.source import Weather
@@ -38,9 +38,8 @@ def typical(weather: Weather, hourly: bool) -> Weather:
         year = _without_gaps(own.on(_chosen_days(own.in_days())))
         year = _with_smooth_joins(year.in_hours()) if hourly else year
         source = year.dates.astype("datetime64[Y]").astype(int) + 1970
-        years.append(
-            year.columns | {"source_year": np.broadcast_to(source, year.columns["ghi"].T.shape).T}
-        )
+        by_step = np.repeat(source, 24 if hourly else 1).reshape(year.columns["ghi"].shape)
+        years.append(year.columns | {"source_year": by_step})
     joined = {name: np.concatenate([one[name] for one in years], axis=-1) for name in years[0]}
     return Weather(NOMINAL_YEAR, weather.places, joined, weather.utc_offset, year.made)
 
@@ -59,25 +58,25 @@ def _chosen_days(days: Weather) -> Ints:
     shortlists, surpluses, total = [], [], 0.0
     for month in range(12):
         candidates = _candidates(days.dates, values["ghi"], month)
-        everywhen = days.dates.astype("datetime64[M]").astype(int) % 12 == month
-        distance = [
-            sum(
-                WEIGHTS[name] * finkelstein_schafer(one[at], one[everywhen])
-                for name, one in values.items()
-            )
-            for at in candidates
-        ]
-        shortlists.append(candidates[np.argsort(distance, kind="stable")[:SHORTLIST]])
-        usual = np.nanmean(values["ghi"][everywhen])
-        surpluses.append(
-            (np.nanmean(values["ghi"][shortlists[-1]], axis=1) - usual) * candidates.shape[1]
-        )
-        total += usual * candidates.shape[1]
+        in_month = days.dates.astype("datetime64[M]").astype(int) % 12 == month
+        distances = [_distance(values, at, in_month) for at in candidates]
+        shortlist = candidates[np.argsort(distances, kind="stable")[:SHORTLIST]]
+        usual, length = np.nanmean(values["ghi"][in_month]), candidates.shape[1]
+        shortlists.append(shortlist)
+        surpluses.append((np.nanmean(values["ghi"][shortlist], axis=1) - usual) * length)
+        total += usual * length
     if (count := round(np.isfinite(values["ghi"]).sum() / 365)) < FEWEST_YEARS:
         warn(f"A typical year wants {FEWEST_YEARS} years or more to choose from, and has {count}.")
     picks = _balanced(surpluses, CLOSE_ENOUGH * total)
     return np.concatenate(
         [shortlist[pick] for shortlist, pick in zip(shortlists, picks, strict=True)]
+    )
+
+
+def _distance(values: dict[str, Floats], days: Ints, all_days: Flags) -> float:
+    return sum(
+        WEIGHTS[name] * finkelstein_schafer(series[days], series[all_days])
+        for name, series in values.items()
     )
 
 

@@ -1,7 +1,7 @@
 """`weather_at` and `typical_year`: a records table for any place."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,11 @@ from koradmap.errors import check_choice
 from koradmap.files import check_memory
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput
+from koradmap.mapping.describing import warn_of_missing_days
 from koradmap.progress import progress
 from koradmap.readers.reading import Records
 from koradmap.readers.stations import Stations
-from koradmap.records.schema import KOREA, VARIABLES, Step, Timezone, Years
+from koradmap.records.schema import KOREA, VARIABLES, Timezone, Years
 from koradmap.series.places import check_reach, read_places, with_heights
 from koradmap.series.source import Weather, WeatherSource, weather_source
 from koradmap.series.typical import NOMINAL_YEAR, typical
@@ -31,7 +32,7 @@ def weather_at(
     *,
     elevation: float | None = None,
     sites: Stations = None,
-    step: Step = "daily",
+    step: Literal["daily", "hourly"] = "daily",
     dem: DemInput | None = None,
     stations: Stations = None,
     timezone: Timezone = KOREA,
@@ -71,13 +72,12 @@ def weather_at(
     (365, 13)
     """
     check_choice("step", step, ["daily", "hourly"])
-    places = located(lat, lon, elevation, sites, dem, layer_crs)
+    places = _located(lat, lon, elevation, sites, dem, layer_crs)
     source = weather_source(records, years, stations, timezone, step)
-    hourly = step == "hourly"
-    rows = len(source.dates) * (24 if hourly else 1)
-    return tabulated(
-        source, places, rows, hourly, Weather.in_hours if hourly else lambda days: days
-    )
+    warn_of_missing_days(source.radiation)
+    if step == "hourly":
+        return _tabulated(source, places, 24 * len(source.dates), True, Weather.in_hours)
+    return _tabulated(source, places, len(source.dates), False, Weather.in_days)
 
 
 def typical_year(
@@ -88,7 +88,7 @@ def typical_year(
     *,
     elevation: float | None = None,
     sites: Stations = None,
-    step: Step = "hourly",
+    step: Literal["daily", "hourly"] = "hourly",
     dem: DemInput | None = None,
     stations: Stations = None,
     timezone: Timezone = KOREA,
@@ -114,14 +114,14 @@ def typical_year(
     (8760, True)
     """
     check_choice("step", step, ["daily", "hourly"])
-    places = located(lat, lon, elevation, sites, dem, layer_crs)
+    places = _located(lat, lon, elevation, sites, dem, layer_crs)
     source = weather_source(records, years, stations, timezone, step)
     hourly = step == "hourly"
     rows = len(NOMINAL_YEAR) * (24 if hourly else 1)
-    return tabulated(source, places, rows, False, lambda weather: typical(weather, hourly))
+    return _tabulated(source, places, rows, False, lambda weather: typical(weather, hourly))
 
 
-def located(
+def _located(
     lat: float | None,
     lon: float | None,
     elevation: float | None,
@@ -133,7 +133,7 @@ def located(
     return with_heights(read_places(lat, lon, elevation, sites, hint), dem, hint)
 
 
-def tabulated(
+def _tabulated(
     source: WeatherSource,
     places: pd.DataFrame,
     rows: int,
@@ -151,10 +151,9 @@ def tabulated(
             for name, values in weather.columns.items():
                 if name not in columns:
                     columns[name] = np.empty((len(places), rows), values.dtype)
+                by_place = values.reshape(rows, count).T
                 digits = 5 if name in RADIATION else 2
-                np.round(
-                    values.reshape(rows, count).T, digits, out=columns[name][done : done + count]
-                )
+                np.round(by_place, digits, out=columns[name][done : done + count])
             done += count
             advance(done, len(places))
     table = {"station": np.repeat(places["station"].to_numpy(), rows)}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import httpx
 import numpy as np
@@ -71,20 +72,15 @@ def fetch_tiles(store: Store, area: np.ndarray, margin_m: float) -> list[str]:
         )
     folder = cache_folder() / "tiles"
     files = {corner: folder / Path(store.path_of(*corner)).name for corner in needed}
-    lacking = [
-        corner
-        for corner, file in files.items()
-        if not (_sea_mark(file).exists() or _is_whole(file))
-    ]
-    at_sea = _download(store, {corner: files[corner] for corner in lacking}) if lacking else []
+    lacking = {corner: file for corner, file in files.items() if not _is_known(file)}
+    at_sea = _download(store, lacking) if lacking else []
     if not any(files[corner].exists() for corner in under):
         raise ServiceError(
             f"{store.name} has no tile for this area ({listed(files[c].stem for c in under)}). If "
             f"it is not open sea, check {store.variable}."
         )
-    for (
-        corner
-    ) in at_sea:  # only now, so that a wrong address cannot turn the land into sea for good
+    # Only now, so that a wrong address cannot turn the land into sea for good.
+    for corner in at_sea:
         with replacing(_sea_mark(files[corner])) as draft:
             draft.touch()
     return [str(file) for file in files.values() if file.exists()]
@@ -117,9 +113,8 @@ def _download(store: Store, files: dict[tuple[int, int], Path]) -> list[tuple[in
         for number, (corner, file) in enumerate(files.items(), 1):
             url = f"{address}/{store.path_of(*corner)}"
             with progress(f"Tile {number} of {len(files)}") as advance:
-                if not retrying(
-                    partial(_fetch, client, url, file, advance), f"{store.name} for {file.name}"
-                ):
+                attempt = partial(_fetch, client, url, file, advance)
+                if not retrying(attempt, f"{store.name} for {file.name}"):
                     absent.append(corner)
     return absent
 
@@ -138,7 +133,8 @@ def _fetch(client: httpx.Client, url: str, file: Path, advance: Advance) -> bool
         with replacing(file) as draft:
             with draft.open("wb") as stream:
                 for piece in reply.iter_bytes():
-                    if stream.write(piece) and stream.tell() > MOST_TILE_BYTES:
+                    stream.write(piece)
+                    if stream.tell() > MOST_TILE_BYTES:
                         raise ServiceError(
                             f"The store sends an endless {file.name}. Try again later."
                         )
@@ -159,17 +155,22 @@ def _is_whole(file: Path) -> bool:
             return False
     try:
         with opened_raster(file) as raster:
-            blocks = [f"{column}_{row}" for (row, column), _ in raster.block_windows(1)]
-            ends = (
-                sum(
-                    int(raster.get_tag_item(f"BLOCK_{part}_{block}", "TIFF", 1) or 0)
-                    for part in ("OFFSET", "SIZE")
-                )
-                for block in blocks
-            )
+            ends = [_end_of(raster, *block) for block, _ in raster.block_windows(1)]
             return bool(raster.crs) and 0 < max(ends) <= file.stat().st_size
     except InputError:
         return False
+
+
+def _end_of(raster: Any, row: int, column: int) -> int:
+    offset, size = (
+        int(raster.get_tag_item(f"BLOCK_{part}_{column}_{row}", "TIFF", 1) or 0)
+        for part in ("OFFSET", "SIZE")
+    )
+    return offset + size
+
+
+def _is_known(file: Path) -> bool:
+    return _sea_mark(file).exists() or _is_whole(file)
 
 
 def _sea_mark(file: Path) -> Path:

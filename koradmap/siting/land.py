@@ -25,14 +25,14 @@ from koradmap.siting.rating import EQUAL_AREA
 from koradmap.siting.zonal import Cover, cover
 
 if TYPE_CHECKING:
-    from koradmap.ground.relief import TerrainModel
+    from koradmap.ground.shading import TerrainModel
 
 MOST_COVER_CELLS = 10**7  # of land cover under the candidates; beyond, it is sampled more thinly
 _BYTES_PER_CELL = 200
 
 
 def pv_terrain(dem: Dem, maps: xr.Dataset, system: PVSystem) -> "TerrainModel":
-    from koradmap.ground.relief import TerrainModel  # Numba is slow to load
+    from koradmap.ground.shading import TerrainModel  # Numba is slow to load
     from koradmap.power.shade import horizon_losses
 
     model = TerrainModel.of(dem, maps, system.albedo)
@@ -50,25 +50,23 @@ def ground_under(
     land_cover: "LandCover | None",
 ) -> pd.DataFrame:
     """For each shape: the shares that are `on_dem` and `usable`, and means over the usable."""
-    from koradmap.ground import relief
+    from koradmap.ground import shading
 
     on_grid = shapes.to_crs(dem.crs)
     dem = dem.over(on_grid.total_bounds)
     cell_area = abs(np.linalg.det(dem.middle_steps))
+    count = min(shapes.to_crs(EQUAL_AREA).area.sum() / cell_area, math.prod(dem.shape))
     check_memory(
-        _BYTES_PER_CELL
-        * min(shapes.to_crs(EQUAL_AREA).area.sum() / cell_area, math.prod(dem.shape)),
-        "Rank fewer candidates, or use `km.search` for whole districts.",
+        _BYTES_PER_CELL * count, "Rank fewer candidates, or use `km.search` for whole districts."
     )
-    if not min(dem.shape) or not len((cells := cover(on_grid, dem.transform, dem.shape)).shape):
+    cells = cover(on_grid, dem.transform, dem.shape) if min(dem.shape) else None
+    if cells is None or not len(cells.shape):
         raise InputError(f"No candidate lies on {dem.name}. Give a DEM that covers them.")
     model = pv_terrain(dem, maps, system)
     layers = model.lazily()
-    annual: Any = annual_kwh(da.moveaxis(layers[:12], 0, -1)) / model.per_mj
-    wanted = [
-        annual,
-        *(layers[at] for at in (relief.SLOPE, relief.ASPECT, relief.PV_LEFT, relief.HEIGHT)),
-    ]
+    annual: Any = annual_kwh(da.moveaxis(layers[shading.GHI], 0, -1)) / model.per_mj
+    others = shading.SLOPE, shading.ASPECT, shading.PV_LEFT, shading.HEIGHT
+    wanted = [annual, *(layers[at] for at in others)]
     # Picking cells before computing leaves alone the tiles that hold no candidate.
     annual, slope, aspect, pv_left, height = da.compute(
         *(layer.vindex[cells.rows, cells.columns] for layer in wanted)
@@ -78,9 +76,11 @@ def ground_under(
         usable &= land_cover.passed_at(dem, cells)[0]
     means = {"annual_kwh": annual, "slope": slope, "pv_left": pv_left, "height": height}
     on_dem = cells.total(np.isfinite(slope) * 1.0)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {name: cells.mean(np.where(usable, values, np.nan)) for name, values in means.items()}
-    ).assign(on_dem=on_dem, usable=ratio(cells.total(usable * 1.0), on_dem), cell_area=cell_area)
+    )
+    usable_share = ratio(cells.total(usable * 1.0), on_dem)
+    return table.assign(on_dem=on_dem, usable=usable_share, cell_area=cell_area)
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class LandCover:
             raise InputError(f"No candidate lies on {grid.name}. Give land cover for their area.")
         count = np.nansum(shapely.area(on_grid.to_numpy())) / abs(grid.transform.determinant)
         thinning = int(np.sqrt(max(count / MOST_COVER_CELLS, np.prod(grid.shape) / 2**30))) + 1
-        shape = tuple(-(-side // thinning) for side in grid.shape)
+        shape = tuple(math.ceil(side / thinning) for side in grid.shape)
         grid = replace(grid, transform=grid.transform @ Affine.scale(thinning))
         cells = cover(on_grid, grid.transform, shape)
         passed, known = self.passed_at(grid, cells)

@@ -12,9 +12,9 @@ import shapely
 from pyproj import CRS
 
 from koradmap.arrays import Flags, Floats
-from koradmap.errors import InputError, check_range
+from koradmap.errors import InputError, check_range, warn
 from koradmap.formats.datums import CrsHint
-from koradmap.formats.layers import read_layer
+from koradmap.formats.layers import EmptyLayer, read_layer
 from koradmap.readers.candidates import LayerInput
 
 LEVEL_DEGREES = 5  # flatter ground faces no way, and passes any limit on aspect
@@ -62,14 +62,21 @@ def read_exclusions(
     single = isinstance(exclude, str | os.PathLike | pd.DataFrame | pd.Series)
     sources: list[Any] = [exclude] if single else list(exclude)  # type: ignore[arg-type]
     metres = np.ravel(setback).tolist() or [0]  # type: ignore[arg-type]
-    if len(metres) not in (1, len(sources)) or (any(metres) and not sources):
+    if any(metres) and not sources:
+        raise InputError("`setback` needs something to keep from. Give a layer with `exclude`.")
+    if len(metres) not in (1, len(sources)):
         raise InputError("Give one `setback` for all layers in `exclude`, or one for each in turn.")
     found = []
     for number, source in enumerate(sources):
-        shapes, distance = read_layer(source, hint).geometry.dropna(), metres[number % len(metres)]
+        name = source if isinstance(source, str | os.PathLike) else "An exclusion layer"
+        distance = metres[number % len(metres)]
         check_range("setback", distance, 0, MOST_SETBACK_M)
+        try:
+            shapes = read_layer(source, hint).geometry.dropna()
+        except EmptyLayer:
+            warn(f"{name} is empty, so it excludes nothing.")
+            continue
         if not distance and not (shapely.area(shapes.make_valid().to_numpy()) > 0).any():
-            name = source if isinstance(source, str | os.PathLike) else "An exclusion layer"
             raise InputError(
                 f"{name} has no polygons. Say how far to keep from it, with `setback`."
             )

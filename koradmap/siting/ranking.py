@@ -10,13 +10,13 @@ import xarray as xr
 
 from koradmap.arrays import Floats, ratio
 from koradmap.errors import InputError, check_choice, note, warn
-from koradmap.formats.coordinates import metric_crs
+from koradmap.formats.coordinates import degrees_of, metric_crs
 from koradmap.formats.datums import CrsHint
-from koradmap.formats.rasters import RasterInput, given_paths
+from koradmap.formats.rasters import RasterInput
 from koradmap.ground.cover import class_codes, open_cover
-from koradmap.ground.dem import AUTO, DemInput, open_dem
+from koradmap.ground.dem import DemInput, is_auto, open_dem
 from koradmap.mapping import dataset
-from koradmap.mapping.resource import annual_kwh, maps_or_bundled, resource
+from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
 from koradmap.power.system import PVSystem
 from koradmap.readers.candidates import LayerInput, Notes, read_candidates
 from koradmap.siting.land import LandCover, ground_under
@@ -32,6 +32,9 @@ _COLUMNS = [
     "pv_yield_p90",
     "within_error_of_next",
 ]
+
+
+_ENERGY = ("capacity_kw", "energy_mwh")
 
 
 def rank(
@@ -100,25 +103,18 @@ def rank(
     ['Busan', 'Seoul']
     """
     check_choice("by", by, ORDERS)
-    system, limits, hint = (
-        system or PVSystem(),
-        Limits(max_slope, aspect, min_area),
-        CrsHint(layer_crs),
-    )
+    system, hint = system or PVSystem(), CrsHint(layer_crs)
+    limits = Limits(max_slope, aspect, min_area)
     limits.check_heights(dem)
     codes, exclusions = class_codes(usable_cover), read_exclusions(exclude, setback, hint)
     # The user's own rasters come before the candidates, so that `layer_crs` finds its input.
-    model = (
-        None
-        if dem is None or given_paths(dem) == AUTO
-        else open_dem(dem, hint, None, main=candidates is None)
-    )
-    classes = (
-        None
-        if land_cover is None or given_paths(land_cover) == AUTO
-        else open_cover(land_cover, hint, None)
-    )
+    model, classes = None, None
+    if dem is not None and not is_auto(dem):
+        model = open_dem(dem, hint, None, main=candidates is None)
+    if land_cover is not None and not is_auto(land_cover):
+        classes = open_cover(land_cover, hint, None)
     found, notes = read_candidates(candidates, hint, layer)
+
     with dataset.opened(maps_or_bundled(maps)) as held:
         whole = found.geometry.to_crs(dataset.georeference(held)[0])
         whole = whole.where(np.isfinite(whole.bounds).all(axis=1), None)
@@ -127,10 +123,8 @@ def rank(
             raise InputError("Points have no area, and so no energy. Use `by='yield'`.")
         shapes = whole
         if exclusions and whole.notna().any():
-            lon, lat = (
-                whole.dropna().representative_point().to_crs(4326).get_coordinates().to_numpy().T
-            )
-            shapes = Zones.of(exclusions, metric_crs(lat, lon)).cut_from(whole)
+            metric = metric_crs(*degrees_of(whole.dropna()))
+            shapes = Zones.of(exclusions, metric).cut_from(whole)
         notes.add(shapes.is_empty, "wholly excluded")
         values = _from_maps(held, whole, shapes, notes)
         rated = np.isfinite(values[:, 0])
@@ -142,28 +136,24 @@ def rank(
             if land_cover is not None:
                 classes = classes or open_cover(land_cover, hint, shapes.to_crs(4326))
             covered = LandCover(classes, codes) if classes else None
-            ground = ground_under(shapes, model, held, system, limits, covered) if model else None
+            if model:
+                ground = ground_under(shapes, model, held, system, limits, covered)
+                ground = _with_gain(ground, values, limits)
             share = _usable_share(shapes, ground, covered, limits, area, notes)
             usable *= np.where((usable == 0) | ~rated, 1, share)
-            values[~(share > 0) & (ground is None)] = np.nan
+            if ground is None:
+                values[~(share > 0)] = np.nan
         credits = [held.attrs.get("credits", ""), *(one.credit for one in (model, classes) if one)]
-    if ground is not None:
-        level = np.where(ground["on_dem"] > 0, np.nan, 1) * (np.nan if limits.on_ground else 1)
-        ground["gain"] = (ground["annual_kwh"] / annual_kwh(values[:, :12])).fillna(
-            pd.Series(level)
-        )
-        ground["pv_left"] = ground["pv_left"].fillna(pd.Series(level))
+
     small = (usable > 0) & (usable < min_area)
     notes.add(small, "less usable land than the least area")
     values[small] = np.nan
     table = with_capacity(rate(shapes, values, system, ground), usable.where(area > 0))
     table = table.assign(area_m2=area, usable_area_m2=usable, note=notes.texts)
-    shown = _COLUMNS + ["area_m2", "usable_area_m2"] * bool((area > 0).any())
     if ground is not None:
         table["slope"] = ground["slope"]
-        shown += ["open_horizon_annual_kwh", "slope"]
-    shown += ["note"] + ["capacity_kw", "energy_mwh"] * bool((area > 0).any())
-    result = _beside(found, _in_order(table, by, ground is not None)[["rank", *shown]])
+    table = _in_order(table, by, ground is not None)
+    result = _beside(found, table[_shown((area > 0).any(), ground is not None)])
     result.attrs["credits"] = " ".join(filter(None, credits))
     return result
 
@@ -172,25 +162,38 @@ def _from_maps(
     maps: xr.Dataset, whole: gpd.GeoSeries, shapes: gpd.GeoSeries, notes: Notes
 ) -> Floats:
     """Each shape's mean of each of the resource's layers."""
-    found = resource(maps, tuple(whole.total_bounds)) if whole.notna().any() else None
-    cells = cover(shapes, found.transform, found.mapped.shape) if found else None
-    if (
-        found is None
-        or cells is None
-        or (len(cells.shape) and np.isnan(found.layers[0, cells.rows, cells.columns]).all())
-    ):
-        raise InputError(
-            "Every candidate is at sea or outside the maps. Check the layer's CRS, and that its "
-            "coordinates are not swapped."
-        )
-    values = np.column_stack(
-        [cells.mean(layer[cells.rows, cells.columns]) for layer in found.layers]
+    nowhere = InputError(
+        "Every candidate is at sea or outside the maps. Check the layer's CRS, and that its "
+        "coordinates are not swapped."
     )
+    found = resource(maps, tuple(whole.total_bounds)) if whole.notna().any() else None
+    if found is None:
+        raise nowhere
+    cells = cover(shapes, found.transform, found.mapped.shape)
+    values = cells.means(found.layers)
     rated = np.isfinite(values[:, 0])
+    if len(cells.shape) and not rated.any():
+        raise nowhere
     notes.add(~rated & ~shapes.is_empty & ~shapes.isna(), "at sea or outside the maps")
     on_land = cells.total(found.mapped[cells.rows, cells.columns] * 1.0)
     notes.add(rated & (on_land < 0.5), "mostly off the maps' land; rated by the land nearby")
     return values
+
+
+def _with_gain(ground: pd.DataFrame, values: Floats, limits: Limits) -> pd.DataFrame:
+    """Off the DEM, ground counts as open and level, unless there are limits to check on it."""
+    as_level = ~(ground["on_dem"] > 0) & (not limits.on_ground)
+    gain = ground["annual_kwh"] / annual_kwh(values[:, Resource.MONTHS])
+    return ground.assign(gain=gain.mask(as_level, 1), pv_left=ground["pv_left"].mask(as_level, 1))
+
+
+def _shown(polygons: bool, on_terrain: bool) -> list[str]:
+    names = ["rank", *_COLUMNS]
+    if polygons:
+        names += ["area_m2", "usable_area_m2"]
+    if on_terrain:
+        names += ["open_horizon_annual_kwh", "slope"]
+    return [*names, "note", *(_ENERGY if polygons else ())]
 
 
 def _usable_share(
@@ -228,11 +231,8 @@ def _in_order(table: pd.DataFrame, by: str, on_terrain: bool) -> pd.DataFrame:
     table, ties = ordered(table, by)
     if table["rank"].count() > 1:
         note(f"Candidates within the error of the best one: {ties}.")
-    if (
-        on_terrain
-        and by == "radiation"
-        and not table["pv_yield_p50"].dropna().round().is_monotonic_decreasing
-    ):
+    also_by_yield = table["pv_yield_p50"].dropna().round().is_monotonic_decreasing
+    if on_terrain and by == "radiation" and not also_by_yield:
         note(
             "The order is by the light on the sloping ground. Racks set their own tilt, so to "
             "choose a PV site use `by='yield'` or `by='energy'`."
@@ -244,14 +244,9 @@ def _in_order(table: pd.DataFrame, by: str, on_terrain: bool) -> pd.DataFrame:
 
 def _beside(found: gpd.GeoDataFrame, table: pd.DataFrame) -> gpd.GeoDataFrame:
     """The candidates' own columns, renamed where they have one of our names."""
-    ours = {name: name for name in table.columns}
     # A column that earlier releases passed through keeps its name, and ours gives way.
-    ours |= {
-        name: f"{name}_estimated"
-        for name in ("capacity_kw", "energy_mwh")
-        if name in ours and name in map(str.lower, map(str, found.columns))
-    }
-    table = table.rename(columns=ours)
+    theirs = {str(name).lower() for name in found.columns}
+    table = table.rename(columns={name: f"{name}_estimated" for name in theirs & set(_ENERGY)})
     clashes = {
         name: f"{name}_input" for name in found.columns if str(name).lower() in table.columns
     }

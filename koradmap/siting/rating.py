@@ -4,9 +4,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from koradmap.arrays import Floats, ratio
-from koradmap.datasets.altitudes import looked_up
-from koradmap.formats.coordinates import metric_crs, project
+from koradmap.arrays import Flags, Floats, Ints, ratio
+from koradmap.datasets.altitudes import or_looked_up
+from koradmap.formats.coordinates import degrees_of, metric_crs, project
 from koradmap.mapping.resource import Resource, annual_kwh
 from koradmap.power.climate import monthly_yields
 from koradmap.power.exceedance import p90
@@ -30,27 +30,19 @@ def rate(
     """
     months = resource[:, Resource.MONTHS]
     rated, daily = np.isfinite(months[:, 0]), np.average(months, 1, MEAN_DAYS)
-    ground = (
-        pd.DataFrame({"height": np.nan, "gain": 1.0, "pv_left": 1.0}, range(len(shapes)))
-        if ground is None
-        else ground
-    )
+    if ground is None:
+        ground = pd.DataFrame({"height": np.nan, "gain": 1.0, "pv_left": 1.0}, range(len(shapes)))
     energy, kw_per_m2, lat, lon = np.full((4, len(shapes)), np.nan)
     if rated.any():
-        lon[rated], lat[rated] = (
-            shapes[rated].representative_point().to_crs(4326).get_coordinates().to_numpy().T
-        )
-        heights = ground["height"].to_numpy(float, copy=True)
-        if (unknown := rated & np.isnan(heights)).any():
-            heights[unknown] = looked_up(lat[unknown], lon[unknown])
+        lat[rated], lon[rated] = degrees_of(shapes[rated])
+        heights = or_looked_up(ground["height"].to_numpy(float), lat, lon)
         places = pd.DataFrame({"lat": lat, "lon": lon, "elevation": heights})[rated]
         by_month, tilt = monthly_yields(places, months[rated], system)
         energy[rated] = by_month.sum(axis=1)
         kw_per_m2[rated] = system.kw_per_m2(tilt, lat[rated])
     gain, pv_left = ground["gain"].to_numpy(), ground["pv_left"].to_numpy()
-    error, weather = (
-        ratio(resource[:, layer], daily) for layer in (Resource.ANNUAL_STD, Resource.WEATHER)
-    )
+    error = ratio(resource[:, Resource.ANNUAL_STD], daily)
+    weather = ratio(resource[:, Resource.WEATHER], daily)
     return pd.DataFrame(
         {
             "ghi_annual_kwh": annual_kwh(months) * gain,
@@ -84,26 +76,23 @@ def ordered(table: pd.DataFrame, by: str) -> tuple[pd.DataFrame, int]:
     value = value.sort_values(ascending=False, kind="stable")
     table = table.loc[value.index]
     placed = table[["lat", "lon"]].dropna()
-    xy = project(
-        metric_crs(*placed.to_numpy().T) if len(placed) else 4326, table["lat"], table["lon"]
-    )
+    metric = metric_crs(placed["lat"], placed["lon"]) if len(placed) else 4326
+    xy = project(metric, table["lat"], table["lon"])
     relative = (table["ghi_annual_std_kwh"] / table["ghi_annual_kwh"]).to_numpy()
     terrain = table["gain" if by == "radiation" else "pv_left"].to_numpy()
 
-    def tied(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    def tied(better: Ints, worse: Ints) -> Flags:
         with np.errstate(invalid="ignore"):
-            shared = error_of_difference(
-                relative[one], relative[other], np.hypot(*(xy[one] - xy[other]).T)
-            )
-        error = np.sqrt(
-            shared**2 + (TERRAIN_ERROR * (terrain[one] - terrain[other])) ** 2 + LEAST_ERROR**2
-        )
-        better, worse = value.to_numpy()[one], value.to_numpy()[other]
-        return better - worse < error * better
+            metres = np.hypot(*(xy[better] - xy[worse]).T)
+            of_maps = error_of_difference(relative[better], relative[worse], metres)
+        of_terrain = TERRAIN_ERROR * (terrain[better] - terrain[worse])
+        error = np.sqrt(of_maps**2 + of_terrain**2 + LEAST_ERROR**2)
+        high, low = value.to_numpy()[better], value.to_numpy()[worse]
+        return high - low < error * high
 
     later = np.arange(1, len(table))
+    with_next = np.zeros(len(table), bool)
+    with_next[:-1] = tied(later - 1, later)
+    with_best = tied(np.zeros_like(later), later)
     ranks = value.round(2).rank(method="min", ascending=False).astype("Int64")
-    table = table.assign(
-        rank=ranks, within_error_of_next=[*tied(later - 1, later), False][: len(table)]
-    )
-    return table, int(tied(0 * later, later).sum())
+    return table.assign(rank=ranks, within_error_of_next=with_next), int(with_best.sum())

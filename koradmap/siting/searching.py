@@ -2,49 +2,40 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import dask
-import dask.array as da
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-import xarray as xr
 from dask.delayed import delayed
 from rasterio.transform import Affine
 
-from koradmap import __version__, datasets
-from koradmap.arrays import Floats, Ints, one_blas_thread
+from koradmap import datasets
+from koradmap.arrays import one_blas_thread
 from koradmap.errors import InputError, check_choice, warn
 from koradmap.formats.coordinates import KOREAN_CRS, metric_crs
 from koradmap.formats.datums import CrsHint
-from koradmap.formats.rasters import RasterInput, given_paths
+from koradmap.formats.rasters import RasterInput
 from koradmap.ground.cover import class_codes, open_cover
-from koradmap.ground.dem import AUTO, Dem, DemInput, open_dem
-from koradmap.kriging.grid import burn
+from koradmap.ground.dem import Dem, DemInput, is_auto, open_dem
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary, area
-from koradmap.mapping.resource import maps_or_bundled
-from koradmap.mapping.tiles import by_tile, scheduler
+from koradmap.mapping.resource import Resource, maps_or_bundled
+from koradmap.mapping.tiles import scheduler
 from koradmap.power.system import PVSystem
 from koradmap.progress import progress
 from koradmap.siting.land import LandCover, pv_terrain
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
 from koradmap.siting.patches import MEANS, Found, TileSearch, from_cells, joined, to_cells
 from koradmap.siting.rating import EQUAL_AREA, ORDERS, ordered, rate, with_capacity
+from koradmap.siting.yield_raster import YieldRaster
 from koradmap.siting.zonal import cover
 
-COLUMNS = [
-    "rank",
-    "area_m2",
-    "slope",
-    "elevation",
-    "ghi_annual_kwh",
-    "ghi_annual_std_kwh",
-    "pv_yield_p50",
-]
-COLUMNS += ["pv_yield_p90", "capacity_kw", "energy_mwh", "within_error_of_next"]
+COLUMNS = ["rank", "area_m2", "slope", "elevation", "ghi_annual_kwh", "ghi_annual_std_kwh"]
+COLUMNS += ["pv_yield_p50", "pv_yield_p90", "capacity_kw", "energy_mwh", "within_error_of_next"]
 LEVEL_CELL_M = 100  # of the grid on which a search without heights runs
 MOST_CELLS = 2 * 10**9  # in the area's bounds: all Korea at 30 m has 0.5 billion
 TILES_PER_CORE = 8
@@ -100,161 +91,98 @@ def search(
     >>> bool(patches["slope"].max() <= 10)
     True
     """
-    return Search.run(**locals()).patches
+    rules = Rules(dem, land_cover, usable_cover, max_slope, aspect, exclude, setback, min_area)
+    return find_patches(region, boundary, maps, rules, by, system, layer_crs, layer)[0]
 
 
 @dataclass(frozen=True)
-class Search:
-    patches: gpd.GeoDataFrame
-    dem: Dem
-    side: int
-    pv_left: dict[tuple[int, int], Floats]  # by each tile's corner
-    open_yields: Floats  # of each patch
+class Rules:
+    """What decides whether land is usable, as the user gave it."""
 
-    @classmethod
-    def run(
-        cls,
-        region: str | None,
-        maps: dataset.Maps | None,
-        boundary: Boundary,
-        dem: DemInput | None,
-        land_cover: RasterInput | None,
-        usable_cover: Iterable[str] | None,
-        max_slope: float | None,
-        aspect: tuple[float, float] | None,
-        exclude: Exclude,
-        setback: Setback,
-        min_area: float,
-        by: str,
-        system: PVSystem | None,
-        layer_crs: Any,
-        layer: str | None,
-    ) -> "Search":
-        from koradmap.ground.relief import cropped  # Numba is slow to load
+    dem: DemInput | None
+    land_cover: RasterInput | None
+    usable_cover: Iterable[str] | None
+    max_slope: float | None
+    aspect: tuple[float, float] | None
+    exclude: Exclude
+    setback: Setback
+    min_area: float
 
-        check_choice("by", by, ORDERS)
-        system, limits, hint = (
-            system or PVSystem(),
-            Limits(max_slope, aspect, min_area),
-            CrsHint(layer_crs),
-        )
-        limits.check_heights(dem)
-        if not region and boundary is None:
-            raise InputError("Say where to search, with `region` (as Buan or 부안) or `boundary`.")
-        codes, exclusions = class_codes(usable_cover), read_exclusions(exclude, setback, hint)
-        land = area(
-            boundary, region, hint, layer, main=dem is None or given_paths(dem) == AUTO
-        ).geometry
-        degrees = land.to_crs(4326)
-        metric = metric_crs(degrees.total_bounds[1::2], degrees.total_bounds[::2])
-        land = gpd.GeoSeries(
-            [land.to_crs(metric).make_valid(method="structure").union_all()], crs=metric
-        )
-        with dataset.opened(maps_or_bundled(maps)) as held:
-            model = (
-                _level(land) if dem is None else open_dem(dem, hint, degrees, main=boundary is None)
+
+def find_patches(
+    region: str | None,
+    boundary: Boundary,
+    maps: dataset.Maps | None,
+    rules: Rules,
+    by: str,
+    system: PVSystem | None,
+    layer_crs: Any,
+    layer: str | None,
+) -> tuple[gpd.GeoDataFrame, YieldRaster]:
+    check_choice("by", by, ORDERS)
+    system, hint, dem = system or PVSystem(), CrsHint(layer_crs), rules.dem
+    limits = Limits(rules.max_slope, rules.aspect, rules.min_area)
+    limits.check_heights(dem)
+    if not region and boundary is None:
+        raise InputError("Say where to search, with `region` (as Buan or 부안) or `boundary`.")
+    codes = class_codes(rules.usable_cover)
+    exclusions = read_exclusions(rules.exclude, rules.setback, hint)
+    outlines = area(boundary, region, hint, layer, main=dem is None or is_auto(dem)).geometry
+    degrees = outlines.to_crs(4326)
+    metric = metric_crs(degrees.total_bounds[1::2], degrees.total_bounds[::2])
+    whole = outlines.to_crs(metric).make_valid(method="structure").union_all()
+    land = gpd.GeoSeries([whole], crs=metric)
+
+    with dataset.opened(maps_or_bundled(maps)) as held:
+        model = _level(land) if dem is None else open_dem(dem, hint, degrees, main=boundary is None)
+        model = model.cropped_to(land.segmentize(500).to_crs(model.crs))
+        if np.prod(model.shape) > MOST_CELLS:
+            raise InputError(
+                f"The area has over {MOST_CELLS:,} cells of the DEM. Search a part of it."
             )
-            model = cropped(model, land.segmentize(500).to_crs(model.crs))
-            if np.prod(model.shape) > MOST_CELLS:
-                raise InputError(
-                    f"The area has over {MOST_CELLS:,} cells of the DEM. Search a part of it."
-                )
-            classes = None if land_cover is None else open_cover(land_cover, hint, degrees)
-            terrain, credit = pv_terrain(model, held, system), held.attrs.get("credits", "")
-        dry_land = None
-        if boundary is not None and dem is not None and metric.to_epsg() == KOREAN_CRS:
-            korea = datasets.boundaries("province").clip(land.buffer(1000).total_bounds)
-            dry_land = shapely.get_parts(to_cells(korea.geometry.to_numpy(), metric, model))
-        searcher = TileSearch(
-            terrain, limits, LandCover(classes, codes) if classes else None, metric, dry_land
-        )
-        tiles = _searched(
-            searcher, to_cells(land.to_numpy(), metric, model), Zones.of(exclusions, metric)
-        )
+        covered = None
+        if rules.land_cover is not None:
+            covered = LandCover(open_cover(rules.land_cover, hint, degrees), codes)
+        terrain = pv_terrain(model, held, system)
+    may_reach_sea = boundary is not None and dem is not None
+    dry_land = _korean_land(land, model) if may_reach_sea else None
+    searcher = TileSearch(terrain, limits, covered, metric, dry_land)
+    tiles = _searched(searcher, to_cells([whole], metric, model), Zones.of(exclusions, metric))
 
-        nothing = pd.DataFrame(columns=[*MEANS, "shape", "cells", "on_edge"])
-        pieces = [tile.pieces for tile in tiles if len(tile.pieces)]
-        ground = (
-            joined(pd.concat(pieces, ignore_index=True))
-            if pieces
-            else nothing.astype(dict.fromkeys(MEANS, float))
-        )
-        shapes = from_cells(ground["shape"].to_numpy(), model)
-        sizes = shapes.to_crs(EQUAL_AREA).area
-        land_m2 = _account(float(land.to_crs(EQUAL_AREA).area.sum()), tiles, sizes, min_area)
-        kept = (sizes >= min_area).to_numpy()
-        shapes, ground, sizes = (
-            part[kept].reset_index(drop=True) for part in (shapes, ground, sizes)
-        )
-        if dem is None:
-            ground[["slope", "height"]] = np.nan
-        if shapes.empty:
-            warn("No land passes the limits.")
+    ground = joined(tiles)
+    ground = gpd.GeoDataFrame(ground[MEANS], geometry=from_cells(ground["shape"].to_numpy(), model))
+    ground["area_m2"] = ground.to_crs(EQUAL_AREA).area
+    land_m2 = _account(land, tiles, ground["area_m2"], limits.min_area)
+    ground = ground[ground["area_m2"] >= limits.min_area].reset_index(drop=True)
+    if dem is None:
+        ground[["slope", "height"]] = np.nan
+    if ground.empty:
+        warn("No land passes the limits.")
 
-        resource = terrain.resource
-        cells = cover(shapes.to_crs(resource.crs), resource.transform, resource.mapped.shape)
-        values = np.column_stack(
-            [cells.mean(one[cells.rows, cells.columns]) for one in resource.layers]
-        )
-        table = with_capacity(rate(shapes, values, system, ground), sizes)
-        table = ordered(
-            table.assign(area_m2=sizes, slope=ground["slope"], elevation=ground["height"]), by
-        )[0]
-        patches = gpd.GeoDataFrame(
-            table[COLUMNS].round(2),
-            geometry=shapes.to_crs(metric)[table.index].make_valid(method="structure"),
-        )
-        patches = patches.reset_index(drop=True)
-        patches.attrs = {
-            "land_m2": land_m2,
-            "credits": " ".join(
-                filter(None, [credit, model.credit, classes.credit if classes else ""])
-            ),
-        }
-        pv_left = {tile.corner: tile.pv_left for tile in tiles if tile.pv_left is not None}
-        return cls(
-            patches,
-            model,
-            terrain.side,
-            pv_left,
-            (table["pv_yield_p50"] / table["pv_left"]).to_numpy(),
-        )
-
-    def yields(self) -> xr.Dataset:
-        """Each usable cell's P50: that of its patch, under the cell's own horizon."""
-        on_grid = self.patches.geometry.to_crs(self.dem.crs).to_numpy()
-        painter = _Painter(self, on_grid, shapely.STRtree(on_grid))
-        indices = {
-            axis: da.arange(size, chunks=self.side)
-            for axis, size in zip("yx", self.dem.shape, strict=True)
-        }
-        about = {"long_name": "PV yield in a year, P50", "units": "kWh/kWp"}
-        return xr.Dataset(
-            {"pv_yield": (("y", "x"), by_tile(_Painter.paint, painter, indices, {}), about)},
-            dataset.spatial_coordinates(self.dem.crs, self.dem.transform, self.dem.shape),
-            {"source": f"koradmap {__version__}", "credits": self.patches.attrs["credits"]},
-        )
+    table = ordered(_rated(ground, terrain.resource, system), by)[0]
+    shapes = ground.geometry.to_crs(metric)[table.index].make_valid(method="structure")
+    patches = gpd.GeoDataFrame(table[COLUMNS].round(2), geometry=shapes).reset_index(drop=True)
+    credits = terrain.resource.credits, model.credit, covered.raster.credit if covered else ""
+    patches.attrs = {"land_m2": land_m2, "credits": " ".join(filter(None, credits))}
+    open_yields = (table["pv_yield_p50"] / table["pv_left"]).to_numpy()
+    return patches, YieldRaster.of(patches, open_yields, model, terrain.side, tiles)
 
 
-@dataclass(frozen=True)
-class _Painter:
-    found: Search
-    shapes: np.ndarray
-    index: shapely.STRtree
+def _rated(ground: gpd.GeoDataFrame, resource: Resource, system: PVSystem) -> pd.DataFrame:
+    cells = cover(ground.geometry.to_crs(resource.crs), resource.transform, resource.mapped.shape)
+    table = rate(ground.geometry, cells.means(resource.layers), system, ground)
+    table = table.assign(
+        area_m2=ground["area_m2"], slope=ground["slope"], elevation=ground["height"]
+    )
+    return with_capacity(table, ground["area_m2"])
 
-    def paint(self, rows: Ints, columns: Ints) -> Floats:
-        window = self.found.dem.window(rows[0], columns[0], len(rows), len(columns))
-        at = self.index.query(shapely.box(*window.bounds))
-        number = burn(
-            shapely.clip_by_rect(self.shapes[at], *window.bounds),
-            window.shape,
-            window.transform,
-            numbered=True,
-        )
-        open_yields = np.r_[np.nan, self.found.open_yields[at]]
-        return (open_yields[number] * self.found.pv_left.get((rows[0], columns[0]), np.nan)).astype(
-            "float32"
-        )
+
+def _korean_land(land: gpd.GeoSeries, dem: Dem) -> np.ndarray | None:
+    """In the DEM's cells. None outside Korea, where no coast is known."""
+    if land.crs.to_epsg() != KOREAN_CRS:
+        return None
+    korea = datasets.boundaries("province").clip(land.buffer(1000).total_bounds)
+    return shapely.get_parts(to_cells(korea.geometry.to_numpy(), land.crs, dem))
 
 
 def _level(land: gpd.GeoSeries) -> Dem:
@@ -270,9 +198,7 @@ def _searched(searcher: TileSearch, land: np.ndarray, zones: Zones) -> list[Foun
     dem, side = searcher.terrain.dem, searcher.terrain.side
     parts = shapely.get_parts(land)
     index, jobs = shapely.STRtree(parts), []
-    for top, left in (
-        np.mgrid[: dem.shape[0] : side, : dem.shape[1] : side].reshape(2, -1).T.tolist()
-    ):
+    for top, left in product(range(0, dem.shape[0], side), range(0, dem.shape[1], side)):
         box = shapely.box(left, top, min(left + side, dem.shape[1]), min(top + side, dem.shape[0]))
         inside = shapely.get_parts(shapely.intersection(parts[index.query(box)], box))
         if len(inside := inside[shapely.area(inside) > 0]):
@@ -292,20 +218,18 @@ def _searched(searcher: TileSearch, land: np.ndarray, zones: Zones) -> list[Foun
 
 
 def _account(
-    whole: float, tiles: list[Found], sizes: pd.Series, min_area: float
-) -> dict[str, float]:
+    land: gpd.GeoSeries, tiles: list[Found], sizes: pd.Series, min_area: float
+) -> dict[str, int]:
     """m²: all the land, what each limit removed in turn, and what is left."""
+    whole = land.to_crs(EQUAL_AREA).area.sum()
     removed = pd.DataFrame([tile.removed for tile in tiles]).sum().to_dict()
-    beyond = whole - sum(removed.values()) - sizes.sum()
-    removed["no height"] = removed.get("no height", 0) + (beyond if beyond > whole / 500 else 0)
-    if removed["no height"] > whole / 100:
-        warn(
-            f"The DEM has no height for {removed['no height'] / whole:.0%} of the area, which is "
-            "left out."
-        )
+    beyond_dem = whole - sum(removed.values()) - sizes.sum()
+    removed.setdefault("no height", 0)
+    if beyond_dem > whole / 500:  # less is the rounding of the cells' areas
+        removed["no height"] += beyond_dem
+    if (share := removed["no height"] / whole) > 0.01:
+        warn(f"The DEM has no height for {share:.0%} of the area, which is left out.")
     removed["least area"] = sizes[sizes < min_area].sum()
-    found = {"whole area": whole} | {cause: m2 for cause, m2 in removed.items() if m2 >= 1}
-    return {
-        name: round(float(m2))
-        for name, m2 in (found | {"usable": sizes[sizes >= min_area].sum()}).items()
-    }
+    causes = {cause: m2 for cause, m2 in removed.items() if m2 >= 1}
+    account = {"whole area": whole, **causes, "usable": sizes[sizes >= min_area].sum()}
+    return {name: round(float(m2)) for name, m2 in account.items()}

@@ -17,15 +17,14 @@ from koradmap.ground.sky import typical_sky
 from koradmap.ground.skyline import Skyline
 from koradmap.mapping import dataset
 from koradmap.mapping.resource import Resource, annual_kwh, resource_at
-from koradmap.power.chain import percent_lost, run_chain
+from koradmap.power.chain import percent_lost
 from koradmap.power.climate import Plants, climate_days, korean_climate
 from koradmap.power.exceedance import LIFE_YEARS, p90, spreads
 from koradmap.power.system import PVSystem
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
 
-_AGES = (LIFE_YEARS - 1) / 2 + np.array([-1, 1]) * np.sqrt(
-    (LIFE_YEARS**2 - 1) / 12
-)  # Gauss's two points
+# Gauss's two points: the mean yield at these ages is that over all years of the plant's life.
+_AGES = (LIFE_YEARS - 1) / 2 + np.array([-1, 1]) * np.sqrt((LIFE_YEARS**2 - 1) / 12)
 
 
 def assess_site(
@@ -65,39 +64,29 @@ def assess_site(
     """
     system = system or PVSystem()
     check_position(lat, lon)
-    skyline = None
+    skyline, dem_credit = None, ""
     if dem is not None:
         model = open_dem(dem, CrsHint(layer_crs), shapely.points([lon], [lat]), main=True)
-        skyline = Skyline.at(model, lat, lon)
-    found = resource_at(maps, lat, lon)
-    values = _sample(found, lat, lon)
-    assert found is not None
+        skyline, dem_credit = Skyline.at(model, lat, lon), model.credit
+    resource, values = _sample(maps, lat, lon)
     open_ghi = values[Resource.MONTHS]
-    height = skyline.elevation if skyline else looked_up(np.array([lat]), np.array([lon]))[0]
-    place = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": height})
-    climate = korean_climate(place)
-    plant = Plants.of(
-        climate_days(place, climate, open_ghi[None]), system, [skyline] if skyline else None
-    )
-    best = plant.best_tilt()
-    tilt = best.item() if system.tilt is None else system.tilt
-    output = plant.run(np.array([tilt], float))
-
-    def monthly(watts: Floats) -> Floats:
-        return plant.monthly(watts)[0]
-
-    ghi, direct = _on_the_level(lat, open_ghi, skyline, system.albedo)
-    energy, on_plane = monthly(output.ac), monthly(output.after["horizon"]) / MEAN_DAYS * MJ_PER_KWH
-    over_life = [
-        monthly(
-            run_chain(
-                plant.sky, system, np.array([tilt], float), plant.azimuth, age, plant.skylines
-            ).ac
-        ).sum()
-        for age in _AGES
-    ]
     mean = np.average(open_ghi, weights=MEAN_DAYS)
     error, weather = values[Resource.ANNUAL_STD] / mean, values[Resource.WEATHER] / mean
+    ghi, direct = _on_the_level(lat, open_ghi, skyline, system.albedo)
+
+    height = skyline.elevation if skyline else looked_up([lat], [lon]).item()
+    place = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": height})
+    climate = korean_climate(place)
+    days = climate_days(place, climate, open_ghi[None])
+    plant = Plants.of(days, system, [skyline] if skyline else None)
+    best_tilt = plant.best_tilt().item()
+    tilt = best_tilt if system.tilt is None else system.tilt
+    tilts = np.array([tilt], float)
+    output = plant.run(tilts)
+    left = {name: plant.monthly(watts)[0] for name, watts in output.after.items()}
+    energy, on_plane = plant.monthly(output.ac)[0], left["horizon"] / MEAN_DAYS * MJ_PER_KWH
+    over_life = [plant.monthly(plant.run(tilts, age).ac).sum() for age in _AGES]
+
     by_month = {
         "ghi_monthly": ghi,
         "ghi_monthly_std": values[Resource.MONTHS_STD],
@@ -113,34 +102,30 @@ def assess_site(
         "year_to_year_std_kwh": annual_kwh(ghi) * weather,
         "open_horizon_annual_kwh": annual_kwh(open_ghi),
         "plane_annual_kwh": annual_kwh(on_plane),
-        "optimal_tilt": best.item(),
+        "optimal_tilt": best_tilt,
         "pv_yield_p50": energy.sum(),
         "pv_yield_p90": p90(energy.sum(), error, weather, system.age),
         "pv_yield_life_mean": np.mean(over_life),
     }
-    air = round(plant.sky.daytime_air.item(), 1)
-    sums = {name: monthly(watts).sum() for name, watts in output.after.items()}
+    as_built = {
+        "tilt": tilt,
+        "azimuth": plant.azimuth.item(),
+        "air_temperature": round(plant.sky.daytime_air.item(), 1),
+        "gcr": round(float(system.ground_cover(tilt, lat)), 3),
+    }
+    doubts = spreads(error, weather, system.age)
     return {
         "lat": lat,
         "lon": lon,
-        "years": list(found.years),
+        "years": list(resource.years),
         **{name: round(float(value), 1) for name, value in annual.items()},
         **{name: np.round(value, 3).tolist() for name, value in by_month.items()},
-        "losses": percent_lost(monthly(output.open_plane).sum(), sums),
-        "uncertainty": {
-            name: round(100 * float(part), 2)
-            for name, part in spreads(error, weather, system.age).items()
-        },
+        "losses": percent_lost(plant.monthly(output.open_plane).sum(), pd.DataFrame(left).sum()),
+        "uncertainty": {name: round(100 * float(part), 2) for name, part in doubts.items()},
         "local_weather": climate is not None,
-        "system": asdict(system)
-        | {
-            "tilt": tilt,
-            "azimuth": plant.azimuth.item(),
-            "air_temperature": air,
-            "gcr": round(float(system.ground_cover(tilt, lat)), 3),
-        },
+        "system": asdict(system) | as_built,
         "terrain": skyline.as_json() if skyline else None,
-        "credits": " ".join([found.credits, *([model.credit] if skyline else [])]).strip(),
+        "credits": f"{resource.credits} {dem_credit}".strip(),
     }
 
 
@@ -157,7 +142,8 @@ def _on_the_level(
     return sky.daily((beam + sky.circumsolar) * sunlit + even)[0], sky.daily(beam * sunlit)[0]
 
 
-def _sample(found: Resource | None, lat: float, lon: float) -> Floats:
+def _sample(maps: dataset.Maps | None, lat: float, lon: float) -> tuple[Resource, Floats]:
+    found = resource_at(maps, lat, lon)
     if found and np.isfinite(xy := project(found.crs, lat, lon)[0]).all():
         column, row = map(int, np.floor(~found.transform @ tuple(xy)))
         inside = 0 <= row < found.mapped.shape[0] and 0 <= column < found.mapped.shape[1]
@@ -167,7 +153,7 @@ def _sample(found: Resource | None, lat: float, lon: float) -> Floats:
                     "The site is just off the maps' land, so it takes the nearest land cell's "
                     "values."
                 )
-            return values.astype(float)
+            return found, values.astype(float)
     raise InputError(
         f"Latitude {lat:g}, longitude {lon:g} is at sea or outside the maps. Check the position, "
         "and that the two are not swapped."

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pyproj import Transformer
 from scipy import ndimage
 
 from koradmap.arrays import ratio
 from koradmap.datasets.altitudes import looked_up
 from koradmap.errors import InputError
+from koradmap.formats.coordinates import unproject
 from koradmap.mapping import dataset
 from koradmap.mapping.means import climatology
 from koradmap.mapping.resource import maps_or_bundled
@@ -49,17 +49,16 @@ def yield_maps(maps: dataset.Maps | None = None, *, system: PVSystem | None = No
         raise InputError("Yield needs maps of all twelve months. Make them for whole years.")
     spacing = max(ghi.shape[1:]) // NODES_ACROSS + 1
     blocks = pd.Series(range(len(rows))).groupby([rows // spacing, columns // spacing])
-    nodes = blocks.quantile(0.5, interpolation="nearest").to_numpy(int)
+    nodes = blocks.quantile(0.5, interpolation="nearest").to_numpy(int)  # a middle cell of each
     rows, columns = rows[nodes], columns[nodes]
-    to_degrees = Transformer.from_crs(dataset.georeference(means)[0], 4326, always_xy=True)
-    lon, lat = to_degrees.transform(means["x"].to_numpy()[columns], means["y"].to_numpy()[rows])
+    xy = np.column_stack([means["x"][columns], means["y"][rows]])
+    lat, lon = unproject(dataset.georeference(means)[0], xy)
     places = pd.DataFrame({"lat": lat, "lon": lon, "elevation": looked_up(lat, lon)})
     at_nodes = ghi[:, rows, columns].T.astype(float)
+    yields = monthly_yields(places, at_nodes, system or PVSystem())[0]
 
-    sums = np.zeros((13, *ghi.shape[1:]), "float32")
-    sums[:12, rows, columns] = np.nan_to_num(
-        ratio(monthly_yields(places, at_nodes, system or PVSystem())[0], at_nodes)
-    ).T
+    sums = np.zeros((13, *ghi.shape[1:]), "float32")  # yield per MJ in each month, and a weight
+    sums[:12, rows, columns] = np.nan_to_num(ratio(yields, at_nodes)).T
     sums[12, rows, columns] = 1
     sums = ndimage.gaussian_filter(sums, 0.6 * spacing, axes=(1, 2))
     energy = (ghi * ratio(sums[:12], sums[12])).astype("float32")

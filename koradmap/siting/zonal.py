@@ -1,5 +1,6 @@
 """How much of each raster cell lies in each shape."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -32,6 +33,10 @@ class Cover(NamedTuple):
         """Over the cells that have a value."""
         return ratio(self.total(np.nan_to_num(values)), self.total(np.isfinite(values) * 1.0))
 
+    def means(self, layers: Iterable[Floats]) -> Floats:
+        """(shapes, layers)"""
+        return np.column_stack([self.mean(layer[self.rows, self.columns]) for layer in layers])
+
 
 def cover(shapes: gpd.GeoSeries, transform: Affine, size: tuple[int, ...]) -> Cover:
     """Exact for polygons of any size. A point or a line takes one cell."""
@@ -42,13 +47,9 @@ def cover(shapes: gpd.GeoSeries, transform: Affine, size: tuple[int, ...]) -> Co
     single = np.flatnonzero(placed & ~spread)
     columns, rows = np.floor(shapely.get_coordinates(shapely.point_on_surface(in_cells[single])).T)
     inside = (rows >= 0) & (rows < size[0]) & (columns >= 0) & (columns < size[1])
-    parts = [
-        (
-            single[inside],
-            rows[inside].astype(int),
-            columns[inside].astype(int),
-            np.ones(inside.sum()),
-        )
+    rows, columns = rows[inside].astype(int), columns[inside].astype(int)
+    parts: list[tuple[Ints, Ints, Ints, Floats]] = [
+        (single[inside], rows, columns, np.ones(len(rows)))
     ]
     if spread.any():
         parts.append(_polygons(in_cells, np.flatnonzero(spread), size))

@@ -221,17 +221,5 @@ def test_reports_follow_the_system_s_language(run, monkeypatch):
     assert "<td>낮게 관측<td>맑은 날 -" in page
     assert "against" not in page.partition('id="findings"')[2].partition("</table>")[0]
     assert "장비 점검 결과" in page
-    run(
-        "site",
-        "--lat",
-        36,
-        "--lon",
-        128,
-        "--maps",
-        "maps",
-        "--report",
-        "a.html",
-        "--language",
-        "en",
-    )
+    run("site --lat 36 --lon 128 --maps maps --report a.html --language en")
     assert "Assumptions" in Path("a.html").read_text("utf-8")

@@ -84,16 +84,17 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_maps(run, country, monkeyp
 
     command = ["map", *country.arguments(), "--no-validate", "--resolution", 500]
     run(*command, "--out", "alone")
-    killed, write = [], stream._write
+    killed, compute = [], stream.dask.compute
 
-    def write_and_kill(*arguments):
+    def compute_and_kill(*tasks, **options):
+        done = compute(*tasks, **options)
         if not killed:
             killed.append(next(iter(cluster.workers.values())).pid)
             Process(killed[0]).kill()
-        write(*arguments)
+        return done
 
     monkeypatch.setattr(stream, "TILES_PER_CORE", 1)
-    monkeypatch.setattr(stream, "_write", write_and_kill)
+    monkeypatch.setattr(stream.dask, "compute", compute_and_kill)
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:

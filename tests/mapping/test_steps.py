@@ -47,16 +47,7 @@ def test_days_average_to_their_month_and_equal_a_place_s_weather(year):
 
 def test_hourly_maps_find_the_truth_and_are_stored_whole(hours, run):
     hours.to_parquet("hours.parquet")
-    run(
-        "map",
-        "hours.parquet",
-        "--step",
-        "hourly",
-        "--resolution",
-        20_000,
-        "--zarr",
-        "--no-validate",
-    )
+    run("map hours.parquet --step hourly --resolution 20000 --zarr --no-validate")
     with km.open_maps("maps") as stored, km.open_maps("maps/radiation.zarr") as other:
         assert stored.indexes["time"].tolist() == hours["time"][:960].tolist()
         xr.testing.assert_equal(stored["ghi"], other["ghi"])

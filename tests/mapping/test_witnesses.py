@@ -88,7 +88,7 @@ def test_a_covariate_in_any_form(land):
         with rasterio.open(f"dated/ghi_{month:%Y%m}.tif", "w", count=1, **profile) as raster:
             raster.write(layer, 1)
     turned = satellite().sortby("lat").rename(lat="latitude", lon="longitude").transpose()
-    for covariate in ("normals.tif", "dated", turned):
+    for covariate in ("normals.tif", "dated", turned, turned.to_dataset()):
         xr.testing.assert_allclose(
             km.make_maps(**land, covariate=covariate)["ghi"], expected["ghi"], rtol=1e-4
         )
@@ -98,6 +98,11 @@ def test_a_covariate_in_any_form(land):
         )
     with pytest.raises(km.InputError, match="outside the stations' area"):
         km.make_maps(years=2022, covariate="normals.tif")
+
+
+def test_a_covariate_that_reaches_few_stations_gets_a_warning(land):
+    with pytest.warns(km.KoradmapWarning, match="values at only"):
+        km.make_maps(**land, covariate=satellite().sel(lon=slice(7, 9.3)))
 
 
 def test_noise_gets_no_weight(land):

@@ -126,19 +126,7 @@ def test_the_owner_s_output(plant, run):
     wh = plant.assign(kwh=plant["kwh"].mask(plant["time"] < "2020", plant["kwh"] * 1000))
     wh.set_axis(["날짜", "발전량(kWh)"], axis=1).to_csv("a.csv", index=False, encoding="cp949")
     ran = run(
-        "pv",
-        "--lat",
-        PLACE[0],
-        "--lon",
-        PLACE[1],
-        "--tilt",
-        20,
-        "--capacity-kw",
-        100,
-        "--measured",
-        "a.csv",
-        "--out",
-        "b.csv",
+        "pv --lat 36.35 --lon 127.38 --tilt 20 --capacity-kw 100 --measured a.csv --out b.csv"
     )
     assert "from 2019-01 to 2019-12 fits its capacity only as Wh" in ran.err
     assert "5 days of outage" in ran.err
@@ -181,3 +169,20 @@ def test_output_that_cannot_be_compared(plant, year):
         km.pv_output(*PLACE, year, measured=plant)
     with pytest.raises(km.InputError, match="covers none of that"):
         km.pv_output(*PLACE, year, capacity_kw=100, measured=plant[:99])
+
+
+def test_bills_and_running_totals_are_not_taken_for_days(plant):
+    bills = plant.groupby(plant.index // 30).agg({"time": "last", "kwh": "sum"})
+    totals = plant.assign(kwh=plant["kwh"].cumsum())
+    for measured, cause in ((bills, "about every 30 days"), (totals, "running total")):
+        with pytest.raises(km.InputError, match=cause):
+            km.pv_output(*PLACE, capacity_kw=100, measured=measured)
+
+
+def test_hours_that_are_named_by_their_start_get_a_warning(year):
+    options = {"system": km.PVSystem(20), "capacity_kw": 100, "step": "hourly"}
+    hours = km.pv_output(*PLACE, year, **options)[["time", "kwh"]]
+    early = hours.assign(time=hours["time"] - pd.Timedelta("1h"))
+    with pytest.warns(km.KoradmapWarning, match="1.0 hours earlier"):
+        found = km.pv_output(*PLACE, years=None, measured=early, **options)
+    assert len(found) == 8760  # its first midnight does not bring in the year before

@@ -137,3 +137,18 @@ def test_a_typical_year_is_real_months_with_the_usual_radiation(run):
     assert (site["latitude"], len(hours)) == (DAEJEON[0], 8760)
     assert hours["temp_air"].diff().abs().max() < 5
     assert "made (synthetic)" in Path("a.epw").read_text("utf-8")
+
+
+def test_one_station_is_too_few(year):
+    with pytest.raises(km.InputError, match="Too few stations"):
+        km.weather_at(*DAEJEON, year[year["station"] == 133])
+
+
+def test_each_place_gets_its_own_epw(run):
+    Path("sites.csv").write_text("station,lat,lon\n대전,36.35,127.38\na/b,35.2,129.0\n", "utf-8")
+    run("weather", "--sites", "sites.csv", "--years", 2022, "--out", "year.epw")
+    latitudes = {}
+    for file in Path().glob("*.epw"):
+        with file.open(encoding="utf-8") as text:
+            latitudes[file.name] = read_epw(text)[1]["latitude"]
+    assert latitudes == {"year_대전.epw": 36.35, "year_a_b.epw": 35.2}

@@ -40,32 +40,9 @@ def test_each_limit_removes_what_geometry_says(run, maps):
     km.export_netcdf(maps, "maps/radiation.nc")
     for name, shapes in (("land", SQUARE), ("road", ROAD.to_crs(4326)), ("house", HOUSE)):
         shapes.to_file(f"{name}.gpkg")
-    limits = [
-        "--max-slope",
-        10,
-        "--exclude",
-        "road.gpkg",
-        "--exclude",
-        "house.gpkg",
-        "--setback",
-        100,
-        "--setback",
-        200,
-    ]
-    run(
-        "search",
-        "--boundary",
-        "land.gpkg",
-        "--maps",
-        "maps",
-        "--dem",
-        ramp(),
-        *limits,
-        "--min-area",
-        300_000,
-        "--out",
-        "땅.gpkg",
-    )
+    limits = "--max-slope 10 --min-area 300000"
+    limits += " --exclude road.gpkg --exclude house.gpkg --setback 100 --setback 200"
+    run("search --boundary land.gpkg --maps maps --out 땅.gpkg --dem", ramp(), *limits.split())
     expected = {
         "whole area": 1800**2,
         "slope": 900 * 1800,
@@ -158,7 +135,7 @@ def test_terrain_s_table_is_within_a_percent_of_the_chain(maps):
         for point in ranked.geometry
     ]
     assert ranked["pv_yield_p50"].tolist() == pytest.approx(chain, rel=0.01)
-    assert chain[0] > 1.02 * chain[-1]
+    assert chain[0] > 1.01 * chain[-1]  # the points differ by more than that tolerance
     assert ranked["pv_yield_p50"].is_monotonic_decreasing
     assert not ranked["within_error_of_next"][:-1].all()  # by the maps' whole error, all would tie
 
@@ -179,3 +156,21 @@ def test_byeonsan_against_gdal_and_geopandas(data, maps):
     ours = km.search("부안", maps, dem=dem, max_slope=15, exclude=road, setback=300, min_area=5000)
     assert ours["area_m2"].sum() == pytest.approx(theirs[theirs >= 5000].sum(), rel=0.002)
     assert len(ours) == pytest.approx((theirs >= 5000).sum(), abs=5)
+
+
+def test_limits_that_limit_nothing_are_pointed_out(maps):
+    with pytest.raises(km.InputError, match="needs something to keep from"):
+        km.search(boundary=SQUARE, maps=maps, setback=100)
+    ROAD[:0].to_file("none.gpkg")
+    with pytest.warns(km.KoradmapWarning, match="excludes nothing"):
+        found = km.search(boundary=SQUARE, maps=maps, exclude="none.gpkg")
+    assert found["area_m2"].sum() == pytest.approx(1800**2, rel=0.002)
+
+
+def test_an_empty_search_does_not_pass_off_an_earlier_raster(run, maps):
+    km.export_netcdf(maps, "maps/radiation.nc")
+    SQUARE.to_file("land.gpkg")
+    command = ["search", "--boundary", "land.gpkg", "--maps", "maps", "--out", "a.gpkg"]
+    run(*command)
+    assert "an earlier search" in run(*command, "--exclude", "land.gpkg").err
+    assert gpd.read_file("a.gpkg").empty

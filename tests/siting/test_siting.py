@@ -138,3 +138,15 @@ def test_exclusions_and_limits_cut_the_usable_area(maps):
     assert usable(dem=dem, aspect=(225, 315)) == pytest.approx(1)
     assert usable(dem=dem, aspect=(315, 45)) == pytest.approx(0.5, abs=0.02)
     assert km.rank(parcel, maps, exclude=parcel)["note"].item() == "wholly excluded"
+
+
+def test_maps_that_are_not_monthly_means_are_refused(year, maps):
+    days = km.make_maps(year, resolution=20_000, step="daily")
+    totals = maps.assign(ghi=maps["ghi"].copy(data=maps["ghi"].to_numpy() * 30))
+    for wrong, cause in (
+        (days, "are daily"),
+        (days.resample(time="MS").mean(keep_attrs=True), "resampled"),
+        (totals, "not totals"),
+    ):
+        with pytest.raises(km.InputError, match=cause):
+            km.assess_site(36.35, 127.38, wrong)

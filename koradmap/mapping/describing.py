@@ -1,0 +1,107 @@
+"""Tell the user what a calibration left out, assumed or gained."""
+
+import numpy as np
+
+from koradmap.arrays import nanmedian, ratio
+from koradmap.errors import listed, note, warn
+from koradmap.kriging.ordinary import NO_STRUCTURE, same_spot
+from koradmap.mapping.calibration import SAME_SPOT_M, Calibration, Calibrator
+from koradmap.mapping.fields import Fields
+from koradmap.mapping.stations import StationMonths
+from koradmap.mapping.surface import Surface
+from koradmap.quality.network import Network
+from koradmap.quality.screening import implied_clearness
+
+DARK_YEAR = 0.93  # of what sunshine implies: twice the scatter of good pyranometers
+FEWEST_FOR_DARK_YEAR = 30  # station-months
+
+
+def describe(calibrator: Calibrator, calibration: Calibration) -> None:
+    found, network = calibration.stations, calibrator.network
+    if calibrator.fell_back(calibration):
+        lack = "too little" if np.isfinite(network.measured).any() else "no"
+        warn(
+            f"The records have {lack} radiation to fit on, so {found.model.name} runs on its "
+            "shipped coefficients, which suit Korea."
+        )
+    elif found.model.name != calibrator.model.name:
+        warn(
+            f"The records are too few to fit {calibrator.model.name}, so {found.model.name} is "
+            f"fitted."
+        )
+    if found.outside_bands:
+        note(f"The band filter left {found.outside_bands:,} days out of the fit.")
+    readings = network.pyranometers, network.recorders
+    short = [int((np.isfinite(r.run_days) & np.isnan(r.mean)).sum()) for r in readings]
+    if any(short):
+        note(
+            f"Under 80% of their days: {short[0]} station-months of radiation, {short[1]} of "
+            "sunshine."
+        )
+    if found.screenings:
+        flagged = [int(screening.flagged.sum()) for screening in found.screenings]
+        note(f"Screened out: {flagged[0]} station-months of radiation, {flagged[1]} of sunshine.")
+    surface = calibration.surface
+    if surface and not calibration.fields:
+        thin = network.months[~surface.mapped & (network.days.bins.most_days > 1)]
+        if len(thin):
+            warn(f"Too few stations with 80% of the days, so no map for {listed(thin)}.")
+    if surface and surface.components[0].variogram.partial_sill == 0:
+        warn(
+            f"The estimates show {NO_STRUCTURE}. The maps are flat; use more stations, or check "
+            "their positions."
+        )
+    if surface:
+        _say_what_joined(network, surface)
+    _warn_of_twins(network, found)
+    _warn_of_dark_years(network, found)
+
+
+def _say_what_joined(network: Network, surface: Surface) -> None:
+    reference, *others = network.membership.names
+    for name, level in zip(others, surface.levels, strict=True):
+        if np.isfinite(level):
+            note(
+                f"The network {name} reads {level:+.1%} against {reference}, whose level the maps "
+                "keep."
+            )
+    for term, (before, after) in zip(surface.terms, surface.gains, strict=True):
+        if term.slope:
+            note(
+                f"The covariate {term.name} takes the leave-out error from {before:.2%} to "
+                f"{after:.2%}."
+            )
+        else:
+            note(f"The covariate {term.name} gains nothing at the stations, so it has no weight.")
+
+
+def warn_of_missing_days(fields: Fields) -> None:
+    if len(gaps := np.unique(fields.timeline.starts[~fields.mapped].astype("datetime64[D]"))):
+        warn(f"Too few stations, so values are missing on {listed(gaps, 5)}.")
+
+
+def _warn_of_twins(network: Network, found: StationMonths) -> None:
+    spot, active = same_spot(network.xy, SAME_SPOT_M), np.isfinite(found.estimated)
+    shared = (
+        at
+        for at in np.flatnonzero(np.bincount(spot) > 1)
+        if active[:, spot == at].sum(axis=1).max() > 1
+    )
+    twins = [" and ".join(network.sites["station"][spot == at].astype(str)) for at in shared]
+    if twins:
+        warn(f"Stations at one spot are merged, as readings of one place: {listed(twins)}.")
+
+
+def _warn_of_dark_years(network: Network, found: StationMonths) -> None:
+    share = ratio(found.measured, implied_clearness(network.recorders.mean))
+    years = network.months.astype("datetime64[Y]")
+    dark = [
+        year
+        for year in np.unique(years)
+        if nanmedian(share[years == year].ravel(), least=FEWEST_FOR_DARK_YEAR) < DARK_YEAR
+    ]
+    if dark:
+        warn(
+            f"In {listed(dark)} the pyranometers as a whole read at least 7% less than sunshine "
+            "implies. Screening compares them with each other, so the maps follow them."
+        )
