@@ -37,13 +37,15 @@ def trends(fleet: fit_plants.Fleet) -> None:
 
     long = fleet.days.groupby("station")["year"].nunique().loc[lambda years: years >= 7].index
     sites = fleet.units[fleet.units["station"].isin(long)].drop(columns="built")
-    measured = fleet.days.loc[fleet.days["station"].isin(long), ["station", "time", "kwh"]]
-    days = km.pv_output(sites=sites, measured=measured)
+    measured = fleet.days.loc[fleet.days["station"].isin(long), ["station", "time", "measured_kwh"]]
+    days = km.pv_output(sites=sites, measured=measured.rename(columns={"measured_kwh": "kwh"}))
     running = days[(days["kwh_per_kwp"] > 1) & (days["outage_days"] == 0)]
     rows = {}
     for label, own in running.groupby("station"):
         ours = days.attrs["plants"][label]
-        theirs, interval, _ = degradation_year_on_year(own.set_index("time")["ratio"].asfreq("D"))
+        ratio = own.set_index("time")["ratio"]
+        # RdTools would scale by the first year, which may be empty here.
+        theirs, interval, _ = degradation_year_on_year(ratio / ratio.median(), recenter=False)
         rows[label] = {
             "ours": ours["trend"],
             "±": ours["trend_std"],

@@ -24,8 +24,8 @@ from koradmap.power.snow import Snow, snow_cover
 
 USUAL_TILT = 20  # where the operator does not say
 ONE_SITE_M, NO_SITE = 3000, -1
-SHADE_ANGLES = (24, 24.5, 25, 26)
-SNOWS = [Snow(0.5, *values) for values in product((2, 3), (0.4, 0.6), (0, 0.02, 0.05))]
+SHADE_ANGLES = (23, 24, 25, 26, 27)
+SNOWS = [Snow(0.5, *values) for values in product((2, 3, 4), (0.4, 0.6, 0.8, 1.0))]
 AIMS = np.array([3.9, 2.5, 11.3])  # for the three of `weather_scores`
 
 
@@ -49,9 +49,12 @@ class Fleet:
                 days[angle] = km.pv_output(sites=sites, system=swept)["kwh_per_kwp"]
         names = ["ghi", "precipitation", "temp_air", "temp_max"]
         weather = {name: air[name].to_numpy().reshape(len(units), -1).T for name in names}
-        own = pd.read_parquet(folder / "daily.parquet").astype({"time": "datetime64[s]"})
-        days = days.merge(own[own["clean"]]).merge(units).dropna(subset=[SHADE_ANGLES[0]])
-        days["measured"] = days["kwh"] / days["capacity_kw"]
+        own = pd.read_parquet(folder / "daily.parquet").query("clean")[["station", "time", "kwh"]]
+        # Read as an owner's file is, since some months hold MWh under the name of kWh.
+        own = km.pv_output(sites=units[[*sites, "capacity_kw"]], measured=own, step="daily")
+        days = days.merge(own[["station", "time", "measured_kwh"]]).merge(units)
+        days = days.dropna(subset=[SHADE_ANGLES[0], "measured_kwh"])
+        days["measured"] = days["measured_kwh"] / days["capacity_kw"]
         days["year"], days["month"] = days["time"].dt.year, days["time"].dt.month
         return cls(units, days.reset_index(drop=True), weather)
 
@@ -122,12 +125,16 @@ def whole_years(fleet: Fleet, maps: xr.Dataset) -> pd.DataFrame:
 
 
 def fit_fleet(years: pd.DataFrame) -> tuple[float, float]:
-    """The factor at which half of the years reach P50; the spread at which 90% reach P90."""
-    ratio = years["measured"] / years["plain"]
-    factor, spreads = ratio.median(), np.arange(0, 0.3, 0.001)
-    p90 = factor * (1 - exceedance.Z_P90 * np.hypot(spreads[:, None], years["others"].to_numpy()))
-    reached = (ratio.to_numpy() >= p90).sum(axis=1) / (len(years) + 1)  # as a further year would
-    return factor, float(spreads[np.argmax(reached >= 0.9)])
+    """The factor at which half of the years reach P50; the spread at which 90% reach P90.
+
+    A site's years are alike, so each is held against the factor that the other sites give.
+    """
+    ratio, site = years["measured"] / years["plain"], years["site"]
+    unseen = ratio / site.map(lambda own: ratio[site != own].median())
+    spreads = np.arange(0, 0.3, 0.001)
+    p90 = 1 - exceedance.Z_P90 * np.hypot(spreads[:, None], years["others"].to_numpy())
+    reached = (unseen.to_numpy() >= p90).sum(axis=1) / (len(years) + 1)  # as a further year would
+    return float(ratio.median()), float(spreads[np.argmax(reached >= 0.9)])
 
 
 def left_out_years(years: pd.DataFrame) -> pd.DataFrame:

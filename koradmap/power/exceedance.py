@@ -12,7 +12,7 @@ LIFE_YEARS = 25
 MODEL_ERROR = 0.03  # the chain against SAM's, and the made hours against real ones
 # Real plants lag far more often than they lead. This is the standard deviation that gives their
 # lowest tenth, less the other parts. `data/fit_plants.py` fits it.
-PLANT_SPREAD = 0.085
+PLANT_SPREAD = 0.083
 AGEING_SPREAD = 0.01  # for each year of age: plants' own trends differ by about this much
 
 

@@ -13,9 +13,8 @@ class Snow:
     """In mm of water. `data/fit_plants.py` fits these to the output of Korean plants."""
 
     half_snow_at: float = 0.5  # °C of the day's mean, at which half of the rain falls as snow
-    covering: float = 3.0  # hides about two thirds of the modules
-    melt_per_degree: float = 0.5  # of the day's highest temperature
-    melt_per_mj: float = 0.05
+    covering: float = 2.0  # hides about two thirds of the modules
+    melt_per_degree: float = 0.6  # of the day's highest temperature
 
 
 MOST_IN_A_DAY_MM = 10  # more slides off under its own weight
@@ -29,7 +28,6 @@ def snow_cover(days: dict[str, Floats], snow: Snow = FITTED) -> Floats:
     temp = days["temp_air"]
     fallen = np.minimum(days["precipitation"] * expit(snow.half_snow_at - temp), MOST_IN_A_DAY_MM)
     melted = snow.melt_per_degree * np.maximum(days.get("temp_max", temp + 4), 0)
-    melted = melted + snow.melt_per_mj * days["ghi"]
     # What lies is the running balance, counted from its lowest point so far.
     balance = np.nancumsum(fallen - melted, axis=0)
     by_night = balance - np.minimum(np.minimum.accumulate(balance, axis=0), 0)
