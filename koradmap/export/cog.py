@@ -22,6 +22,7 @@ from koradmap.mapping import dataset
 from koradmap.plots import colours
 
 CACHE_BYTES = 2**27
+USUAL_BLOCK, LEAST_BLOCK = 512, 128  # cells along a side
 _IN_LEGEND = {unit.cf: f" {unit.label}" for unit in dataset.ALL_UNITS} | {
     "degree": "°",
     "1": "",
@@ -62,7 +63,7 @@ def cog_sink(
     The format cannot be written piecemeal, so tiles gather in one sparse scratch file first.
     """
     crs, transform = dataset.georeference(data)
-    block = 16 * math.ceil(max(data.chunks["y"][0], data.chunks["x"][0]) / 16)  # as TIFF demands
+    block = _tiff_block(max(data.chunks["y"][0], data.chunks["x"][0]))
     low, high = np.full((2, len(bands)), np.nan)
     with (
         _as_os_error(),
@@ -83,14 +84,19 @@ def cog_sink(
                 np.fmax(high, np.fmax.reduce(tile, axis=(1, 2)), out=high)
 
             yield Sink(prepare, write)
-        place = {"wkt": crs.to_wkt(), "transform": [float(n) for n in transform.to_gdal()], **size}
+        code = crs.to_epsg(100)  # given a text, GDAL searches its database anew for each file
+        place = {
+            "crs": f"EPSG:{code}" if code else crs.to_wkt(),
+            "transform": [float(n) for n in transform.to_gdal()],
+            **size,
+        }
 
         def finish(at: int) -> None:
             band, view = bands[at], Path(scratch, f"{at}.vrt")
             unit = band.unit.replace("kW h", "kWh")
             text = render("band.vrt", band=band, unit=unit, number=at + 1, tags=tags, **place)
             view.write_text(text, "utf-8")
-            rasterio.shutil.copy(view, folder / f"{band.name}.tif", driver="COG", **_COG)
+            _copy_as_cog(view, folder / f"{band.name}.tif", max(size.values()))
             stops = zip(np.linspace(low[at], high[at], len(band.ramp)), band.ramp, strict=True)
             suffix = _IN_LEGEND.get(band.unit, f" {band.unit}")
             style = render("style.qml", stops=list(stops), suffix=suffix)
@@ -98,6 +104,21 @@ def cog_sink(
 
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
             list(pool.map(finish, np.flatnonzero(np.isfinite(low)).tolist()))
+
+
+def _tiff_block(cells: float) -> int:
+    """TIFF demands a multiple of 16."""
+    return 16 * math.ceil(cells / 16)
+
+
+def _copy_as_cog(source: Path, target: Path, longest_side: int) -> None:
+    """A small raster gets blocks that just fit it, as padding is as slow to pack as values are."""
+    block, across, settings = USUAL_BLOCK, math.ceil(longest_side / USUAL_BLOCK), {}
+    if across <= 2:
+        block = max(_tiff_block(longest_side / across), LEAST_BLOCK)
+        settings = {"COG_TMP_COMPRESSION": "NONE"}
+    with rasterio.Env(**settings):
+        rasterio.shutil.copy(source, target, driver="COG", blocksize=block, **_COG)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Latitudes, longitudes and coordinate reference systems."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,12 +59,18 @@ def metric_crs(lat: Floats, lon: Floats) -> CRS:
 
 def project(crs: Any, lat: ArrayLike, lon: ArrayLike) -> Floats:
     """One row of x, y for each place."""
-    return np.column_stack(Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat))
+    return np.column_stack(transformer(4326, crs).transform(lon, lat))
 
 
 def unproject(crs: Any, xy: Floats) -> tuple[Floats, Floats]:
     """Latitudes and longitudes."""
-    return Transformer.from_crs(crs, 4326, always_xy=True).transform(*xy.T)[::-1]
+    return transformer(crs, 4326).transform(*xy.T)[::-1]
+
+
+@lru_cache(maxsize=16)
+def transformer(source: Any, target: Any) -> Transformer:
+    """With x first. Making one takes as long as moving 20,000 points."""
+    return Transformer.from_crs(source, target, always_xy=True)
 
 
 def degrees_of(shapes: Any) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import rasterio
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.transform import Affine, array_bounds
@@ -22,7 +22,7 @@ from rasterio.windows import Window
 from koradmap.arrays import Floats, Ints
 from koradmap.errors import InputError, listed
 from koradmap.files import PathLike
-from koradmap.formats.coordinates import parse_crs
+from koradmap.formats.coordinates import parse_crs, transformer
 from koradmap.formats.datums import Bounds, CrsHint
 
 RasterInput = PathLike | Iterable[PathLike]
@@ -141,11 +141,11 @@ class Mosaic:
     def to(self, crs: Any, rows: Any, columns: Any) -> tuple[Floats, Floats]:
         """The centres of cells, as x and y in another CRS."""
         x, y = self.transform @ (np.add(columns, 0.5), np.add(rows, 0.5))
-        return Transformer.from_crs(self.crs, crs, always_xy=True).transform(x, y)
+        return transformer(self.crs, crs).transform(x, y)
 
     def cell_of(self, lat: Any, lon: Any) -> tuple[Ints, Ints, Any]:
         """The row and column at each place, and whether there is such a cell."""
-        xy = Transformer.from_crs(4326, self.crs, always_xy=True).transform(lon, lat)
+        xy = transformer(4326, self.crs).transform(lon, lat)
         right, down = ~self.transform @ tuple(np.nan_to_num(xy, posinf=1e30))
         inside = (down >= 0) & (down < self.shape[0]) & (right >= 0) & (right < self.shape[1])
         row, column = (np.where(inside, place, 0).astype(int) for place in (down, right))
@@ -234,7 +234,7 @@ def _span(sheet: Sheet | Mosaic, grid: Sheet) -> Floats:
     """The sheet's top, left, bottom and right, in the other's cells."""
     bounds = array_bounds(*sheet.shape, sheet.transform)
     if sheet.crs != grid.crs:
-        bounds = Transformer.from_crs(sheet.crs, grid.crs, always_xy=True).transform_bounds(*bounds)
+        bounds = transformer(sheet.crs, grid.crs).transform_bounds(*bounds)
     columns, rows = np.sort(~grid.transform @ (np.array(bounds[::2]), np.array(bounds[1::2])))
     return np.array([rows[0], columns[0], rows[1], columns[1]])
 

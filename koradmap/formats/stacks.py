@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from rasterio.transform import Affine
 
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed
 from koradmap.files import PathLike
-from koradmap.formats.coordinates import parse_crs
+from koradmap.formats.coordinates import parse_crs, transformer
 from koradmap.formats.datums import Bounds, CrsHint
 from koradmap.formats.layer_files import NAMED_LAYER
 from koradmap.formats.rasters import opened_raster, sheet_paths
@@ -56,7 +56,7 @@ class Stack:
         self, crs: CRS, bounds: Bounds
     ) -> tuple[Callable[[tuple[int, ...]], Floats], Affine]:
         """A reader of layers' means over these bounds, and their grid."""
-        to_own = Transformer.from_crs(crs, self.crs, always_xy=True)
+        to_own = transformer(crs, self.crs)
         west, south, east, north = to_own.transform_bounds(*bounds)
         picks, steps = {}, {}
         for axis, low, high in (("x", west, east), ("y", south, north)):

@@ -13,10 +13,11 @@ import dask.threaded
 import numpy as np
 from dask.delayed import delayed
 from numpy.typing import NDArray
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from koradmap import sun
 from koradmap.arrays import Flags, Floats
+from koradmap.formats.coordinates import transformer
 from koradmap.kriging.grid import Grid
 from koradmap.mapping.calibration import Calibration
 from koradmap.mapping.fields import Predictor
@@ -106,9 +107,9 @@ class GridPredictor:
             self._predict = self._predict or self.calibration.predictor(self.engine, self.part)
         rows, columns = np.nonzero(land)
         xy = x[columns], y[rows]
-        lon, lat = Transformer.from_crs(self.crs, 4326, always_xy=True).transform(*xy)
+        lon, lat = transformer(self.crs, 4326).transform(*xy)
         if self.crs != self.working_crs:
-            xy = Transformer.from_crs(self.crs, self.working_crs, always_xy=True).transform(*xy)
+            xy = transformer(self.crs, self.working_crs).transform(*xy)
         tile = np.full(shape, np.nan, "float32")
         found = self._predict(np.column_stack(xy), self._h0(lat, lon))
         for target, steps in zip(tile, found, strict=True):

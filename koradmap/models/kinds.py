@@ -21,6 +21,7 @@ Coefficients = dict[str, dict[str, float]]
 
 ROWS_PER_COEFFICIENT = 3
 MOST_ROWS = 60_000  # for an iterative fit: more would change it by less than its noise
+CACHED_ROWS = 16_000  # whose terms the processor's cache holds
 _BOUNDS = {
     "c": (0.05, 5),
     "C": (0, 1),
@@ -174,15 +175,18 @@ class Hybrid(Model):
         return coefficients
 
     def predict(self, rows: Rows, coefficients: Coefficients) -> Floats:
-        names, terms, pattern = self._terms(rows)
+        names = self.coefficient_names("+".join(self.groups))
         table = np.full((len(names), 2 ** len(self.groups)), np.nan)
         for label, bits in self._combinations():  # the richer overwrite the poorer
             if label in coefficients:
                 able = np.arange(table.shape[1]) & bits == bits
                 table[:, able] = [[coefficients[label].get(name, 0.0)] for name in names]
-        result = np.zeros(len(pattern))
-        for values, term in zip(table, terms, strict=True):
-            result += values.take(pattern) * term
+        result = np.zeros(len(rows["h0"]))
+        for start in range(0, len(result), CACHED_ROWS):
+            block = slice(start, start + CACHED_ROWS)
+            _, terms, pattern = self._terms(take(rows, block))
+            for values, term in zip(table, terms, strict=True):
+                result[block] += values.take(pattern) * term
         return result
 
     def _terms(self, rows: Rows) -> tuple[list[str], list[Floats], Any]:

@@ -175,9 +175,13 @@ def _judge_recorders(
 
 
 def _stuck(readings: SensorMonths, near: Neighbours) -> Flags:
-    usual = near.median(readings.repeats)
-    usual = np.where(np.isfinite(usual), usual, nanmedian(readings.repeats, least=3)[:, None])
-    return (readings.repeats >= STUCK_DAYS) & ~(readings.repeats < RUN_OVER_NEIGHBOURS * usual)
+    stuck = readings.repeats >= STUCK_DAYS
+    months = stuck.any(axis=1)  # they are few, and the neighbours' median is costly
+    repeats = readings.repeats[months]
+    usual = near.median(repeats)
+    usual = np.where(np.isfinite(usual), usual, nanmedian(repeats, least=3)[:, None])
+    stuck[months] &= ~(repeats < RUN_OVER_NEIGHBOURS * usual)
+    return stuck
 
 
 def _log(top: Floats, bottom: Floats | float) -> Floats:
