@@ -26,8 +26,8 @@ from koradmap.export.templating import render
 from koradmap.formats.angles import position_in
 from koradmap.formats.coordinates import degrees_of
 from koradmap.language import translator
-from koradmap.mapping import dataset
 from koradmap.mapping.areas import area
+from koradmap.mapping.units import UNITS, unit_name, unit_of
 from koradmap.plots import colours, pictures
 
 MOST_ROWS, MOST_SHAPES = 100, 2000  # that are shown; a download has all
@@ -193,8 +193,8 @@ class Atlas:
         _, ramp = translator(asked.language), colours.ERROR if "std" in kind else colours.RADIATION
         if kind == "pv_yield":
             return values, ramp, _("kWh/kWp a year") if period == "annual" else _("kWh/kWp a month")
-        wanted = dataset.UNITS[dataset.unit_name(units)]
-        factor = np.float32(wanted.per_mj / dataset.unit_of(self.maps).per_mj)
+        wanted = UNITS[unit_name(units)]
+        factor = np.float32(wanted.per_mj / unit_of(self.maps).per_mj)
         values = (values * factor).assign_attrs(values.attrs, units=wanted.cf)
         return values, ramp, wanted.label.replace("day", _("day"))
 

@@ -19,11 +19,12 @@ from koradmap.arrays import Floats
 from koradmap.export.stream import Corner, Sink
 from koradmap.export.templating import render
 from koradmap.mapping import dataset
+from koradmap.mapping.units import ALL_UNITS
 from koradmap.plots import colours
 
 CACHE_BYTES = 2**27
 USUAL_BLOCK, LEAST_BLOCK = 512, 128  # cells along a side
-_IN_LEGEND = {unit.cf: f" {unit.label}" for unit in dataset.ALL_UNITS} | {
+_IN_LEGEND = {unit.cf: f" {unit.label}" for unit in ALL_UNITS} | {
     "degree": "°",
     "1": "",
 }

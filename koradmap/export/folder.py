@@ -21,6 +21,7 @@ from koradmap.export.zarr import zarr_sink
 from koradmap.files import check_space, publishing, size_text
 from koradmap.mapping import dataset
 from koradmap.mapping.calibration import Calibration, Calibrator
+from koradmap.mapping.units import unit_of
 from koradmap.mapping.validation import measurements, validate, validation_scores
 from koradmap.quality.findings import findings
 from koradmap.quality.network import Network
@@ -116,7 +117,7 @@ def _station_layer(
     validation: pd.DataFrame | None,
 ) -> gpd.GeoDataFrame:
     """One point for each site, with means over the months that it has."""
-    found, unit = calibration.stations, dataset.unit_of(maps)
+    found, unit = calibration.stations, unit_of(maps)
     shown = ["station", "name", "name_ko", "lat", "lon", "elevation"]
     sites = network.sites[network.sites.columns.intersection(shown)].assign(
         sunshine_months=np.isfinite(network.recorders.mean).sum(axis=0),

@@ -17,6 +17,7 @@ from koradmap.export.stream import Sink, stream, tiled
 from koradmap.files import PathLike, publishing
 from koradmap.mapping import dataset
 from koradmap.mapping.means import Averager
+from koradmap.mapping.units import unit_of
 from koradmap.plots import colours
 from koradmap.records.schema import MEAN_DAYS
 
@@ -70,7 +71,7 @@ def export_geotiffs(
 
 
 def geotiff_sink(maps: xr.Dataset, folder: Path, every_month: bool) -> AbstractContextManager[Sink]:
-    averager, unit = Averager.of(maps), dataset.unit_of(maps).cf
+    averager, unit = Averager.of(maps), unit_of(maps).cf
     span = f"{averager.months.min()} to {averager.months.max()}"
     periods = [{key: f"{name} mean, {span}" for key, name in PERIODS.items()}]
     periods += [{str(month): str(month) for month in averager.months}] * every_month

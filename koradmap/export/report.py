@@ -23,6 +23,7 @@ from koradmap.kriging.grid import burn
 from koradmap.language import translator
 from koradmap.mapping import dataset
 from koradmap.mapping.calibration import Calibration
+from koradmap.mapping.units import unit_of
 from koradmap.mapping.validation import validation_scores
 from koradmap.plots import colours, pictures
 from koradmap.records.schema import MJ_PER_KWH
@@ -43,7 +44,7 @@ class Results:
 
 def write_report(results: Results, folder: Path, language: str) -> dict[str, Any]:
     """Drawn from the GeoTIFFs in `folder`, to show what was written. Returns the headline."""
-    maps, unit = results.maps, dataset.unit_of(results.maps)
+    maps, unit = results.maps, unit_of(results.maps)
     periods = {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
     names = [f"{kind}_{key}" for kind in _RAMPS for key in periods]
     with ThreadPoolExecutor(2) as pool:

@@ -14,6 +14,7 @@ from koradmap.ground.shading import TerrainModel
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary, area
 from koradmap.mapping.resource import maps_or_bundled
+from koradmap.mapping.units import unit_of
 
 GROUND = {
     "slope": (shading.SLOPE, "Slope", "degree"),
@@ -81,7 +82,7 @@ def terrain(
 
 
 def _as_dataset(model: TerrainModel, maps: xr.Dataset) -> xr.Dataset:
-    dem, unit, layers = model.dem, dataset.unit_of(maps).cf, model.lazily()
+    dem, unit, layers = model.dem, unit_of(maps).cf, model.lazily()
     described = {
         "ghi": (shading.GHI, "Mean daily irradiation of the slope", unit),
         "direct": (shading.DIRECT, "Mean daily beam irradiation of the slope", unit),

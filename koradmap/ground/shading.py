@@ -18,6 +18,7 @@ from koradmap.kriging.grid import burn
 from koradmap.mapping import dataset
 from koradmap.mapping.resource import Resource, resource
 from koradmap.mapping.tiles import by_tile, cell_indices
+from koradmap.mapping.units import unit_of
 
 INSTANTS = 64  # in a day
 TYPICAL_CLEARNESS = 0.5  # sets how the beam is spread over the day, not how much there is
@@ -68,7 +69,7 @@ class TerrainModel:
         cell = np.hypot(*dem.middle_steps).min()
         # Small enough to be one plane, and large against the margin that is read around it.
         side = 512 if cell < 10 else 256 if cell < 150 else 64
-        reach, per_mj = dem.reach(dem.middle_steps), dataset.unit_of(maps).per_mj
+        reach, per_mj = dem.reach(dem.middle_steps), unit_of(maps).per_mj
         return cls(dem, found, reach, side, albedo, per_mj, land)
 
     def lazily(self) -> da.Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,12 @@ from pyproj import CRS
 from rasterio.transform import Affine
 
 from koradmap.arrays import Floats
-from koradmap.errors import InputError, check_choice, import_extra
+from koradmap.errors import InputError, import_extra
 from koradmap.files import PathLike
 from koradmap.kriging.grid import Grid
 from koradmap.mapping.uncertainty import Persistence
-from koradmap.records.schema import DAY, HOUR, MJ_PER_KWH, MONTH, Step, days_in
+from koradmap.mapping.units import HOURLY_UNITS, UNITS
+from koradmap.records.schema import DAY, HOUR, MONTH, Step, days_in
 
 FORMAT = 2
 # Monthly maps keep format 1, so that every release opens them. It would misread days as months.
@@ -31,31 +32,6 @@ Maps = PathLike | xr.Dataset
 _QUANTITY = "surface_downwelling_shortwave_flux_in_air"
 _VARIABLES = ("ghi", "ghi_std", "time", "x", "y", "spatial_ref")
 _CORRELATION = "error_correlation_"
-
-
-class Unit(NamedTuple):
-    per_mj: float
-    cf: str
-    label: str
-
-
-UNITS = {
-    "MJ": Unit(1.0, "MJ m-2 day-1", "MJ/m²/day"),
-    "kWh": Unit(1 / MJ_PER_KWH, "kW h m-2 day-1", "kWh/m²/day"),  # UDUNITS knows no kWh
-}
-
-
-HOURLY_UNITS = {
-    name: Unit(unit.per_mj, unit.cf.replace("day-1", "h-1"), unit.label.replace("/day", "/h"))
-    for name, unit in UNITS.items()
-}
-ALL_UNITS = (*UNITS.values(), *HOURLY_UNITS.values())
-
-
-def unit_name(units: str) -> str:
-    name = {name.lower(): name for name in UNITS}.get(str(units).lower(), units)
-    check_choice("units", name, UNITS)
-    return name
 
 
 def assemble(
@@ -297,13 +273,6 @@ def georeference(data: xr.Dataset | xr.DataArray) -> tuple[CRS, Affine]:
         steps.append(step if np.allclose(gaps, step, rtol=1e-6, atol=0) else gaps.mean())
     width, height = steps
     return CRS(about["crs_wkt"]), Affine(width, 0, x[0] - width / 2, 0, height, y[0] - height / 2)
-
-
-def unit_of(maps: xr.Dataset) -> Unit:
-    for unit in ALL_UNITS:
-        if maps["ghi"].attrs.get("units") == unit.cf:
-            return unit
-    raise InputError('The maps do not state their unit. Set ghi.attrs["units"] = "MJ m-2 day-1".')
 
 
 def persistence_of(maps: xr.Dataset) -> Persistence:

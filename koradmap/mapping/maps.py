@@ -29,6 +29,7 @@ from koradmap.mapping.covariates import Covariates
 from koradmap.mapping.describing import describe, warn_of_missing_days
 from koradmap.mapping.tiles import MOST_STEPS, GridPredictor
 from koradmap.mapping.uncertainty import Persistence
+from koradmap.mapping.units import UNITS, unit_name
 from koradmap.models.fitted import FittedModel, as_json
 from koradmap.progress import progress
 from koradmap.quality.network import Network
@@ -179,7 +180,7 @@ def lazy_maps(
     inputs: str,
 ) -> xr.Dataset:
     check_choice("engine", engine, ENGINES)
-    units, grid = dataset.unit_name(units), extent.grid
+    units, grid = unit_name(units), extent.grid
     network, surface, fields = calibrator.network, calibration.surface, calibration.fields
     if fields:
         warn_of_missing_days(fields)
@@ -190,9 +191,7 @@ def lazy_maps(
         step, parts, times = "monthly", [slice(0, len(network.months))], network.months
         shown = surface.mapped | (network.days.bins.most_days > 1)
     shared = engine, grid.crs, network.crs, network.months, network.utc_offset
-    predictors = [
-        GridPredictor(calibration, part, *shared, dataset.UNITS[units].per_mj) for part in parts
-    ]
+    predictors = [GridPredictor(calibration, part, *shared, UNITS[units].per_mj) for part in parts]
     side = tiles.tile_side(max(part.stop - part.start for part in parts))
     both = da.concatenate([predictor.lazily(grid, side) for predictor in predictors], axis=1)
     # What the records only brush at their ends, as with a midnight stamp, is left out.

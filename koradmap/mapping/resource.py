@@ -15,6 +15,7 @@ from koradmap.errors import InputError, held_back, listed, note
 from koradmap.formats.coordinates import project
 from koradmap.mapping import dataset
 from koradmap.mapping.means import ANNUAL, Averager
+from koradmap.mapping.units import unit_of
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
 
 COAST_M = 2000  # land this far off the maps, such as a new polder, takes the nearest cell's values
@@ -88,7 +89,7 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
     window = window.isel(x=slice(None, None, stride), y=slice(None, None, stride))
     averager = Averager.of(maps)
     parts = [_reduced(averager, ghi, std) for ghi, std in dataset.strips(window)]
-    layers = np.concatenate(parts, axis=1) / np.float32(dataset.unit_of(maps).per_mj)
+    layers = np.concatenate(parts, axis=1) / np.float32(unit_of(maps).per_mj)
     mapped = any_value(layers[Resource.MONTHS], 0)
     if not mapped.any():
         return None

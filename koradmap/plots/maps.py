@@ -14,6 +14,7 @@ from rasterio.transform import array_bounds
 from koradmap.errors import InputError, check_range, import_extra
 from koradmap.mapping import dataset
 from koradmap.mapping.means import climatology
+from koradmap.mapping.units import ALL_UNITS
 from koradmap.plots import colours, pictures
 from koradmap.plots.figures import axes
 from koradmap.records.schema import MEAN_DAYS
@@ -194,4 +195,4 @@ def _draw(ax: Axes, layer: xr.DataArray, ramp: tuple[str, ...], low: float, high
 
 
 def _unit(layer: xr.DataArray) -> str:
-    return {unit.cf: unit.label for unit in dataset.ALL_UNITS}.get(layer.attrs.get("units", ""), "")
+    return {unit.cf: unit.label for unit in ALL_UNITS}.get(layer.attrs.get("units", ""), "")

@@ -12,6 +12,7 @@ from koradmap.formats.coordinates import unproject
 from koradmap.mapping import dataset
 from koradmap.mapping.means import climatology
 from koradmap.mapping.resource import maps_or_bundled
+from koradmap.mapping.units import unit_of
 from koradmap.power.climate import monthly_yields
 from koradmap.power.system import PVSystem
 
@@ -43,7 +44,7 @@ def yield_maps(maps: dataset.Maps | None = None, *, system: PVSystem | None = No
     """
     with dataset.opened(maps_or_bundled(maps)) as held:
         means = climatology(held)
-        ghi = means["ghi"].to_numpy() / dataset.unit_of(held).per_mj
+        ghi = means["ghi"].to_numpy() / unit_of(held).per_mj
     rows, columns = np.nonzero(np.isfinite(ghi).all(axis=0))
     if not len(rows):
         raise InputError("Yield needs maps of all twelve months. Make them for whole years.")

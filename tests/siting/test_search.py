@@ -137,7 +137,11 @@ def test_terrain_s_table_is_within_a_percent_of_the_chain(maps):
     assert ranked["pv_yield_p50"].tolist() == pytest.approx(chain, rel=0.01)
     assert chain[0] > 1.01 * chain[-1]  # the points differ by more than that tolerance
     assert ranked["pv_yield_p50"].is_monotonic_decreasing
-    assert not ranked["within_error_of_next"][:-1].all()  # by the maps' whole error, all would tie
+    ends = km.rank(ranked.iloc[[0, -1]][["geometry"]], maps, dem="hills.tif", by="yield")
+    best, worst = ends["pv_yield_p50"]
+    map_error = ends["ghi_annual_std_kwh"][0] / ends["ghi_annual_kwh"][0]
+    assert best / worst - 1 < 2**0.5 * map_error  # by the maps' whole error, they would tie
+    assert not ends["within_error_of_next"][0]
 
 
 @pytest.mark.skipif(not shutil.which("gdaldem"), reason="needs GDAL's programs")
