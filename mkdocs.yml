@@ -24,10 +24,14 @@ plugins:
             show_source: false
 nav:
   - Start: index.md
-  - records.md
+  - 한국어: README.ko.md
+  - atlas.md
   - maps.md
-  - accuracy.md
+  - weather.md
   - siting.md
+  - land.md
+  - records.md
+  - accuracy.md
   - models.md
   - performance.md
   - python.md
