@@ -1,5 +1,7 @@
-"""Array types, and NaN-aware reductions that stay quiet on an empty slice."""
+"""Array types, threads for them, and NaN-aware reductions that stay quiet on an empty slice."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
@@ -10,6 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+MOST_THREADS = 4  # more would mostly wait for Python's lock, each with its own arrays
+
+
+def thread_pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS))
 
 
 def one_blas_thread() -> AbstractContextManager[object]:

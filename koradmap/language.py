@@ -5,6 +5,7 @@ import os
 import tomllib
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from koradmap.errors import check_choice
@@ -36,3 +37,9 @@ def translator(language: str) -> Callable[..., str]:
 @cache
 def korean() -> dict[str, str]:
     return tomllib.loads(Path(__file__).with_name("korean.toml").read_text("utf-8"))
+
+
+def hangul_fonts() -> list[Path]:
+    """For a system that has none. Their package is not imported, as it would restyle every plot."""
+    spec = find_spec("koreanize_matplotlib")
+    return [Path(spec.origin).parent / "fonts/NanumGothic.ttf"] if spec and spec.origin else []

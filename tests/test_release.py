@@ -135,3 +135,21 @@ def test_records_and_models_of_format_1(name, bundled):
         assert np.sum(
             km.estimate(records, FIXTURES / "format-1" / model)["ghi_estimated"]
         ) == pytest.approx(total, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "last", "count", "unit", "mean", "error"),
+    [
+        ("daily.nc", "2022-05-07", 7, "MJ m-2 day-1", 26.8545, 1.48067),
+        ("hourly.nc", "2023-05-03 00:00", 24, "kW h m-2 h-1", 0.314815, 0.023211),
+    ],
+)
+def test_maps_of_format_2(name, last, count, unit, mean, error):
+    """Expected values are those of the maps that were written, before they were."""
+    with km.open_maps(FIXTURES / "format-2" / name) as maps:
+        assert maps.attrs["koradmap_format"] == 2
+        assert maps["time"][-1] == np.datetime64(last)
+        assert maps["ghi"].attrs["units"] == unit
+        assert float(maps["ghi"].mean()) == pytest.approx(mean, rel=1e-4)
+        assert float(maps["ghi_std"].mean()) == pytest.approx(error, rel=1e-4)
+        assert len(km.export_geotiffs(maps, "out")) == 2 * count

@@ -17,7 +17,7 @@ from koradmap.atlas import uploads
 from koradmap.atlas.content import Atlas, Download, Question
 from koradmap.errors import InputError, KoradmapError, held_back, missing_extra
 from koradmap.export.templating import render
-from koradmap.language import LANGUAGES, translator
+from koradmap.language import LANGUAGES, hangul_fonts, translator
 
 ROUTES = {
     "GET": ("base", "layer", "geotiff", "find", "site", "report", "typical", "result"),
@@ -36,7 +36,8 @@ POLICY = (
     f"default-src 'self'; img-src 'self' data: {BACKGROUNDS}; style-src 'self' 'unsafe-inline'; "
     "frame-ancestors 'none'; form-action 'none'"
 )
-_TYPES = {".js": "text/javascript", ".css": "text/css"}  # Windows's registry may have these wrong
+# Windows's registry may have these wrong.
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".ttf": "font/ttf"}
 
 
 class AtlasServer(ThreadingHTTPServer):
@@ -77,7 +78,7 @@ def _static_files() -> dict[str, Path]:
     if spec is None or spec.origin is None:
         raise missing_extra("django-leaflet", "atlas")
     leaflet, own = Path(spec.origin).parent / "static/leaflet", Path(__file__).with_name("static")
-    files = [leaflet / "leaflet.js", leaflet / "leaflet.css", *own.iterdir()]
+    files = [leaflet / "leaflet.js", leaflet / "leaflet.css", *own.iterdir(), *hangul_fonts()]
     return {f"/{file.name}": file for file in files}
 
 

@@ -1,10 +1,8 @@
 """Cloud-optimised GeoTIFFs with QGIS styles, from a stream of tiles."""
 
 import math
-import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +13,7 @@ import rasterio.shutil
 import xarray as xr
 from rasterio.windows import Window
 
-from koradmap.arrays import Floats
+from koradmap.arrays import Floats, thread_pool
 from koradmap.export.stream import Corner, Sink
 from koradmap.export.templating import render
 from koradmap.mapping import dataset
@@ -103,7 +101,7 @@ def cog_sink(
             style = render("style.qml", stops=list(stops), suffix=suffix)
             (folder / f"{band.name}.qml").write_text(style, "utf-8")
 
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        with thread_pool() as pool:
             list(pool.map(finish, np.flatnonzero(np.isfinite(low)).tolist()))
 
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ import rasterio
 import xarray as xr
 from rasterio.transform import Affine
 
-from koradmap.arrays import Floats
+from koradmap.arrays import Floats, thread_pool
 from koradmap.export.geotiff import PERIODS
 from koradmap.export.templating import render
 from koradmap.kriging.fitting import empirical
@@ -47,7 +46,7 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
     maps, unit = results.maps, unit_of(results.maps)
     periods = {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
     names = [f"{kind}_{key}" for kind in _RAMPS for key in periods]
-    with ThreadPoolExecutor(2) as pool:
+    with thread_pool() as pool:
         drawn = dict(zip(names, pool.map(partial(_drawn, folder), names), strict=True))
     rasters = {name: values for name, (values, _) in drawn.items()}
     layers = {name: picture for name, (_, picture) in drawn.items()}

@@ -1,13 +1,20 @@
 """Score the maps at the pyranometers, each left out of the whole road in turn."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from koradmap.arrays import Flags, Floats, Ints, any_value, nanmean, one_blas_thread, ratio
+from koradmap.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    any_value,
+    nanmean,
+    one_blas_thread,
+    ratio,
+    thread_pool,
+)
 from koradmap.errors import InputError, check_choice, note, warn
 from koradmap.files import PathLike
 from koradmap.kriging.ordinary import same_spot
@@ -102,7 +109,7 @@ def validate(calibrator: Calibrator, leave_out: str = "station") -> pd.DataFrame
     folds = [groups == group for group in np.unique(groups[any_value(measured, 0)])]
     found = np.full((4, *measured.shape), np.nan)
     # Folds are alike in size, so threads gain more than the linear algebra's own would.
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
+    pool = thread_pool()
     with one_blas_thread(), pool, progress("Validating") as advance:
         results = pool.map(
             lambda out: _fold(calibrator, out, leave_out != "pyranometer", h0[:, out]), folds

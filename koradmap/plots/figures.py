@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from koradmap.files import replacing
+from koradmap.language import hangul_fonts
 
 BLUE, ORANGE, GREY = "#2b66a0", "#e8703f", "#8a8a8a"
 _KOREAN_FONTS = ("Malgun Gothic", "AppleGothic", "NanumGothic", "Noto Sans CJK KR", "Noto Sans KR")
@@ -47,7 +47,7 @@ def save(draw: Callable[[Axes], Any], path: Path, size: tuple[float, float] = (9
 @cache
 def _fonts() -> list[str]:
     """The system's Korean fonts, and last the one that comes with koreanize-matplotlib."""
-    if (spec := find_spec("koreanize_matplotlib")) and spec.origin:
-        font_manager.fontManager.addfont(Path(spec.origin).parent / "fonts/NanumGothic.ttf")
+    for file in hangul_fonts():
+        font_manager.fontManager.addfont(file)
     installed = font_manager.fontManager.get_font_names()
     return ["DejaVu Sans", *(name for name in _KOREAN_FONTS if name in installed)]

@@ -1,13 +1,14 @@
 """The quick form of the chain: many years of days, condensed to a few kinds in each month."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from koradmap import sun
-from koradmap.arrays import Floats, Ints, nanmean, ratio
+from koradmap.arrays import Floats, Ints, nanmean, ratio, thread_pool
 from koradmap.defaults import LocalAir
 from koradmap.formats.coordinates import in_korea, project
 from koradmap.ground.sky import kinds_of_day
@@ -135,19 +136,22 @@ def monthly_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> tuple
     group = _groups(position)
     centres = position.groupby(group).mean()
     usual = pd.DataFrame(ghi).groupby(group).mean().to_numpy()
-    months, tilts = [], []
-    for start in range(0, len(centres), _GROUPS_AT_ONCE):
-        some = slice(start, start + _GROUPS_AT_ONCE)
-        days = climate_days(centres[some], korean_climate(centres[some]), usual[some])
-        plants = Plants.of(days, system)
-        tilts.append(plants.tilt())
-        months.append(plants.monthly(plants.run(tilts[-1]).ac))
+    batches = [slice(at, at + _GROUPS_AT_ONCE) for at in range(0, len(centres), _GROUPS_AT_ONCE)]
+    days = (climate_days(centres[b], korean_climate(centres[b]), usual[b]) for b in batches)
+    with thread_pool() as pool:
+        months, tilts = zip(*pool.map(partial(_yields_and_tilts, system), days), strict=True)
     # Within a group, yield follows each month's radiation, and the air's fall with height.
     energy = np.nan_to_num(np.vstack(months)[group] * ratio(ghi, usual[group]))
     if isinstance(system.air_temperature, LocalAir):
         higher = position["elevation"].to_numpy() - centres["elevation"].to_numpy()[group]
         energy *= 1 - LAPSE_PER_M * higher[:, None] * system.temperature_coefficient / 100
     return energy, np.concatenate(tilts)[group]
+
+
+def _yields_and_tilts(system: PVSystem, days: Weather) -> tuple[Floats, Floats]:
+    plants = Plants.of(days, system)
+    tilts = plants.tilt()
+    return plants.monthly(plants.run(tilts).ac), tilts
 
 
 def _groups(position: pd.DataFrame) -> Ints:
