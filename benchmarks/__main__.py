@@ -1,9 +1,12 @@
 """python -m benchmarks [NAME ...]: each peer beside koradmap, on the same work, in one run."""
 
+import compileall
 import os
 import platform
 import sys
 from importlib import import_module
+
+import koradmap
 
 NAMES = [
     "kriging",
@@ -27,6 +30,7 @@ if __name__ == "__main__":
         f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python "
         f"{platform.python_version()}"
     )
+    compileall.compile_dir(koradmap.__path__[0], quiet=1)  # as pip has done for the peers
     for name in sys.argv[1:] or NAMES:
         print(f"\n# {name}", flush=True)
         import_module(f"benchmarks.{name}").main()

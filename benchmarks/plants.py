@@ -23,8 +23,11 @@ def draw(months: pd.DataFrame, years: pd.DataFrame) -> None:
     left.set(xlim=(0, 200), ylim=(0, 200), title="Months, each unit-year scaled")
     left.set(xlabel="Predicted, kWh/kWp", ylabel="Measured, kWh/kWp")
     right.plot(years["p50"], years["measured"], "o", ms=4, color=BLUE)
-    right.axline((0, 0), slope=(years["p90"] / years["p50"]).median(), color=ORANGE, label="P90")
-    right.set(xlim=(700, 1600), ylim=(700, 1600), title="Whole years, unscaled")
+    right.axline(
+        (0, 0), slope=(years["p90"] / years["p50"]).median(), color=ORANGE, label="usual P90"
+    )
+    span = years["measured"].min() - 50, years["measured"].max() + 50
+    right.set(xlim=span, ylim=span, title="Whole years, unscaled")
     right.set(xlabel="P50, kWh/kWp")
     for ax in (left, right):
         ax.axline((0, 0), slope=1, color=GREY, lw=1, label="P50")

@@ -18,7 +18,7 @@ class Batched:
         self.points, self.variogram, self.inverse = points, variogram, system.inverse
         gaps = list(system.gaps(np.isnan(values)))
         self.weights = np.ascontiguousarray(system.solve(values, gaps)[0].T)
-        self.gaps = [gap for gap in gaps if len(gap[0])]
+        self.gaps = [gap for gap in gaps if len(gap.missing)]
         self.pattern = np.zeros(values.shape[1], int)  # of each field; 0 lacks no site
         for number, (_, fields, _) in enumerate(self.gaps, 1):
             self.pattern[fields] = number

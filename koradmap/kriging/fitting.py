@@ -118,14 +118,16 @@ def _blocks(xy: Floats, values: Floats) -> list[Block]:
 
 def _spans(present: Flags) -> Iterator[tuple[Ints, list[int]]]:
     shared, fields = np.zeros(len(present), bool), list[int]()
-    for field in np.flatnonzero(present.sum(axis=0) >= 3):
-        here = present[:, field]
-        if (shared & here).sum() < max(0.75 * here.sum(), 3):
+    counts = present.sum(axis=0).tolist()
+    for field, (here, count) in enumerate(zip(present.T, counts, strict=True)):
+        if count < 3:
+            continue
+        if np.count_nonzero(shared & here) < max(0.75 * count, 3):
             if fields:
                 yield np.flatnonzero(shared), fields
             shared, fields = here, []
         shared = shared & here
-        fields.append(int(field))
+        fields.append(field)
     if fields:
         yield np.flatnonzero(shared), fields
 

@@ -1,6 +1,7 @@
 """One kriging matrix, inverted once, that serves every field whatever sites it lacks."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -10,7 +11,15 @@ from koradmap.arrays import Flags, Floats, Ints
 from koradmap.errors import InputError
 from koradmap.kriging.variogram import Variogram
 
-Gap = tuple[Ints, Ints, Floats | None]
+GAPS_AT_ONCE = 16  # small products one by one would keep threads waiting for Python's lock
+
+
+class Gap(NamedTuple):
+    """Sites M that some fields lack."""
+
+    missing: Ints
+    fields: Ints
+    whiten: Floats | None  # W with WᵀW = Q[M, M]⁻¹; None where no site is left
 
 
 class System:
@@ -48,29 +57,43 @@ class System:
         """
         weights = self.inverse[:, : self.size] @ np.nan_to_num(values)
         precision = np.repeat(self.inverse.diagonal()[: self.size, None], values.shape[1], axis=1)
-        for missing, fields, whiten in gaps or self.gaps(np.isnan(values)):
-            if whiten is None:
-                weights[:, fields] = precision[:, fields] = np.nan
-            elif len(missing):
-                lost = whiten @ self.inverse[missing]
-                weights[:, fields] -= lost.T @ (whiten @ weights[missing[:, None], fields])
-                weights[missing[:, None], fields] = 0
-                precision[:, fields] -= np.einsum("ij,ij->j", lost, lost)[: self.size, None]
-        return weights, np.where(np.isnan(values), np.nan, precision)
+        solvable = []
+        for gap in gaps or self.gaps(np.isnan(values)):
+            if gap.whiten is None:
+                weights[:, gap.fields] = precision[:, gap.fields] = np.nan
+            elif len(gap.missing):
+                solvable.append(gap)
+        for start in range(0, len(solvable), GAPS_AT_ONCE):
+            self._drop_sites(solvable[start : start + GAPS_AT_ONCE], weights, precision)
+        present = ~np.isnan(values)
+        weights[: self.size] *= present
+        return weights, np.where(present, precision, np.nan)
+
+    def _drop_sites(self, gaps: list[Gap], weights: Floats, precision: Floats) -> None:
+        """Apply the gaps' low-rank terms in place. Each has its own rows of one stacked W."""
+        fields = np.concatenate([gap.fields for gap in gaps])
+        whiten = np.zeros((sum(len(gap.missing) for gap in gaps), self.size))
+        applies = np.zeros((len(whiten), len(fields)))
+        row = column = 0
+        for gap in gaps:
+            rows = slice(row, row := row + len(gap.missing))
+            columns = slice(column, column := column + len(gap.fields))
+            whiten[rows, gap.missing], applies[rows, columns] = gap.whiten, 1
+        lost = whiten @ self.inverse[: self.size]
+        weights[:, fields] -= lost.T @ (applies * (whiten @ weights[: self.size, fields]))
+        precision[:, fields] -= (lost[:, : self.size] ** 2).T @ applies
 
     def gaps(self, absent: Flags) -> Iterator[Gap]:
-        """For each pattern of missing sites: they, its fields, and W with WᵀW = Q[M, M]⁻¹.
-
-        W is None where no site is left.
-        """
+        """One for each pattern of missing sites."""
         patterns: dict[bytes, list[int]] = {}
         for field, pattern in enumerate(np.ascontiguousarray(absent.T)):
             patterns.setdefault(pattern.tobytes(), []).append(field)
         for fields in patterns.values():
-            missing = np.flatnonzero(absent[:, fields[0]])
+            missing = absent[:, fields[0]].nonzero()[0]
             whiten: Floats | None = np.zeros((0, 0))
             if len(missing):
-                factor, failed = lapack.dpotrf(self.inverse[missing[:, None], missing], lower=True)
+                among = self.inverse.take(missing, axis=0).take(missing, axis=1)
+                factor, failed = lapack.dpotrf(among, lower=True)
                 empty = failed or len(missing) == self.size
                 whiten = None if empty else lapack.dtrtri(factor, lower=True)[0]
-            yield missing, np.array(fields), whiten
+            yield Gap(missing, np.array(fields), whiten)

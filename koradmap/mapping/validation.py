@@ -1,6 +1,5 @@
 """Score the maps at the pyranometers, each left out of the whole road in turn."""
 
-
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
