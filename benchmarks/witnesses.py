@@ -94,7 +94,7 @@ def rivals() -> None:
     show("RMSE % on the same healthy station-months", rows, ".3g")
 
 
-def planted_faults(year: int = 2022, trials: int = 100, seed: int = 0) -> None:
+def planted_faults(year: int = 2022, trials: int = 200, seed: int = 0) -> None:
     """Three pyranometers read 20% low and one recorder 30% low, from a month on."""
     records = of_year(km.datasets.daily(), year)
     land = km.make_maps(records, resolution=3000)["ghi"][0].to_series().dropna()
@@ -123,7 +123,7 @@ def main() -> None:
     warnings.simplefilter("ignore", km.KoradmapWarning)
     default = km.cross_validate(years=(2020, 2023))
     islands(default)
-    for year in (2022, 2021):
+    for year in (2021, 2022, 2023):
         planted_faults(year)
     if have_data():
         covariates(default)

@@ -1,4 +1,4 @@
-"""Draw the README's picture from the default maps: python docs/picture.py maps"""
+"""Draw the picture of maps.md from the default maps: python docs/picture.py maps"""
 
 import sys
 from pathlib import Path

@@ -24,31 +24,38 @@ def calibration_factors(screening: Screening, xy: Floats) -> Floats:
     own, factors = screening.of(at), np.where(screening.flagged, np.nan, 1.0)
     healthy = _during(own, Fault.NONE)
     near = Neighbours(xy[at], any_value(healthy[0], 0))
-    clear_days, against_sunshine = (_running(table, SPELL_MONTHS) for table in healthy)
+    clear_days, against_sunshine = (_running(table, SPELL_MONTHS) for table in healthy[:2])
     around = np.nan_to_num(near.median(clear_days))
     against_sunshine -= np.nan_to_num(near.median(against_sunshine))
     # Where its own sunshine is as dull or as bright as the pyranometer, that is the climate.
     bias = INSTRUMENT_SHARE * agreed(clear_days - around, SUNSHINE_SUPPORT * against_sunshine)
     levels = np.where(own.flagged, np.nan, np.nan_to_num(bias))
     usual_bias = np.nan_to_num(_running(levels, HEALTHY_MONTHS))
-    usual_clear, usual_other = (_running(table, HEALTHY_MONTHS) for table in healthy)
+    usual = [_running(table, HEALTHY_MONTHS) for table in healthy]
     for fault in (Fault.LOW, Fault.HIGH):
+        if not (own.fault == fault).any():
+            continue
         spells = _during(own, fault)
-        clear, other = (_running(table, SPELL_MONTHS, SHORTEST_SPELL) for table in spells)
-        on_clear_days, by_sunshine = clear - usual_clear, other - usual_other
-        step = (on_clear_days + by_sunshine) / 2  # each has a seasonal swing of its own
-        level = np.where(np.isnan(step), clear - around, step + usual_bias)
+        faulty = [_running(table, SPELL_MONTHS, SHORTEST_SPELL) for table in spells]
+        step = _mean_step(*np.subtract(faulty, usual), near.remote)
+        level = np.where(np.isnan(step), faulty[0] - around, step + usual_bias)
         steady = (_is_steady(spells[0]) | _is_steady(spells[1])) & (np.abs(level) < MOST_FACTOR)
         levels = np.where((own.fault == fault) & steady, level, levels)
     factors[:, at] = np.exp(levels)
     return factors
 
 
+def _mean_step(clear_days: Floats, sunshine: Floats, neighbours: Floats, remote: Flags) -> Floats:
+    """Each reference has a seasonal swing of its own. Far neighbours have another climate."""
+    with_neighbours = (clear_days + sunshine + neighbours) / 3
+    return np.where(remote | np.isnan(neighbours), (clear_days + sunshine) / 2, with_neighbours)
+
+
 def recorder_repairs(screening: Screening) -> Floats:
     """The factor that puts right a sunshine recorder which reads steadily low; else NaN."""
     repairs = np.full(screening.fault.shape, np.nan)
     at = (screening.fault == Fault.LOW).any(axis=0)
-    clear_days, against_pyranometer = _during(screening.of(at), Fault.LOW)
+    clear_days, against_pyranometer, _ = _during(screening.of(at), Fault.LOW)
     level = _running(clear_days, SPELL_MONTHS)
     denied = SUNSHINE_SUPPORT * _running(against_pyranometer, SPELL_MONTHS) > level
     plain = _is_steady(clear_days) & ~denied & (-level > LEAST_REPAIR) & (-level < MOST_FACTOR)
@@ -57,8 +64,8 @@ def recorder_repairs(screening: Screening) -> Floats:
 
 
 def _during(screening: Screening, fault: Fault) -> list[Floats]:
-    """The log ratios on clear days and against the other sensor, in the months of that state."""
-    tables = screening.clear_days, screening.other_sensor
+    """The log ratios against the three references, in the months of that state."""
+    tables = screening.clear_days, screening.other_sensor, screening.neighbours
     return [np.where(screening.fault == fault, table, np.nan) for table in tables]
 
 
