@@ -24,8 +24,8 @@ from koradmap.power.snow import Snow, snow_cover
 
 USUAL_TILT = 20  # where the operator does not say
 ONE_SITE_M, NO_SITE = 3000, -1
-SHADE_ANGLES = (23, 24, 25, 26, 27)
-SNOWS = [Snow(0.5, *values) for values in product((2, 3, 4), (0.4, 0.6, 0.8, 1.0))]
+SHADE_ANGLES = (21, 22, 23, 24, 25, 26, 27)
+SNOWS = [Snow(0.5, *values) for values in product((1, 2, 3, 4, 6), (0.2, 0.3, 0.4, 0.6, 0.8))]
 AIMS = np.array([3.9, 2.5, 11.3])  # for the three of `weather_scores`
 
 

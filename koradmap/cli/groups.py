@@ -153,7 +153,7 @@ class System:
     snow: Annotated[bool, Option(help="Whether snow lies on the modules.")] = True
     calibration: Annotated[
         float, Option(help="Percent that sound Korean plants make beyond the default losses.")
-    ] = 4.5
+    ] = 5.0
 
     def built(self) -> "PVSystem":
         from koradmap.power.system import PVSystem

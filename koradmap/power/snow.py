@@ -13,11 +13,11 @@ class Snow:
     """In mm of water. `data/fit_plants.py` fits these to the output of Korean plants."""
 
     half_snow_at: float = 0.5  # °C of the day's mean, at which half of the rain falls as snow
-    covering: float = 2.0  # hides about two thirds of the modules
-    melt_per_degree: float = 0.6  # of the day's highest temperature
+    covering: float = 4.0  # hides about two thirds of the modules
+    melt_per_degree: float = 0.2  # of the day's highest temperature
 
 
-MOST_IN_A_DAY_MM = 10  # more slides off under its own weight
+MOST_LYING_MM = 10  # more slides off under its own weight
 FITTED = Snow()
 
 
@@ -26,10 +26,10 @@ def snow_cover(days: dict[str, Floats], snow: Snow = FITTED) -> Floats:
     if not {"precipitation", "temp_air"} <= days.keys():
         return np.zeros(days["ghi"].shape)
     temp = days["temp_air"]
-    fallen = np.minimum(days["precipitation"] * expit(snow.half_snow_at - temp), MOST_IN_A_DAY_MM)
+    fallen = np.minimum(days["precipitation"] * expit(snow.half_snow_at - temp), MOST_LYING_MM)
     melted = snow.melt_per_degree * np.maximum(days.get("temp_max", temp + 4), 0)
-    # What lies is the running balance, counted from its lowest point so far.
-    balance = np.nancumsum(fallen - melted, axis=0)
-    by_night = balance - np.minimum(np.minimum.accumulate(balance, axis=0), 0)
+    by_night, lying = np.empty(temp.shape), np.zeros(temp.shape[1:])
+    for day, change in enumerate(np.nan_to_num(fallen - melted)):
+        by_night[day] = lying = np.minimum(np.maximum(lying + change, 0), MOST_LYING_MM)
     by_morning = np.concatenate([by_night[:1] * 0, by_night[:-1]]) + np.nan_to_num(fallen) / 2
     return -np.expm1(-(by_morning + by_night) / 2 / snow.covering)

@@ -37,7 +37,7 @@ def calibration_factors(screening: Screening, xy: Floats) -> Floats:
             continue
         spells = _during(own, fault)
         faulty = [_running(table, SPELL_MONTHS, SHORTEST_SPELL) for table in spells]
-        step = _mean_step(*np.subtract(faulty, usual), near.remote)
+        step = _mean_step(np.subtract(faulty, usual), near.remote)
         level = np.where(np.isnan(step), faulty[0] - around, step + usual_bias)
         steady = (_is_steady(spells[0]) | _is_steady(spells[1])) & (np.abs(level) < MOST_FACTOR)
         levels = np.where((own.fault == fault) & steady, level, levels)
@@ -45,8 +45,9 @@ def calibration_factors(screening: Screening, xy: Floats) -> Floats:
     return factors
 
 
-def _mean_step(clear_days: Floats, sunshine: Floats, neighbours: Floats, remote: Flags) -> Floats:
+def _mean_step(steps: Floats, remote: Flags) -> Floats:
     """Each reference has a seasonal swing of its own. Far neighbours have another climate."""
+    clear_days, sunshine, neighbours = steps
     with_neighbours = (clear_days + sunshine + neighbours) / 3
     return np.where(remote | np.isnan(neighbours), (clear_days + sunshine) / 2, with_neighbours)
 

@@ -186,3 +186,14 @@ def test_hours_that_are_named_by_their_start_get_a_warning(year):
     with pytest.warns(km.KoradmapWarning, match="1.0 hours earlier"):
         found = km.pv_output(*PLACE, years=None, measured=early, **options)
     assert len(found) == 8760  # its first midnight does not bring in the year before
+
+
+def test_a_snowy_winter_leaves_no_more_on_the_modules_than_one_storm():
+    def in_the_thaw(snowy_days):
+        falling = np.r_[np.zeros(60 - snowy_days), np.full(snowy_days, 20), np.zeros(10)][:, None]
+        temp = np.r_[np.full(60, -10), np.full(10, 8)][:, None]
+        return snow_cover({"ghi": temp * 0, "precipitation": falling, "temp_air": temp})[60:, 0]
+
+    assert in_the_thaw(60) == pytest.approx(in_the_thaw(1))
+    assert in_the_thaw(60)[0] > 0.5
+    assert in_the_thaw(60)[-1] == 0
