@@ -18,6 +18,7 @@ class Snow:
 
 
 MOST_LYING_MM = 10  # more slides off under its own weight
+SLIDES_OFF_ABOVE = 10  # °C of the day's highest, which leaves a film of water on the glass
 FITTED = Snow()
 
 
@@ -27,7 +28,8 @@ def snow_cover(days: dict[str, Floats], snow: Snow = FITTED) -> Floats:
         return np.zeros(days["ghi"].shape)
     temp = days["temp_air"]
     fallen = np.minimum(days["precipitation"] * expit(snow.half_snow_at - temp), MOST_LYING_MM)
-    melted = snow.melt_per_degree * np.maximum(days.get("temp_max", temp + 4), 0)
+    warmest = np.maximum(days.get("temp_max", temp + 4), 0)
+    melted = np.where(warmest > SLIDES_OFF_ABOVE, MOST_LYING_MM, snow.melt_per_degree * warmest)
     by_night, lying = np.empty(temp.shape), np.zeros(temp.shape[1:])
     for day, change in enumerate(np.nan_to_num(fallen - melted)):
         by_night[day] = lying = np.minimum(np.maximum(lying + change, 0), MOST_LYING_MM)

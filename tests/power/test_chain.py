@@ -74,7 +74,7 @@ def test_the_named_losses_multiply_to_the_yield(maps):
 
 def test_snow_lies_until_it_thaws():
     temp = np.array([-5, -5, -5, -5, 8, 12, 12.0])[:, None]
-    rain = np.array([0, 9, 0, 0, 0, 0, 30.0])[:, None]
+    rain = np.array([0, 12, 0, 0, 0, 0, 30.0])[:, None]
     cover = snow_cover(
         {"ghi": 0 * temp + 5, "temp_air": temp, "temp_max": temp + 4, "precipitation": rain}
     ).ravel()
@@ -191,7 +191,7 @@ def test_hours_that_are_named_by_their_start_get_a_warning(year):
 def test_a_snowy_winter_leaves_no_more_on_the_modules_than_one_storm():
     def in_the_thaw(snowy_days):
         falling = np.r_[np.zeros(60 - snowy_days), np.full(snowy_days, 20), np.zeros(10)][:, None]
-        temp = np.r_[np.full(60, -10), np.full(10, 8)][:, None]
+        temp = np.r_[np.full(60, -10), np.full(10, 5)][:, None]
         return snow_cover({"ghi": temp * 0, "precipitation": falling, "temp_air": temp})[60:, 0]
 
     assert in_the_thaw(60) == pytest.approx(in_the_thaw(1))
