@@ -144,7 +144,10 @@ def _filler(table: Table, headers: dict[str, str]) -> NDArray[np.bool_]:
     codes, texts = distinct(table.cells[headers["lat"]])
     no_digit = np.array([not re.search(r"\d", text) for text in texts])[codes]
     codes, texts = distinct(table.cells[headers["station"]])
-    return no_digit & np.array([not text or bool(TOTAL.fullmatch(text)) for text in texts])[codes]
+    blank = np.array([not text for text in texts])[codes]
+    total = np.array([bool(TOTAL.fullmatch(text)) for text in texts])[codes]
+    last = np.arange(len(codes)) == len(codes) - 1  # a spreadsheet sums the positions too
+    return (no_digit & (blank | total)) | (total & last & ~total.all())
 
 
 def _dates(table: Table, header: str) -> NDArray[np.datetime64]:

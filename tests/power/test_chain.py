@@ -197,3 +197,10 @@ def test_a_snowy_winter_leaves_no_more_on_the_modules_than_one_storm():
     assert in_the_thaw(60) == pytest.approx(in_the_thaw(1))
     assert in_the_thaw(60)[0] > 0.5
     assert in_the_thaw(60)[-1] == 0
+
+
+def test_a_row_of_totals_is_no_plant():
+    rows = "A,36.35,127.38,100", "B,35.25,128.85,50", "합계,71.6,256.23,150"
+    Path("plants.csv").write_text("\n".join(["station,lat,lon,capacity_kw", *rows]), "utf-8")
+    months = km.pv_output(sites="plants.csv", step="monthly")
+    assert months["station"].unique().tolist() == ["A", "B"]
