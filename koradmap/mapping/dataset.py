@@ -256,7 +256,8 @@ def strips(maps: xr.Dataset) -> Iterator[tuple[Floats, Floats]]:
     """`ghi` and `ghi_std` from north to south, in pieces that fit in memory."""
     rows = max(2**24 // maps["ghi"][:, 0].size // 64 * 64, 8)
     for top in range(0, maps.sizes["y"], rows):
-        strip = maps[["ghi", "ghi_std"]].isel(y=slice(top, top + rows)).compute()
+        bottom = min(top + rows, maps.sizes["y"])  # older xarray pads a stored file's last strip
+        strip = maps[["ghi", "ghi_std"]].isel(y=slice(top, bottom)).compute()
         yield strip["ghi"].to_numpy(), strip["ghi_std"].to_numpy()
 
 
