@@ -222,8 +222,8 @@ def _epsg(asked: Question) -> int | None:
 
 def _outlines(areas: gpd.GeoDataFrame, labels: pd.Series, full_names: pd.Series) -> Any:
     """Each label stands on its area's largest part."""
-    largest = areas.geometry.map(lambda shape: max(shapely.get_parts(shape), key=shapely.area))
-    lat, lon = degrees_of(largest)
+    largest = [max(shapely.get_parts(shape), key=shapely.area) for shape in areas.geometry]
+    lat, lon = degrees_of(gpd.GeoSeries(largest, areas.index, areas.crs))
     columns = {"label": labels, "full": full_names, "lat": lat, "lon": lon}
     return _geojson(gpd.GeoDataFrame(columns, geometry=areas.simplify(OUTLINE_M)), 4)
 

@@ -104,7 +104,6 @@ def test_a_place(page, run, maps):
     expect(page.locator("#message")).to_contain_text("바다")
     find(page, "청주")
     expect(page.locator(".label", has_text="청주시")).to_be_in_viewport()
-    page.wait_for_timeout(500)  # for the zoom to end
     page.click("#map")
     expect(page.locator(".where")).to_contain_text(re.compile(r"위도 36\.[56]"))
 

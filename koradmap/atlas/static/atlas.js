@@ -15,6 +15,7 @@ map.attributionControl.setPrefix(false);
 L.control.zoom({ position: "bottomleft" }).addTo(map);
 map.createPane("raster").style.zIndex = 300;
 const labels = L.layerGroup().addTo(map);
+const JUMP = { animate: false }; // Leaflet drops a move that is asked for while it still zooms
 const stations = L.layerGroup();
 const shapes = L.geoJSON(null, {
   interactive: false,
@@ -78,7 +79,7 @@ async function showLayer() {
   $("[name=units]").hidden = view.kind === "pv_yield";
   const layer = await ask("layer", view);
   if (!layer) return;
-  if (!raster) map.fitBounds(layer.corners);
+  if (!raster) map.fitBounds(layer.corners, JUMP);
   raster?.remove();
   raster = L.imageOverlay(layer.image, layer.corners, { pane: "raster", opacity: background ? 0.5 : 1 }).addTo(map);
   const digits = layer.high > 50 ? 0 : 2;
@@ -153,7 +154,7 @@ function showRanking(tab, answer, zoom = true) {
   for (const other of all("#parcels .result, #search .result")) other.replaceChildren();
   $(`#${tab} .result`).innerHTML = answer.html;
   shapes.clearLayers().addData(answer.shapes);
-  if (zoom && answer.shapes.features.length) map.fitBounds(shapes.getBounds().pad(0.1), { maxZoom: 15 });
+  if (zoom && answer.shapes.features.length) map.fitBounds(shapes.getBounds().pad(0.1), { ...JUMP, maxZoom: 15 });
 }
 
 async function rankParcels(zoom) {
@@ -209,10 +210,10 @@ $("#view").addEventListener("change", ({ target }) => {
 onSubmit("#find", async () => {
   const found = await ask("find", fields("#find"));
   if (found?.position) {
-    map.setView(found.position, Math.max(map.getZoom(), 10));
+    map.setView(found.position, Math.max(map.getZoom(), 10), JUMP);
     showPlace({ lat: found.position[0], lon: found.position[1] });
   } else if (found) {
-    map.fitBounds(found.corners);
+    map.fitBounds(found.corners, JUMP);
     $("[name=region]").value = fields("#find").text;
   }
 });
@@ -242,6 +243,6 @@ document.addEventListener("click", ({ target }) => {
   if (target.dataset.download) download(target);
   const row = target.closest("[data-row]")?.dataset.row;
   const shape = row && shapes.getLayers().find(({ feature }) => feature.properties.row === Number(row));
-  if (shape) map.fitBounds(L.featureGroup([shape]).getBounds().pad(1), { maxZoom: 16 });
+  if (shape) map.fitBounds(L.featureGroup([shape]).getBounds().pad(1), { ...JUMP, maxZoom: 16 });
 });
 start();
