@@ -48,7 +48,8 @@ def nanmean(values: Floats, axis: int | None = None) -> Floats:
 
 def nanquantile(values: Floats, share: float, axis: int = -1, least: int = 1) -> Floats:
     """NaN where fewer than `least` values exist. numpy's own loops over the slices in Python."""
-    ordered = np.sort(np.moveaxis(values, axis, -1), axis=-1)
+    ordered = np.moveaxis(values, axis, -1).copy()  # in row order, which sorts soonest
+    ordered.sort()
     if ordered.shape[-1] == 0:
         return np.full(ordered.shape[:-1], np.nan)
     count = np.isfinite(ordered).sum(axis=-1, keepdims=True)

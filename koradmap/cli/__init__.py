@@ -74,7 +74,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows pipe would take the local code page
             stream.reconfigure(encoding="utf-8", errors="replace")
-    gc.set_threshold(200_000)  # the default spends a tenth of a short run in collecting nothing
+    gc.set_threshold(700_000)  # the default spends a tenth of a short run in collecting nothing
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin beside ours
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
     sys.unraisablehook = _interrupt_again
     if not any(argument.startswith("--scheduler") for argument in sys.argv):

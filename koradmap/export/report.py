@@ -117,7 +117,8 @@ def _drawn(folder: Path, name: str) -> tuple[Floats, dict[str, Any]]:
 
 def _twelve(months: dict[str, Floats]) -> dict[str, Any]:
     """Small pictures on one scale."""
-    low, high = (float(pick(list(months.values()))) for pick in (np.nanmin, np.nanmax))
+    low = min(float(np.nanmin(values)) for values in months.values())
+    high = max(float(np.nanmax(values)) for values in months.values())
     images = []
     for name, values in months.items():
         small = values[::2, ::2] if max(values.shape) > MOST_PIXELS / 2 else values

@@ -8,20 +8,16 @@ from koradmap.kriging.system import System
 from koradmap.kriging.variogram import Variogram
 
 BLOCK = 4096  # targets
-CACHED_VALUES = 80_000  # sites times targets, which the processor's cache holds
-MANY_PATTERNS = 20  # of missing sites
+CACHED_VALUES = 200_000  # sites times targets, which the processor's cache holds
 
 
 class Batched:
     def __init__(self, points: Floats, values: Floats, variogram: Variogram, error: Floats) -> None:
         system = System.ordinary(points, variogram, error)
         self.points, self.variogram, self.inverse = points, variogram, system.inverse
-        gaps = list(system.gaps(np.isnan(values)))
-        self.weights = np.ascontiguousarray(system.solve(values, gaps)[0].T)
-        self.gaps = [gap for gap in gaps if len(gap.missing)]
-        self.pattern = np.zeros(values.shape[1], int)  # of each field; 0 lacks no site
-        for number, (_, fields, _) in enumerate(self.gaps, 1):
-            self.pattern[fields] = number
+        self.gaps = system.gaps(np.isnan(values))
+        self.weights = np.ascontiguousarray(system.solve(values, self.gaps)[0].T)
+        self.complete = np.flatnonzero(np.isfinite(values).all(axis=0))
 
     def __call__(self, targets: Floats) -> tuple[Floats, Floats]:
         """Estimate and variance, each (fields, targets)."""
@@ -30,9 +26,7 @@ class Batched:
         return estimate, variance
 
     def fill(self, targets: Floats, estimate: Floats, variance: Floats) -> None:
-        # Many patterns make a long loop, which pays only over a long block.
-        short = max(CACHED_VALUES // len(self.points), 256)
-        size = BLOCK if len(self.gaps) > MANY_PATTERNS else short
+        size = max(CACHED_VALUES // len(self.points), 256)
         for start in range(0, len(targets), size):
             block = slice(start, start + size)
             self._fill_block(targets[block], estimate[:, block], variance[:, block])
@@ -43,12 +37,10 @@ class Batched:
         right[-1] = 1
         np.matmul(self.weights, right, out=estimate)
         shares = self.inverse @ right
-        by_pattern = np.zeros((len(self.gaps) + 1, len(targets)))
-        for added, (missing, _, whiten) in zip(by_pattern[1:], self.gaps, strict=True):
-            if whiten is None:
-                added[:] = np.nan
-            else:
-                lost = whiten @ shares[missing]
-                np.einsum("ij,ij->j", lost, lost, out=added)
-        by_pattern += np.maximum(-np.einsum("ij,ij->j", shares, right), 0)
-        variance[:] = by_pattern[self.pattern]
+        with_all_sites = np.maximum(-np.einsum("ij,ij->j", shares, right), 0)
+        variance[self.complete] = with_all_sites
+        for sites, fields, pattern, whiten, rows in self.gaps:
+            lost = whiten @ shares[sites]
+            by_pattern = rows @ np.square(lost, out=lost)
+            by_pattern += with_all_sites
+            variance[fields] = by_pattern[pattern]

@@ -1,6 +1,6 @@
 """One kriging matrix, inverted once, that serves every field whatever sites it lacks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +11,19 @@ from koradmap.arrays import Flags, Floats, Ints
 from koradmap.errors import InputError
 from koradmap.kriging.variogram import Variogram
 
-GAPS_AT_ONCE = 16  # small products one by one would keep threads waiting for Python's lock
+# Patterns are stacked, as many small products would keep threads waiting for Python's lock.
+MOST_PATTERNS = 12  # in a stack
+SPARE_SITES = 12  # that a stack may span beyond its largest pattern; they cost products with 0
 
 
-class Gap(NamedTuple):
-    """Sites M that some fields lack."""
+class Gaps(NamedTuple):
+    """A stack of patterns, each a set of sites M that some fields lack."""
 
-    missing: Ints
+    sites: Ints  # of all the patterns together
     fields: Ints
-    whiten: Floats | None  # W with WᵀW = Q[M, M]⁻¹; None where no site is left
+    pattern: Ints  # of each of those fields
+    whiten: Floats  # (rows, sites): for each pattern, the rows of W with WᵀW = Q[M, M]⁻¹
+    rows: Floats  # (patterns, rows): 1 at a pattern's own rows, NaN where it leaves no site
 
 
 class System:
@@ -49,7 +53,7 @@ class System:
     def ordinary(cls, points: Floats, variogram: Variogram, error: Floats) -> "System":
         return cls(np.diag(error) - variogram(cdist(points, points)), np.ones((len(points), 1)))
 
-    def solve(self, values: Floats, gaps: Iterable[Gap] | None = None) -> tuple[Floats, Floats]:
+    def solve(self, values: Floats, stacks: list[Gaps] | None = None) -> tuple[Floats, Floats]:
         """Dual weights (with the means in the last rows), and each site's precision.
 
         `values` is (sites, fields), NaN where missing. weight / precision is the error of
@@ -57,43 +61,50 @@ class System:
         """
         weights = self.inverse[:, : self.size] @ np.nan_to_num(values)
         precision = np.repeat(self.inverse.diagonal()[: self.size, None], values.shape[1], axis=1)
-        solvable = []
-        for gap in gaps or self.gaps(np.isnan(values)):
-            if gap.whiten is None:
-                weights[:, gap.fields] = precision[:, gap.fields] = np.nan
-            elif len(gap.missing):
-                solvable.append(gap)
-        for start in range(0, len(solvable), GAPS_AT_ONCE):
-            self._drop_sites(solvable[start : start + GAPS_AT_ONCE], weights, precision)
-        present = ~np.isnan(values)
-        weights[: self.size] *= present
-        return weights, np.where(present, precision, np.nan)
+        absent = np.isnan(values)
+        for sites, fields, pattern, whiten, rows in stacks or self.gaps(absent):
+            own = rows[pattern].T
+            lost = whiten @ self.inverse[sites]
+            weights[:, fields] -= lost.T @ (own * (whiten @ weights[np.ix_(sites, fields)]))
+            precision[:, fields] -= (lost[:, : self.size] ** 2).T @ own
+        weights[: self.size] *= ~absent
+        return weights, np.where(absent, np.nan, precision)
 
-    def _drop_sites(self, gaps: list[Gap], weights: Floats, precision: Floats) -> None:
-        """Apply the gaps' low-rank terms in place. Each has its own rows of one stacked W."""
-        fields = np.concatenate([gap.fields for gap in gaps])
-        whiten = np.zeros((sum(len(gap.missing) for gap in gaps), self.size))
-        applies = np.zeros((len(whiten), len(fields)))
-        row = column = 0
-        for gap in gaps:
-            rows = slice(row, row := row + len(gap.missing))
-            columns = slice(column, column := column + len(gap.fields))
-            whiten[rows, gap.missing], applies[rows, columns] = gap.whiten, 1
-        lost = whiten @ self.inverse[: self.size]
-        weights[:, fields] -= lost.T @ (applies * (whiten @ weights[: self.size, fields]))
-        precision[:, fields] -= (lost[:, : self.size] ** 2).T @ applies
+    def gaps(self, absent: Flags) -> list[Gaps]:
+        """`absent` is (sites, fields). A field that lacks no site is in no stack."""
+        by_pattern: dict[bytes, list[int]] = {}
+        by_field = np.ascontiguousarray(absent.T)
+        for field in np.flatnonzero(absent.any(axis=0)).tolist():
+            by_pattern.setdefault(by_field[field].tobytes(), []).append(field)
+        fields = list(by_pattern.values())
+        patterns = by_field[[alike[0] for alike in fields]]
+        return [self._stacked(patterns[run], fields[run]) for run in _overlapping(patterns)]
 
-    def gaps(self, absent: Flags) -> Iterator[Gap]:
-        """One for each pattern of missing sites."""
-        patterns: dict[bytes, list[int]] = {}
-        for field, pattern in enumerate(np.ascontiguousarray(absent.T)):
-            patterns.setdefault(pattern.tobytes(), []).append(field)
-        for fields in patterns.values():
-            missing = absent[:, fields[0]].nonzero()[0]
-            whiten: Floats | None = np.zeros((0, 0))
-            if len(missing):
-                among = self.inverse.take(missing, axis=0).take(missing, axis=1)
-                factor, failed = lapack.dpotrf(among, lower=True)
-                empty = failed or len(missing) == self.size
-                whiten = None if empty else lapack.dtrtri(factor, lower=True)[0]
-            yield Gap(missing, np.array(fields), whiten)
+    def _stacked(self, patterns: Flags, fields: list[list[int]]) -> Gaps:
+        sites = np.flatnonzero(patterns.any(axis=0))
+        among, count = self.inverse[np.ix_(sites, sites)], patterns.sum()
+        whiten, rows = np.zeros((count, len(sites))), np.zeros((len(patterns), count))
+        end = 0
+        for number, pattern in enumerate(patterns[:, sites]):
+            missing = pattern.nonzero()[0]
+            start, end = end, end + len(missing)
+            factor, failed = lapack.dpotrf(among.take(missing, 0).take(missing, 1), lower=True)
+            if failed or len(missing) == self.size:
+                rows[number] = np.nan
+            else:
+                whiten[start:end, missing] = lapack.dtrtri(factor, lower=True)[0]
+                rows[number, start:end] = 1
+        pattern = np.repeat(np.arange(len(fields)), list(map(len, fields)))
+        return Gaps(sites, np.concatenate(fields), pattern, whiten, rows)
+
+
+def _overlapping(patterns: Flags) -> Iterator[slice]:
+    """Runs of patterns that lack much the same sites, as successive months do."""
+    start = 0
+    while start < len(patterns):
+        run = patterns[start : start + MOST_PATTERNS]
+        spanned = np.logical_or.accumulate(run).sum(axis=1)
+        fits = spanned <= np.maximum.accumulate(run.sum(axis=1)) + SPARE_SITES
+        length = len(run) if fits.all() else int(fits.argmin())
+        yield slice(start, start + length)
+        start += length

@@ -25,8 +25,10 @@ MOST_WEB_PIXELS = 4000
 
 def png(values: Floats, low: float, high: float, ramp: tuple[str, ...]) -> str:
     """A data URL. Each level has its own colour, so the page can read a value back."""
-    level = np.clip((values - low) / max(high - low, 1e-9), 0, 1) * (LEVELS - 1)
-    image = Image.fromarray(np.nan_to_num(level.round(), nan=LEVELS).astype("uint8"))
+    known, levels = ~np.isnan(values), np.full(values.shape, LEVELS, "uint8")
+    share = np.clip((values[known] - low) / max(high - low, 1e-9), 0, 1)
+    levels[known] = (share * (LEVELS - 1)).round()
+    image = Image.fromarray(levels)
     image.putpalette(shades(ramp, LEVELS).tobytes() + b"\xff\xff\xff")
     buffer = io.BytesIO()
     image.save(buffer, "PNG", transparency=LEVELS, compress_level=3)

@@ -75,4 +75,6 @@ def _is_steady(table: Floats) -> Flags:
 
 
 def _running(table: Floats, months: int, least: int = 3) -> Floats:
-    return nanmedian(windows(table, months), least=least)
+    medians, at = np.full(table.shape, np.nan), any_value(table, 0)
+    medians[:, at] = nanmedian(windows(table[:, at], months), least=least)
+    return medians
