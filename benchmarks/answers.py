@@ -9,7 +9,7 @@ import httpx
 import numpy as np
 import psutil
 
-from benchmarks.common import KORADMAP, add_ratios, koradmap, process, show
+from benchmarks.common import KORADMAP, add_ratios, in_turns, koradmap, show
 
 CLICKS = 500
 SITE = "site --lat 36.35 --lon 127.38"
@@ -40,12 +40,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as maps:
         koradmap("map --no-validate --out", maps)
         koradmap(SITE)  # fills the cache
-        rows = {
-            IMPORT: process(sys.executable, "-c", IMPORT, repeats=9),
-            "site": koradmap(SITE, repeats=9),
-            "site --maps": koradmap(SITE, "--maps", maps, repeats=9),
-            "a click": clicks(maps),
+        site = [*KORADMAP, *SITE.split()]
+        commands = {
+            IMPORT: [sys.executable, "-c", IMPORT],
+            "site": site,
+            "site --maps": [*site, "--maps", maps],
         }
+        rows = in_turns(commands, rounds=15) | {"a click": clicks(maps)}
     add_ratios(rows, IMPORT, "over the import")
     add_ratios(rows, "site --maps", "over site --maps")
     show("One place", rows)

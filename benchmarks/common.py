@@ -46,6 +46,12 @@ def process(*command: object, repeats: int = 1) -> dict[str, float]:
     return {"seconds": seconds, "peak MB": round(peak)}
 
 
+def in_turns(commands: dict[str, list[Any]], rounds: int) -> dict[str, dict[str, float]]:
+    """Each command's median run. They take turns, so that a machine's slow spell hits them all."""
+    runs = [{name: process(*command) for name, command in commands.items()} for _ in range(rounds)]
+    return {name: pd.DataFrame([run[name] for run in runs]).median().to_dict() for name in commands}
+
+
 def koradmap(words: str, *more: object, repeats: int = 1) -> dict[str, float]:
     """As `process`, for one of our commands."""
     return process(*KORADMAP, *words.split(), *more, repeats=repeats)

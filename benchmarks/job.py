@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 
-from benchmarks.common import koradmap, process, show, timed
+from benchmarks.common import KORADMAP, in_turns, koradmap, process, show, timed
 
 
 def annual(folder: Path) -> np.ndarray:
@@ -26,12 +26,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         ours, plain = Path(scratch, "ours"), Path(scratch, "plain")
         script = Path(__file__).with_name("plain_script.py")
-        rows = {
-            "map --no-validate": koradmap("map --no-validate --out", ours, repeats=3),
-            "map": koradmap("map --out", ours, repeats=3),
-            "plain script": process(sys.executable, script, plain, repeats=2),
-            "writing the bytes": {"seconds": write_bytes(ours, Path(scratch, "bytes"))},
-        }
+        rows = in_turns(
+            {
+                "map --no-validate": [*KORADMAP, "map", "--no-validate", "--out", ours],
+                "map": [*KORADMAP, "map", "--out", ours],
+                "plain script": [sys.executable, script, plain],
+            },
+            rounds=4,
+        )
+        rows["writing the bytes"] = {"seconds": write_bytes(ours, Path(scratch, "bytes"))}
         # The methods differ on purpose, so the maps share their cells and agree only roughly.
         assert (np.isnan(annual(ours)) == np.isnan(annual(plain))).all()
         apart = np.nanmean(np.abs(annual(plain) / annual(ours) - 1))
