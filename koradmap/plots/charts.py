@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from koradmap import sun
 from koradmap.errors import InputError, listed
 from koradmap.plots.figures import BLUE, GREY, ORANGE, axes, dated, title
+from koradmap.series.places import ONE_PLACE
 
 
 def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -125,7 +126,8 @@ def output(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_ylabel("kWh a month" if expected == "kwh" else "kWh/kWp a month")
     ax.margins(y=0.15)
     ax.legend(ncols=3, loc="upper right", frameon=False)
-    title(ax, listed(table["station"].unique(), 3))
+    named = [label for label in table["station"].unique() if label != ONE_PLACE]
+    title(ax, f"PV output of {listed(named, 3)}" if named else "PV output")
     return dated(ax)
 
 

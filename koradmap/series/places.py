@@ -58,12 +58,12 @@ def with_heights(places: pd.DataFrame, dem: DemInput | None, hint: CrsHint) -> p
     if (unknown := np.isnan(heights)).any():
         heights[unknown] = looked_up(lat[unknown], lon[unknown])
         guesses = (
-            f"{label} at {metres:g} m"
+            f"{metres:g} m" if label == ONE_PLACE else f"{metres:g} m for {label}"
             for label, metres in zip(places["station"][unknown], heights[unknown], strict=True)
         )
         note(
-            f"A coarse look-up puts {listed(guesses, 3)}, which can be far off in hills. Give "
-            "`elevation` or `dem` for better temperatures."
+            f"The height is from a coarse look-up ({listed(guesses, 3)}), which can be far off in "
+            "hills. Give `elevation` or `dem` for better temperatures."
         )
     return places.assign(elevation=heights.round(1), elevation_source=source)
 
