@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 
-from benchmarks.common import KORADMAP, in_turns, koradmap, process, show, timed
+from benchmarks.common import KORADMAP, add_ratios, in_turns, show, timed
 
 
 def annual(folder: Path) -> np.ndarray:
@@ -42,9 +42,7 @@ def main() -> None:
     for row in rows.values():
         row["the plain script over this"] = rows["plain script"]["seconds"] / row["seconds"]
     show(f"2014-2023 at 1 km (the annual maps differ by {apart:.1%})", rows)
-    helping = koradmap("--help", repeats=9)["seconds"]
-    importing = process(sys.executable, "-c", "import xarray, geopandas", repeats=9)["seconds"]
-    show(
-        "Start-up",
-        {"seconds": {"--help": helping, "import": importing, "ratio": helping / importing}},
-    )
+    importing = [sys.executable, "-c", "import xarray, geopandas"]
+    starts = in_turns({"--help": [*KORADMAP, "--help"], "import": importing}, rounds=9)
+    add_ratios(starts, "import")
+    show("Start-up", starts)
