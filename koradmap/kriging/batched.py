@@ -7,7 +7,6 @@ from koradmap.arrays import Floats
 from koradmap.kriging.system import System
 from koradmap.kriging.variogram import Variogram
 
-BLOCK = 4096  # targets
 CACHED_VALUES = 200_000  # sites times targets, which the processor's cache holds
 
 

@@ -11,10 +11,11 @@ from scipy.spatial import KDTree
 from koradmap.arrays import Floats, Ints, one_blas_thread, ratio
 from koradmap.errors import InputError, check_choice, listed, warn
 from koradmap.kriging import fitting
-from koradmap.kriging.batched import BLOCK, Batched
+from koradmap.kriging.batched import Batched
 from koradmap.kriging.model import KrigingModel
 from koradmap.kriging.variogram import SHAPES, Variogram
 
+BLOCK = 4096  # targets that a thread takes at a time
 FEWEST_STATIONS = 3
 NO_STRUCTURE = "no spatial structure: near stations are no more alike than far ones"
 

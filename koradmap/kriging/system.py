@@ -62,7 +62,9 @@ class System:
         weights = self.inverse[:, : self.size] @ np.nan_to_num(values)
         precision = np.repeat(self.inverse.diagonal()[: self.size, None], values.shape[1], axis=1)
         absent = np.isnan(values)
-        for sites, fields, pattern, whiten, rows in stacks or self.gaps(absent):
+        if stacks is None:
+            stacks = self.gaps(absent)
+        for sites, fields, pattern, whiten, rows in stacks:
             own = rows[pattern].T
             lost = whiten @ self.inverse[sites]
             weights[:, fields] -= lost.T @ (own * (whiten @ weights[np.ix_(sites, fields)]))

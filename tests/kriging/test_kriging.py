@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import koradmap as km
-from koradmap.kriging import batched
+from koradmap.kriging import batched, ordinary
 from koradmap.kriging import model as kriging_model
 from koradmap.kriging.variogram import SHAPES
 
@@ -45,6 +45,18 @@ def test_the_engines_agree_whatever_is_missing(seed, model, share):
     values[3:][np.random.default_rng(seed).random((22, 4)) < share] = np.nan
     variogram = km.Variogram(model, 1, 150_000, 0.05)
     ours, theirs = (km.ordinary_kriging(xy, values, TARGETS, variogram, e) for e in ENGINES)
+    assert np.isfinite(ours).all()
+    assert_allclose(ours, theirs, atol=1e-8)
+
+
+@pytest.mark.parametrize("share", [0.02, 0.3])
+def test_many_patterns_of_gaps_over_several_blocks_match_pykrige(share, monkeypatch):
+    monkeypatch.setattr(batched, "CACHED_VALUES", 1)
+    random = np.random.default_rng(2)
+    xy, values = simulated(fields=40)
+    values[random.random(values.shape) < share] = np.nan
+    targets = random.uniform(0, 400_000, (600, 2))
+    ours, theirs = (km.ordinary_kriging(xy, values, targets, V, engine) for engine in ENGINES)
     assert np.isfinite(ours).all()
     assert_allclose(ours, theirs, atol=1e-8)
 
@@ -100,7 +112,7 @@ def test_on_a_station_the_value_is_exact_and_the_variance_not_negative(engine):
 def test_row_order_and_block_size_do_not_matter(monkeypatch):
     xy, values = simulated(fields=3)
     before = km.ordinary_kriging(xy, values, TARGETS, km.fit_variogram(xy, values))
-    monkeypatch.setattr(batched, "BLOCK", 7)
+    monkeypatch.setattr(ordinary, "BLOCK", 7)
     xy, values = xy[::-1], values[::-1]
     assert_allclose(
         km.ordinary_kriging(xy, values, TARGETS, km.fit_variogram(xy, values)), before, atol=1e-9
