@@ -9,11 +9,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, count
 from pathlib import Path
 
-from koradmap.errors import InputError, OutputError
+from koradmap.errors import InputError, OutputError, note
+from koradmap.guard import PathLike as PathLike
+from koradmap.guard import cache_folder as cache_folder
+from koradmap.guard import check_unread
 
-PathLike = str | os.PathLike[str]
 USABLE_MEMORY = 0.8  # of what is free
 _DRAFTS = ".koradmap-draft-"
+_OLDER_DRAFTS = ".koradmap-file-"
 # What a GIS keeps beside a file: statistics, overviews, a journal. They would falsify the new one.
 _SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm")
 
@@ -28,41 +31,70 @@ def replacing(path: PathLike) -> Iterator[Path]:
         if target.exists() and not (target.is_file() or target.is_dir()):
             yield target  # a pipe or a device must be written to, not replaced
             return
+        check_unread([Path(path)])
         target.parent.mkdir(parents=True, exist_ok=True)
-        with _scratch(target.parent, ".koradmap-file-") as drafts:
+        with _scratch(target.parent) as drafts:
             yield drafts / target.name
+            check_unread([Path(path)])  # a lazy result may have opened it since
             _publish(drafts, target.parent)
 
 
 @contextmanager
-def publishing(folder: PathLike) -> Iterator[Path]:
-    """Give an empty folder to fill. At the end its files move into `folder`, all or none."""
+def publishing(folder: PathLike, *, wait: bool = False) -> Iterator[Path]:
+    """Give an empty folder to fill. At the end its files move into `folder`, all or none.
+
+    A run that has its work behind it should `wait` for another that is writing there.
+    """
     from filelock import FileLock, Timeout
 
     folder = Path(folder)
     with _explained(folder), ExitStack() as stack:
         folder.mkdir(parents=True, exist_ok=True)
+        turn = FileLock(folder / ".koradmap.lock")
         try:
-            stack.enter_context(FileLock(folder / ".koradmap.lock", timeout=0))
+            stack.enter_context(turn.acquire(timeout=0))
         except Timeout:
-            raise OutputError(
-                f"Another run is writing to {folder}. Wait for it, or choose another place."
-            ) from None
-        for abandoned in folder.glob(_DRAFTS + "*"):  # by a run that was killed
-            shutil.rmtree(abandoned, ignore_errors=True)
-        drafts = stack.enter_context(_scratch(folder, _DRAFTS))
+            if not wait:
+                raise OutputError(
+                    f"Another run is writing to {folder}. Wait for it, or choose another place."
+                ) from None
+            note(f"Waiting for another run that is writing to {folder.absolute()}.")
+            stack.enter_context(turn.acquire())
+        drafts = stack.enter_context(_scratch(folder))
         yield drafts
+        check_unread(folder / draft.name for draft in drafts.iterdir())
         _publish(drafts, folder)
 
 
 @contextmanager
-def _scratch(parent: Path, prefix: str) -> Iterator[Path]:
+def _scratch(parent: Path) -> Iterator[Path]:
     """Not `tempfile`'s: on Windows, files moved out of its folders stay private to their owner."""
-    (path := parent / f"{prefix}{uuid.uuid4().hex[:8]}").mkdir()
+    from filelock import FileLock
+
+    _clear_abandoned(parent)
+    path = parent / f"{_DRAFTS}{uuid.uuid4().hex[:8]}"
+    sign_of_life = FileLock(f"{path}.lock")  # the system lets it go when a run is killed
     try:
+        with suppress(OSError, NotImplementedError):  # some network drives have no locks
+            sign_of_life.acquire(timeout=0)
+        path.mkdir()
         yield path
     finally:
         shutil.rmtree(path, ignore_errors=True)
+        sign_of_life.release()
+        with suppress(OSError):
+            Path(sign_of_life.lock_file).unlink()
+
+
+def _clear_abandoned(parent: Path) -> None:
+    from filelock import FileLock
+
+    for path in parent.glob(".koradmap-*"):
+        if path.name.startswith((_DRAFTS, _OLDER_DRAFTS)) and path.is_dir():
+            with suppress(OSError, NotImplementedError):  # a live run's lock times out
+                with FileLock(f"{path}.lock", timeout=0):
+                    shutil.rmtree(path, ignore_errors=True)
+                Path(f"{path}.lock").unlink()
 
 
 def file_name(text: str) -> str:
@@ -74,13 +106,6 @@ def unused_name(path: Path) -> Path:
     """For a file that the user did not name, and so did not agree to lose."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
     return next(name for name in chain([path], numbered) if not name.exists())
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("KORADMAP_CACHE"):
-        return Path(chosen)
-    base = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME")
-    return (Path(base) if base else Path.home() / ".cache") / "koradmap"
 
 
 def check_space(folder: Path, needed: float) -> None:
@@ -141,6 +166,10 @@ def _explained(path: Path) -> Iterator[None]:
         cause = os.strerror(error.errno) if error.errno else str(error)
         if isinstance(error, FileExistsError | NotADirectoryError):
             cause = "a file stands where a folder is needed"
+        if full:
+            places = path.resolve(), *path.resolve().parents
+            cause = f"the disk {next(filter(os.path.ismount, places), places[-1])} is full"
+            cause += ", or takes no file so large" if error.errno == errno.EFBIG else ""
         remedy = "Free some space" if full else "Close any program that has it open"
         raise OutputError(
             f"Cannot write {path}: {cause}. {remedy}, or choose another place. "

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from koradmap import guard
 from koradmap.cli.options import Albedo, Dem, LandCover, MapStep, NoScreen
+from koradmap.cli.paths import Reads, check_paths
 from koradmap.defaults import LOCAL_AIR
 from koradmap.errors import InputError
 
@@ -27,6 +29,7 @@ class Source:
             metavar="INPUT",
             help="Files, folders, patterns or zips. Default: the bundled records.",
         ),
+        Reads("records"),
     ] = None
     add_bundled: Annotated[
         bool, Option("--add-bundled", help="Join the bundled records to INPUT.")
@@ -34,6 +37,7 @@ class Source:
     stations: Annotated[
         Path | None,
         Option(help="Positions of stations: a table with station, lat, lon, or a point layer."),
+        Reads("layer"),
     ] = None
     columns: Annotated[
         list[str] | None,
@@ -84,6 +88,7 @@ class Method:
     covariate: Annotated[
         list[Path] | None,
         Option(metavar="RASTER", help="A satellite's radiation, or heights. May be repeated."),
+        Reads("rasters"),
     ] = None
 
     @property
@@ -103,6 +108,7 @@ class Places:
     sites: Annotated[
         Path | None,
         Option(help="Many places: a table with station, lat, lon, or a point layer."),
+        Reads("layer"),
     ] = None
 
 
@@ -180,7 +186,9 @@ class Land:
         ),
     ] = None
     exclude: Annotated[
-        list[Path] | None, Option(metavar="LAYER", help="Unusable land. May be repeated.")
+        list[Path] | None,
+        Option(metavar="LAYER", help="Unusable land. May be repeated."),
+        Reads("layer"),
     ] = None
     setback: Annotated[
         list[float] | None,
@@ -219,11 +227,13 @@ def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command, assigned=["__doc__"])
     def spread(**given: Any) -> None:
-        gathered = {
-            name: group(**{field: given.pop(field) for field in group.__dataclass_fields__})
-            for name, group in groups.items()
-        }
-        command(**gathered, **given)
+        with guard.run():
+            check_paths(spread.__annotations__, given)
+            gathered = {
+                name: group(**{field: given.pop(field) for field in group.__dataclass_fields__})
+                for name, group in groups.items()
+            }
+            command(**gathered, **given)
 
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
     vars(spread)["__signature__"] = inspect.Signature(keywords)

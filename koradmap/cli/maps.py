@@ -9,6 +9,7 @@ from koradmap.cli import options as o
 from koradmap.cli.cluster import cluster
 from koradmap.cli.console import say
 from koradmap.cli.groups import Method, Source
+from koradmap.cli.paths import PERIODS, Writes, geotiffs
 from koradmap.errors import check_choice, import_extra, listed
 from koradmap.language import chosen_language
 
@@ -17,6 +18,11 @@ if TYPE_CHECKING:
 
     from koradmap.export.folder import Written
 
+_MAP_FILES = (
+    *("radiation.nc", "radiation.zarr", "monthly.nc"),
+    *("stations.gpkg", "validation.csv", "report.html"),
+    *geotiffs(["ghi", "ghi_std"], [*PERIODS, "[12]???-[01]?"]),
+)
 _SCORE_LABELS = {
     "n": "n",
     "bias": "bias",
@@ -33,7 +39,9 @@ def make(
     source: Source,
     how: Method,
     years: o.Years = None,
-    out: Annotated[Path, Option(help="The folder to write to.")] = Path("maps"),
+    out: Annotated[Path, Option(help="The folder to write to."), Writes(also=_MAP_FILES)] = Path(
+        "maps"
+    ),
     resolution: Annotated[float, Option(help="The side of a cell, in metres.")] = 1000,
     no_validate: Annotated[
         bool, Option("--no-validate", help="Skip the cross-validation.")
@@ -120,15 +128,14 @@ def validate(
       koradmap validate --years 2020-2023 --out validation.csv
       koradmap validate --years 2022 --leave-out block --by month
     """
-    from koradmap.export.tables import check_output, rounded, write_table
+    from koradmap.export.tables import deliver, rounded
     from koradmap.mapping.validation import cross_validate, validation_scores
 
-    check_output(out, source.inputs)
     check_choice("by", by or "month", ["month", "station"])
     table = cross_validate(
         source.records(), years, leave_out=leave_out, **how.arguments, **source.network
     )
-    write_table(rounded(table), out)
+    deliver(rounded(table), out)
     if by:
         _say_scores(validation_scores(table, by))
     _say_scores(validation_scores(table))

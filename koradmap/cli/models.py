@@ -8,6 +8,7 @@ from typer import Argument, Option
 from koradmap.cli import options as o
 from koradmap.cli.console import say
 from koradmap.cli.groups import Source
+from koradmap.cli.paths import Writes
 
 
 def show(out: o.Out = None) -> None:
@@ -16,11 +17,10 @@ def show(out: o.Out = None) -> None:
     Examples:
       koradmap models
     """
-    from koradmap.export.tables import check_output, write_table
+    from koradmap.export.tables import deliver
     from koradmap.models.registry import list_models
 
-    check_output(out)
-    write_table(list_models(), out)
+    deliver(list_models(), out)
 
 
 def fit(
@@ -29,7 +29,9 @@ def fit(
         str | None, Option(metavar="NAME", help="Default: the hybrid for the records' step.")
     ] = None,
     years: o.Years = None,
-    out: Annotated[Path, Option(help="The .json file to save the model in.")] = Path("model.json"),
+    out: Annotated[
+        Path, Option(help="The .json file to save the model in."), Writes((".json",))
+    ] = Path("model.json"),
     per_station: Annotated[
         bool, Option("--per-station", help="One set of coefficients for each station.")
     ] = False,
@@ -43,10 +45,8 @@ def fit(
       koradmap fit --model cubic --years 2019-2023 --out cubic.json
       koradmap fit my-hourly-records --model sfrm --per-station
     """
-    from koradmap.export.tables import check_output
     from koradmap.models import fitting
 
-    check_output(out, allowed=[".json"])
     records = source.records(station, step)
     fitted = fitting.fit(
         records, model, years, per_station=per_station, screen=not no_screen, **source.network
@@ -81,10 +81,9 @@ def estimate(
       koradmap estimate --station Seoul --years 2023 --fill
       koradmap estimate my-hourly-records --model kkp --years 2022 --out year.epw
     """
-    from koradmap.export import epw, tables
+    from koradmap.export import epw
     from koradmap.models import applying
 
-    tables.check_output(out, source.inputs, epw.TABLES_OR_EPW)
     records = source.records(station, step)
     found = applying.estimate(
         records, model, years, coefficients=coefficients, fill=fill, **source.network
@@ -109,14 +108,12 @@ def compare(
     Examples:
       koradmap compare --train 2021-2022 --test 2023 --plot models.png
     """
-    from koradmap.export.tables import check_output, write_table
+    from koradmap.export.tables import deliver
     from koradmap.models import comparing
 
-    check_output(out, source.inputs)
-    check_output(plot, allowed=o.PICTURES)
     records = source.records(station, step)
     table = comparing.compare(records, train, test, screen=not no_screen, **source.network)
-    write_table(table.round(4), out)
+    deliver(table.round(4), out)
     if plot:
         from koradmap.plots import charts, figures
 
@@ -140,13 +137,11 @@ def forecast(
     Examples:
       koradmap forecast my-forecast.csv --lat 37.57 --lon 126.97 --plot tomorrow.png
     """
-    from koradmap.export.tables import check_output, write_table
+    from koradmap.export.tables import deliver
     from koradmap.models import forecasting
 
-    check_output(out, [file])
-    check_output(plot, allowed=o.PICTURES)
     table = forecasting.forecast(file, lat=lat, lon=lon, url=url)
-    write_table(table, out)
+    deliver(table, out)
     if plot:
         from koradmap.plots import charts, figures
 

@@ -5,16 +5,22 @@ from typing import Annotated
 
 from typer import Option
 
-PICTURES = (".png", ".svg", ".pdf")
+from koradmap.cli.paths import PICTURES, TABLES, Reads, Writes
 
 Years = Annotated[str | None, Option(metavar="YEARS", help="2021, or a span: 2014-2023.")]
 Out = Annotated[
-    Path | None, Option(help="A .csv or .parquet file. Default: CSV on standard output.")
+    Path | None,
+    Option(help="A .csv or .parquet file. Default: CSV on standard output."),
+    Writes(TABLES),
 ]
-OutOrEpw = Annotated[
-    Path | None, Option(help="A .csv, .parquet or .epw file. Default: CSV on standard output.")
+_TABLE_OR_EPW = Option(help="A .csv, .parquet or .epw file. Default: CSV on standard output.")
+OutOrEpw = Annotated[Path | None, _TABLE_OR_EPW, Writes((*TABLES, ".epw"))]
+OutOrMerged = Annotated[Path | None, _TABLE_OR_EPW, Writes((*TABLES, ".epw"), merges="inputs")]
+Plot = Annotated[
+    Path | None,
+    Option(help="Also draw a plot into this .png, .svg or .pdf file."),
+    Writes(PICTURES),
 ]
-Plot = Annotated[Path | None, Option(help="Also draw a plot into this .png, .svg or .pdf file.")]
 Station = Annotated[
     str | None, Option(help="Keep this station alone. It also names that of files without one.")
 ]
@@ -36,7 +42,9 @@ Scheduler = Annotated[
 ]
 Url = Annotated[str | None, Option(help="Replace the service's address, as for a mirror.")]
 Maps = Annotated[
-    Path | None, Option(help="The folder that `map` wrote. Default: maps from the bundled records.")
+    Path | None,
+    Option(help="The folder that `map` wrote. Default: maps from the bundled records."),
+    Reads("maps"),
 ]
 Dem = Annotated[
     list[Path] | None,
@@ -44,14 +52,18 @@ Dem = Annotated[
         metavar="FILE|FOLDER|auto",
         help="Heights; auto fetches the Copernicus DEM. May be repeated.",
     ),
+    Reads("rasters"),
 ]
 LandCover = Annotated[
     list[Path] | None,
     Option(metavar="FILE|FOLDER|auto", help="In WorldCover's classes; auto fetches it."),
+    Reads("rasters"),
 ]
 Language = Annotated[
     str | None, Option(metavar="en|ko", help="Of the page. Default: your system's or browser's.")
 ]
 Albedo = Annotated[float, Option(help="The share of light that the ground reflects.")]
 Region = Annotated[str | None, Option(help="A province or district, in Korean or English.")]
-Boundary = Annotated[Path | None, Option(help="A polygon layer of the land to cover.")]
+Boundary = Annotated[
+    Path | None, Option(help="A polygon layer of the land to cover."), Reads("layer", "layer")
+]

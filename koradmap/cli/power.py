@@ -9,6 +9,7 @@ from typer import Option
 from koradmap.cli import options as o
 from koradmap.cli.console import say
 from koradmap.cli.groups import Places, Source, System
+from koradmap.cli.paths import PICTURES, Writes
 from koradmap.cli.weather import say_if_made
 from koradmap.errors import plural
 
@@ -30,7 +31,9 @@ def pv(
         Path | None, Option(help="The plant's own output to compare: station, time, kwh.")
     ] = None,
     plot: Annotated[
-        Path | None, Option(help="Where to draw the months. With --measured: a new pv.png.")
+        Path | None,
+        Option(help="Where to draw the months. With --measured: a new pv.png."),
+        Writes(PICTURES),
     ] = None,
     out: o.Out = None,
     layer_crs: o.LayerCrs = None,
@@ -43,12 +46,10 @@ def pv(
       koradmap pv --lat 36.35 --lon 127.38 --tilt 20 --years 2022 --step monthly
       koradmap pv --lat 36.35 --lon 127.38 --tilt 20 --capacity-kw 100 --measured my-plant.csv
     """
-    from koradmap.export.tables import check_output, write_table
+    from koradmap.export.tables import deliver
     from koradmap.files import unused_name
     from koradmap.power.output import pv_output
 
-    check_output(out, [*(source.inputs or ()), places.sites, measured])
-    check_output(plot, allowed=o.PICTURES)
     chosen: Any = step or ("monthly" if measured else "daily")
     table = pv_output(
         records=source.records(),
@@ -62,7 +63,7 @@ def pv(
         **asdict(places),
         **source.network,
     )
-    write_table(table, out)
+    deliver(table, out)
     for label, facts in list(table.attrs["plants"].items())[:MOST_DESCRIBED]:
         say(f"{label}: {_in_words(facts)}")
     say_if_made(table)

@@ -9,6 +9,7 @@ from typer import Option
 from koradmap.cli import options as o
 from koradmap.cli.console import say
 from koradmap.cli.groups import Source
+from koradmap.cli.paths import Reads
 from koradmap.errors import InputError, plural, warn
 
 
@@ -17,7 +18,7 @@ def read(
     years: o.Years = None,
     step: o.Step = None,
     station: o.Station = None,
-    out: o.OutOrEpw = None,
+    out: o.OutOrMerged = None,
 ) -> None:
     """Turn any downloads into one table of records, and say what became of each header.
 
@@ -25,20 +26,21 @@ def read(
       koradmap read my-downloads --out records.parquet
       koradmap read logger.csv --station 108 --column "Date=time" --column "Rad=ghi:kWh/m2"
     """
-    from koradmap.export.epw import TABLES_OR_EPW, write_table_or_epw
-    from koradmap.export.tables import check_output
+    from koradmap.export.epw import write_table_or_epw
+    from koradmap.export.tables import check_merged
     from koradmap.readers.reading import as_records
     from koradmap.readers.stations import believed, station_table
     from koradmap.records.limits import counted, without_impossible
     from koradmap.records.schema import select_years, step_of, utc_offset
 
-    check_output(out, source.inputs, TABLES_OR_EPW)
     sites, offset = station_table(source.stations), utc_offset(source.timezone)
     request = replace(source.records(station, step), explain=bool(source.inputs))
     records = select_years(as_records(request, sites, offset), years)
     sites = believed(sites, records, offset)
     if wrong := without_impossible(records, step_of(records), sites, offset)[1]:
         warn(f"Impossible values, kept here and left out of maps and fits: {counted(wrong)}.")
+    if out:
+        check_merged(records, out)
     write_table_or_epw(records, out, **source.network)
     say(
         f"{len(records):,} {step_of(records)} records of "
@@ -62,12 +64,10 @@ def check(
       koradmap check --years 2020-2023
       koradmap check --station 257 --plot yangsan.png
     """
-    from koradmap.export.tables import check_output, write_table
+    from koradmap.export.tables import deliver
     from koradmap.quality.checking import check_network
     from koradmap.quality.network import load_network
 
-    check_output(out, source.inputs)
-    check_output(plot, allowed=o.PICTURES)
     if plot and station is None:
         raise InputError("--plot draws one station's history. Say which with --station.")
     network = load_network(source.records(), years, **source.network)
@@ -78,7 +78,7 @@ def check(
             from koradmap.plots import diagnostics, figures
 
             figures.save(lambda ax: diagnostics.history(network, station, ax), plot)
-    write_table(found, out)
+    deliver(found, out)
     say(f"{plural(len(found), 'finding')} at {plural(found['station'].nunique(), 'station')}.")
 
 
@@ -94,7 +94,9 @@ def download(
     ] = "data.go.kr",
     out: o.Out = None,
     cache: Annotated[
-        Path | None, Option(help="Where replies are kept. Default: your cache folder.")
+        Path | None,
+        Option(help="Where replies are kept. Default: your cache folder."),
+        Reads("nothing"),
     ] = None,
     url: o.Url = None,
 ) -> None:
@@ -106,13 +108,12 @@ def download(
       koradmap download --start 2024-07-01 --out recent.parquet
       koradmap download --start 2025 --end 2025 --step hourly --station 108 --service hub
     """
-    from koradmap.export.tables import check_output, write_table
+    from koradmap.export.tables import deliver
     from koradmap.services import downloading
 
-    check_output(out)
     chosen = [one for several in station or () for one in several.split(",") if one.strip()]
     records = downloading.download(
         start, end, step=step, station=chosen, service=service, cache=cache, url=url
     )
-    write_table(records, out)
+    deliver(records, out)
     say(f"{len(records):,} records of {plural(records['station'].nunique(), 'station')}.")

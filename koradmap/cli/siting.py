@@ -12,12 +12,15 @@ from koradmap.cli import options as o
 from koradmap.cli.cluster import cluster
 from koradmap.cli.console import say
 from koradmap.cli.groups import Land, System
+from koradmap.cli.paths import LAYERS, PERIODS, PICTURES, TABLES, Reads, Writes, geotiffs
 from koradmap.cli.power import losses_in_words
 from koradmap.errors import InputError, check_range, listed
 from koradmap.files import replacing, unused_name
 from koradmap.language import chosen_language
 
 _TERRAIN_BYTES_PER_CELL = 250  # 29 GeoTIFFs, and their scratch file
+_TERRAIN_FILES = (*geotiffs(["ghi", "direct"], PERIODS), *geotiffs(["slope", "aspect", "sky_view"]))
+_SEARCH_FILES = ("{stem}_summary.csv", *geotiffs(["{stem}_yield"]))
 
 
 def site(
@@ -28,10 +31,14 @@ def site(
     dem: o.Dem = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     plot: Annotated[
-        Path | None, Option(help="Where --dem draws the horizon. Default: a new horizon.png.")
+        Path | None,
+        Option(help="Where --dem draws the horizon. Default: a new horizon.png."),
+        Writes(PICTURES),
     ] = None,
     layer_crs: o.LayerCrs = None,
-    report: Annotated[Path | None, Option(help="Also write a report to this .html file.")] = None,
+    report: Annotated[
+        Path | None, Option(help="Also write a report to this .html file."), Writes((".html",))
+    ] = None,
     capacity_kw: Annotated[
         float | None, Option(help="The modules' rating, for the report.")
     ] = None,
@@ -44,11 +51,8 @@ def site(
       koradmap site --lat 35.16 --lon 126.85 --maps maps --tilt 20 --losses 10 --json
       koradmap site --lat 35.16 --lon 126.85 --dem auto --capacity-kw 500 --report site.html
     """
-    from koradmap.export.tables import check_output
     from koradmap.siting.site import assess_site
 
-    check_output(plot, allowed=o.PICTURES)
-    check_output(report, allowed=[".html"])
     check_range("capacity_kw", capacity_kw or 0, 0, 10**7)
     language = chosen_language(language)
     if plot and not dem:
@@ -75,11 +79,13 @@ def rank(
     candidates: Annotated[
         Path | None,
         Argument(help="Points, polygons or a table of coordinates. Default: the districts."),
+        Reads("layer", "layer"),
     ] = None,
     maps: o.Maps = None,
     out: Annotated[
         Path | None,
         Option(help="A .csv, .parquet, .gpkg or .geojson file. Default: CSV on standard output."),
+        Writes(TABLES + LAYERS),
     ] = None,
     by: Annotated[
         str,
@@ -97,7 +103,6 @@ def rank(
     from koradmap.export import tables
     from koradmap.siting import ranking
 
-    tables.check_output(out, [candidates, *(land.exclude or ())], tables.TABLES + tables.LAYERS)
     ranked = ranking.rank(
         candidates,
         maps,
@@ -107,7 +112,7 @@ def rank(
         layer=layer,
         **land.arguments,
     )
-    tables.write_table(ranked, out)
+    tables.deliver(ranked, out)
     if "Copernicus" in ranked.attrs["credits"]:
         say(ranked.attrs["credits"])
 
@@ -119,7 +124,9 @@ def search(
     boundary: o.Boundary = None,
     maps: o.Maps = None,
     out: Annotated[
-        Path, Option(help="A .gpkg file. The yield's GeoTIFF and a summary are written beside it.")
+        Path,
+        Option(help="A .gpkg file. The yield's GeoTIFF and a summary are written beside it."),
+        Writes(LAYERS + TABLES, also=_SEARCH_FILES),
     ] = Path("search.gpkg"),
     by: Annotated[str, Option(metavar="yield|energy|radiation", help="The order.")] = "yield",
     scheduler: o.Scheduler = None,
@@ -132,11 +139,9 @@ def search(
       koradmap search --region 부안 --dem auto --land-cover auto --max-slope 15 --min-area 5000
       koradmap search --boundary parcels.geojson --dem dem.tif --exclude lakes.gpkg --setback 50
     """
-    from koradmap.export import tables
     from koradmap.export.search import land_table, write_search
     from koradmap.siting.searching import Rules, find_patches
 
-    tables.check_output(out, [boundary, *(land.exclude or ())], tables.LAYERS + tables.TABLES)
     with cluster(scheduler):
         patches, yields = find_patches(
             region, boundary, maps, Rules(**land.arguments), by, system.built(), layer_crs, layer
@@ -153,10 +158,14 @@ def search(
 
 def terrain(
     dem: Annotated[
-        list[Path], Argument(help="Heights in metres: files, a folder of sheets, or auto.")
+        list[Path],
+        Argument(help="Heights in metres: files, a folder of sheets, or auto."),
+        Reads("rasters"),
     ],
     maps: o.Maps = None,
-    out: Annotated[Path, Option(help="The folder to write to.")] = Path("terrain"),
+    out: Annotated[
+        Path, Option(help="The folder to write to."), Writes(also=_TERRAIN_FILES)
+    ] = Path("terrain"),
     albedo: o.Albedo = 0.2,
     scheduler: o.Scheduler = None,
     layer_crs: o.LayerCrs = None,

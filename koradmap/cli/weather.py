@@ -8,7 +8,9 @@ from typer import Option
 from koradmap.cli import options as o
 from koradmap.cli.console import say
 from koradmap.cli.groups import Places, Source
+from koradmap.cli.paths import Writes
 from koradmap.errors import InputError, listed, plural
+from koradmap.guard import check_unread
 
 
 def weather(
@@ -34,13 +36,13 @@ def weather(
       koradmap weather --lat 36.35 --lon 127.38 --elevation 70 --years 2022 --out days.csv
       koradmap weather --lat 36.35 --lon 127.38 --elevation 70 --typical --out typical.epw
     """
-    from koradmap.export.epw import TABLES_OR_EPW, write_epw_for_each, write_table_or_epw
-    from koradmap.export.tables import check_output
+    from koradmap.export.epw import write_epw_for_each, write_table_or_epw
     from koradmap.records.schema import parse_years
     from koradmap.series.weather import typical_year, weather_at
 
-    check_output(out, [*(source.inputs or ()), places.sites], TABLES_OR_EPW)
     as_epw = out is not None and out.suffix.lower() == ".epw"
+    if out and as_epw and places.sites:  # each place gets a file
+        check_unread(Writes((".epw",), also=("{stem}_*.epw",)).targets(out))
     several_years = len(set(parse_years(years))) > 1 if years else not source.inputs
     if as_epw and not typical and several_years:
         raise InputError("A weather file holds one year. Add --typical, or choose with --years.")

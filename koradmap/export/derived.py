@@ -1,12 +1,14 @@
 """Rasters that users derive from the maps: a season's mean, yearly means, the climatology."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from koradmap import guard
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed
 from koradmap.export.cog import Band, cog_sink, tags_of
@@ -16,6 +18,17 @@ from koradmap.mapping import dataset
 from koradmap.plots import colours
 
 Rasters = xr.Dataset | xr.DataArray
+
+
+@contextmanager
+def exporting(data: Rasters) -> Iterator[None]:
+    """A run that reads the file from which `data` still takes its values."""
+    with guard.run():
+        if isinstance(data, xr.Dataset | xr.DataArray) and dataset.is_lazy(data):
+            parts = [data, *data.data_vars.values()] if isinstance(data, xr.Dataset) else [data]
+            for source in filter(None, (part.encoding.get("source") for part in parts)):
+                guard.reading(str(source))
+        yield
 
 
 def as_rasters(data: Rasters) -> xr.Dataset:

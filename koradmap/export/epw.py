@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from koradmap import __version__, sun
+from koradmap import __version__, guard, sun
 from koradmap.arrays import Floats, ratio
-from koradmap.errors import plural, warn
+from koradmap.errors import note, plural, warn
 from koradmap.export import tables
 from koradmap.export.weather_year import one_year, without_gaps
 from koradmap.files import PathLike, file_name, publishing, replacing, unused_name
@@ -19,7 +19,6 @@ from koradmap.readers.stations import Stations, station_table
 from koradmap.records.placing import known_site_rows
 from koradmap.records.schema import KOREA, Timezone, utc_offset
 
-TABLES_OR_EPW = (*tables.TABLES, ".epw")
 STAND_IN_WIND = 2.0  # m/s, the mean of KMA's stations. SAM would take "missing" for a speed.
 GROUND_DEPTHS_M = (0.5, 2, 4)
 SOIL_M2_PER_HOUR = 2.3225760e-3  # the diffusivity that EnergyPlus's own converter assumes
@@ -52,7 +51,9 @@ def export_epw(
     >>> km.export_epw(km.estimate("my-hourly-records", years=2022), "year.epw")
     """
     year, source, hours = one_year(estimates)
-    site = _site(estimates, stations)
+    with guard.run():
+        site = _site(estimates, stations)
+        guard.check_unread([Path(path)])
     offset, height = utc_offset(timezone), float(np.nan_to_num(site["elevation"]))
     light = sun.hourly(hours.index.to_numpy(), site["lat"], site["lon"], offset)
     weather, lacking = without_gaps(hours, light)
@@ -90,14 +91,15 @@ def write_table_or_epw(
 ) -> None:
     if path and path.suffix.lower() == ".epw":
         export_epw(table, path, stations=stations, timezone=timezone)
+        note(f"Wrote {path}.")
     else:
-        tables.write_table(table, path)
+        tables.deliver(table, path)
 
 
 def write_epw_for_each(table: pd.DataFrame, path: Path, timezone: Timezone) -> list[str]:
     """One file for each place, named after `path` and the place. All or none."""
     names = []
-    with publishing(path.parent) as drafts:
+    with publishing(path.parent, wait=True) as drafts:
         for label, hours in table.groupby("station", sort=False):
             draft = unused_name(drafts / f"{path.stem}_{file_name(str(label))}.epw")
             export_epw(hours, draft, timezone=timezone)

@@ -80,7 +80,7 @@ def write_folder(
         stations = _station_layer(
             network, calibration, maps if monthly is None else monthly, faults, table
         )
-        tables.write_layer(stations, drafts / "stations.gpkg")
+        tables.write_draft(stations, drafts / "stations.gpkg", folder / "stations.gpkg")
         if monthly is not None:
             results = Results(monthly, calibration, land, stations, faults, table)
             headline = write_report(results, drafts, contents.language)

@@ -14,7 +14,7 @@ import xarray as xr
 from isal import isal_zlib
 
 from koradmap.arrays import Floats
-from koradmap.export.derived import Rasters, as_rasters
+from koradmap.export.derived import Rasters, as_rasters, exporting
 from koradmap.export.stream import Corner, Sink, stream, tiled
 from koradmap.files import PathLike, replacing
 from koradmap.mapping import dataset
@@ -37,12 +37,12 @@ def export_netcdf(maps: Rasters, path: PathLike) -> None:
     >>> km.export_netcdf(km.climatology(maps), "normals.nc")
     """
     if not dataset.are_maps(maps):
-        with replacing(path) as draft, _Shield(draft, "w+") as file:
+        with exporting(maps), replacing(path) as draft, _Shield(draft, "w+") as file:
             as_rasters(maps).to_netcdf(file, engine="h5netcdf")
             file.check()
         return
     data = tiled(dataset.checked(maps)[NAMES])
-    with replacing(path) as draft, netcdf_sink(data, draft) as sink:
+    with exporting(maps), replacing(path) as draft, netcdf_sink(data, draft) as sink:
         stream(data, [sink])
 
 

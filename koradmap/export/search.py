@@ -17,9 +17,9 @@ def land_table(land_m2: dict[str, float]) -> pd.DataFrame:
 
 
 def write_search(patches: gpd.GeoDataFrame, yields: YieldRaster, path: Path) -> list[str]:
-    """All or none. Returns the files' names."""
-    with publishing(path.parent) as drafts:
-        tables.write_table(patches, drafts / path.name)
+    """All or none. Returns the files' names, a GeoPackage's with its layer."""
+    with publishing(path.parent, wait=True) as drafts:
+        remarks = {path.name: tables.write_draft(patches, drafts / path.name, path)}
         tables.write_csv(land_table(patches.attrs["land_m2"]), drafts / f"{path.stem}_summary.csv")
         if len(patches):
             derived.write_geotiffs(yields.lazily(), drafts)
@@ -27,4 +27,4 @@ def write_search(patches: gpd.GeoDataFrame, yields: YieldRaster, path: Path) -> 
                 (drafts / f"yield{suffix}").rename(drafts / f"{path.stem}_yield{suffix}")
         elif (earlier := path.with_name(f"{path.stem}_yield.tif")).exists():
             warn(f"{earlier} is that of an earlier search, as this one has no yield to map.")
-        return sorted(draft.name for draft in drafts.iterdir())
+        return sorted(draft.name + remarks.get(draft.name, "") for draft in drafts.iterdir())

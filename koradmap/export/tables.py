@@ -1,61 +1,80 @@
 """Tables as CSV that is safe in a spreadsheet, as Parquet, or as a layer."""
 
 import sys
-import warnings
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from koradmap.errors import OutputError, listed
+from koradmap import guard
+from koradmap.errors import OutputError, listed, note, plural
+from koradmap.export.geopackage import to_file, write_geopackage
 from koradmap.files import replacing
-
-TABLES = (".csv", ".parquet")
-LAYERS = (".gpkg", ".geojson")
+from koradmap.records.merge import KEYS
 
 
-def check_output(
-    path: Path | None,
-    inputs: Sequence[Path | str | None] | None = None,
-    allowed: Sequence[str] = TABLES,
-) -> None:
-    """Refuse, before any work is done, an unknown kind of file or one that is also an input."""
+def deliver(table: pd.DataFrame, path: Path | None) -> None:
+    """A command's table: to standard output where there is no path."""
     if path is None:
-        return
-    if path.suffix.lower() not in allowed:
-        raise OutputError(
-            f"Cannot tell what to write to {path}. End its name with {listed(allowed)}."
-        )
-    # Writing over a Parquet file is how users add a new download to their table of records.
-    if not path.exists() or path.suffix.lower() == ".parquet":
-        return
-    if any(one and Path(one).exists() and path.samefile(one) for one in inputs or ()):
-        raise OutputError(f"{path} is also the input, and would be lost. Choose another name.")
+        _for_csv(table).to_csv(sys.stdout, index=False, lineterminator="\n")
+    else:
+        note(f"Wrote {path}{write_table(table, path)}.")
 
 
 def rounded(table: pd.DataFrame, digits: int = 4) -> pd.DataFrame:
     return table.round(dict.fromkeys(table.select_dtypes("float"), digits))
 
 
-def write_table(table: pd.DataFrame, path: Path | None) -> None:
-    """To standard output where there is no path."""
-    if path is None:
-        _for_csv(table).to_csv(sys.stdout, index=False, lineterminator="\n")
-        return
+def write_table(table: pd.DataFrame, path: Path) -> str:
     with replacing(path) as draft:
-        if path.suffix.lower() == ".parquet":
-            mixed = [
-                n
-                for n, cells in table.items()
-                if cells.dtype == object and infer_dtype(cells).startswith("mixed")
-            ]
-            table.astype(dict.fromkeys(mixed, "string")).to_parquet(draft, index=False)
-        elif path.suffix.lower() in LAYERS:
-            write_layer(table, draft)
-        else:
-            write_csv(table, draft)
+        return write_draft(table, draft, path)
+
+
+def write_draft(table: Any, draft: Path, target: Path) -> str:
+    """Make `draft` what `target` is to become. Returns a remark on a GeoPackage's layers."""
+    suffix = target.suffix.lower()
+    if suffix == ".gpkg":
+        return write_geopackage(table, draft, target)
+    if suffix == ".geojson":
+        options = {"DESCRIPTION": table.attrs["credits"]} if table.attrs.get("credits") else {}
+        to_file(table.to_crs(4326), draft, driver="GeoJSON", **options)
+    elif suffix == ".parquet":
+        mixed = [
+            n
+            for n, cells in table.items()
+            if cells.dtype == object and infer_dtype(cells).startswith("mixed")
+        ]
+        table.astype(dict.fromkeys(mixed, "string")).to_parquet(draft, index=False)
+    else:
+        write_csv(table, draft)
+    return ""
+
+
+def check_merged(records: pd.DataFrame, path: Path) -> None:
+    """Records may go back into the Parquet file that they came from, if it loses nothing."""
+    if not guard.is_read(path):
+        return
+    try:
+        held = pd.read_parquet(path).dropna(axis=1, how="all")
+    except (OSError, ValueError):
+        return  # it is no such file, and stays guarded
+    lost = listed(held.columns.difference(records.columns))
+    if not lost and {*KEYS} <= {*held.columns}:
+        old, new = (_keys(table) for table in (held, records))
+        absent = int((~old.isin(new)).sum())
+        if not absent:
+            guard.forget(path)
+            return
+        lost = plural(absent, "row")
+    raise OutputError(
+        f"{path} is also an input, and would lose {lost or 'its layout'}. Choose another name."
+    )
+
+
+def _keys(records: pd.DataFrame) -> pd.MultiIndex:
+    times = pd.to_datetime(records["time"], errors="coerce")
+    return pd.MultiIndex.from_arrays([records["station"].astype(str), times])
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -67,26 +86,6 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     # Without a byte-order mark Excel takes Hangul for the local code page.
     encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
     table.to_csv(path, index=False, encoding=encoding)
-
-
-def write_layer(layer: Any, path: Path) -> None:
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    # GeoPackage keeps the name fid for its own row numbers, and GeoJSON is in degrees.
-    options: dict[str, Any] = (
-        {"FID": "koradmap_fid"} if "fid" in map(str.lower, map(str, layer.columns)) else {}
-    )
-    options["VERSION"] = "1.2"  # older GIS programs warn of a newer one
-    if credits := layer.attrs.get("credits"):
-        options["layer_metadata"] = {"DESCRIPTION": credits}
-    if path.suffix.lower() == ".geojson":
-        layer, options = layer.to_crs(4326), {"DESCRIPTION": credits} if credits else {}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            layer.to_file(path, index=False, **options)
-    except (DataLayerError, DataSourceError) as error:
-        raise OSError(str(error)) from None
 
 
 def _for_csv(table: pd.DataFrame) -> pd.DataFrame:

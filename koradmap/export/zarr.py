@@ -11,7 +11,7 @@ import xarray as xr
 
 from koradmap.arrays import Floats
 from koradmap.errors import OutputError, import_extra
-from koradmap.export.derived import Rasters, as_rasters
+from koradmap.export.derived import Rasters, as_rasters, exporting
 from koradmap.export.netcdf import NAMES, time_units
 from koradmap.export.stream import Corner, Sink, stream, tiled
 from koradmap.files import PathLike, replacing
@@ -38,11 +38,11 @@ def export_zarr(maps: Rasters, path: PathLike) -> None:
         raise OutputError(f"{path} is no name for a Zarr store. End it with .zarr.")
     if not dataset.are_maps(maps):
         import_extra("zarr", "zarr")
-        with replacing(path) as draft:
+        with exporting(maps), replacing(path) as draft:
             _store(as_rasters(maps).chunk("auto"), draft, compute=True)
         return
     data = tiled(dataset.checked(maps)[NAMES])
-    with replacing(path) as draft, zarr_sink(data, draft) as sink:
+    with exporting(maps), replacing(path) as draft, zarr_sink(data, draft) as sink:
         stream(data, [sink])
 
 

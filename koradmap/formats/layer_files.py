@@ -1,5 +1,6 @@
 """Which kind of vector file this is, told by its content, and the files inside an archive."""
 
+import os
 import re
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -52,6 +53,18 @@ def is_layer(source: PathLike) -> bool:
         with zipfile.ZipFile(path) as archive:
             return "xl/workbook.xml" not in archive.namelist()
     return kind is not None or path.suffix.lower() in LAYER_SUFFIXES | _SIDECARS
+
+
+def layer_parts(path: Path) -> list[Path]:
+    """The files that make up the layers at `path`: a shapefile has several."""
+    shapefile = {".shp", *_SIDECARS}
+    if os.path.isdir(path):  # noqa: PTH112
+        files = list(path.iterdir())
+        parts = [file for file in files if file.suffix.lower() in shapefile]
+        return parts if path.suffix.lower() != ".gdb" else files
+    if path.suffix.lower() not in shapefile:
+        return [path]
+    return [path.with_suffix(case) for suffix in shapefile for case in (suffix, suffix.upper())]
 
 
 def staged(path: Path, scratch: Path) -> dict[str, Path]:

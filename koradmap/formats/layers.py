@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from koradmap import guard
 from koradmap.errors import InputError, listed
 from koradmap.files import PathLike
 from koradmap.formats import identifiers
 from koradmap.formats.datums import CrsHint
-from koradmap.formats.layer_files import NAMED_LAYER, staged
+from koradmap.formats.layer_files import NAMED_LAYER, layer_parts, staged
 from koradmap.formats.text import looks_western, tidy
 
 if TYPE_CHECKING:
@@ -56,6 +57,8 @@ def _opened(path: Path, wanted: str | None, main: bool) -> Any:
 
     if not path.exists():
         raise InputError(f"There is no file {path}. Check the path.")
+    for part in layer_parts(path):
+        guard.reading(part, wanted)
     try:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=False):
             warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's notes on what it mended

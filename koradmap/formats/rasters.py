@@ -19,6 +19,7 @@ from rasterio.transform import Affine, array_bounds
 from rasterio.warp import reproject
 from rasterio.windows import Window
 
+from koradmap import guard
 from koradmap.arrays import Floats, Ints
 from koradmap.errors import InputError, listed
 from koradmap.files import PathLike
@@ -50,9 +51,10 @@ class Sheet:
             if raster.tags().get("source", "").startswith("koradmap"):
                 raise InputError(f"{path} is one of koradmap's results. Give the original raster.")
             stated = parse_crs(raster.crs.to_wkt()) if raster.crs else None
-            return cls(
-                path, hint.resolve(path, stated, tuple(raster.bounds), main), grid, raster.shape
-            )
+            crs = hint.resolve(path, stated, tuple(raster.bounds), main)
+            sheet = cls(path, crs, grid, raster.shape)
+            guard.hold(path, sheet)  # a lazy result reads it when it is exported
+            return sheet
 
 
 @dataclass(frozen=True)
@@ -205,14 +207,18 @@ def sheet_paths(given: list[str]) -> list[str]:
     for path in map(Path, given):
         if not path.exists():
             raise InputError(f"There is no file {path}. Check the path.")
-        files = [path]
-        if path.is_dir():
-            files = sorted(file for file in path.rglob("*") if _is_sheet(file.name, ".zip"))
-        for file in map(Path.resolve, files):
+        for file in map(Path.resolve, raster_files(path)):
+            guard.reading(file)
             found += _sheets_in_zip(file) if zipfile.is_zipfile(file) else [str(file)]
     if not found:
         raise InputError(f"{listed(given)} holds no raster ({listed(SUFFIXES)}). Check the path.")
     return found
+
+
+def raster_files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    return sorted(file for file in path.rglob("*") if _is_sheet(file.name, ".zip"))
 
 
 def _sheets_in_zip(file: Path) -> list[str]:

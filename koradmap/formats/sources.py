@@ -1,5 +1,6 @@
 """From paths, folders, patterns and zips to the bytes of each file."""
 
+import fnmatch
 import glob
 import gzip
 import io
@@ -8,9 +9,11 @@ import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from koradmap import guard
 from koradmap.errors import InputError
 from koradmap.files import PathLike, size_text
 
@@ -36,12 +39,31 @@ def sources(inputs: Iterable[PathLike]) -> Iterator[Source]:
             yield from unpacked(load(path, named))
 
 
+def data_files(given: Path) -> list[Path]:
+    """The files that `sources` would open. What is wrong with the name is for it to tell."""
+    found: list[Path] = []
+    with suppress(InputError, OSError, RuntimeError):
+        found.extend(path for path, _ in _paths(given.expanduser()))
+    return found
+
+
+def would_find(given: Path, file: Path) -> bool:
+    """Whether a folder or a pattern takes in a file that is yet to be written."""
+    whole, file = Path(os.path.realpath(os.path.expanduser(given))), file.resolve()  # noqa: PTH111
+    if file.is_relative_to(whole):
+        return _is_data(file.relative_to(whole).as_posix())
+    as_deep = "**" in whole.parts or len(whole.parts) == len(file.parts)
+    pattern = str(whole).replace(f"**{os.sep}", "*")
+    return as_deep and _is_data(file.name) and fnmatch.fnmatch(str(file), pattern)
+
+
 def unpacked(source: Source, suffixes: set[str] = SUFFIXES) -> Iterator[Source]:
     """The file itself, or those of its members that have one of the suffixes."""
     return _unpacked(source, suffixes, 0, [MOST_UNPACKED_BYTES])
 
 
 def load(path: PathLike, named: bool = True) -> Source:
+    guard.reading(path)
     try:
         _check_size(str(path), Path(path).stat().st_size)
         return Source(str(path), Path(path).read_bytes(), named)

@@ -1,9 +1,10 @@
 """The maps as an xarray Dataset: its layout, and how a stored one is opened."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.transform import Affine
 
+from koradmap import guard
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, import_extra
 from koradmap.files import PathLike
@@ -188,9 +190,22 @@ def open_maps(path: PathLike) -> xr.Dataset:
             "`koradmap map`."
         ) from None
     result = checked(maps, str(path))
-    if result is not maps:
-        result.set_close(maps.close)
+    result = result.copy() if result is maps else result  # so that each has its own `close`
+    guard.reading(path)
+    let_go = guard.hold(path, result, is_lazy)
+    result.set_close(partial(_close, maps, let_go))
     return result
+
+
+def _close(stored: xr.Dataset, let_go: Callable[[], object]) -> None:
+    let_go()
+    stored.close()
+
+
+def is_lazy(data: xr.Dataset | xr.DataArray) -> bool:
+    """Whether some values are yet to be read or computed."""
+    rasters = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    return not all(raster.variable._in_memory for raster in rasters if raster.ndim > 1)
 
 
 @contextmanager

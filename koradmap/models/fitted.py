@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from koradmap import datasets
+from koradmap import datasets, guard
 from koradmap.arrays import Floats, Ints
 from koradmap.errors import InputError, listed
 from koradmap.files import PathLike, replacing
@@ -101,6 +101,7 @@ def load_model(path: PathLike) -> FittedModel:
     >>> km.load_model("sfrm.json").name
     'sfrm'
     """
+    guard.reading(path)
     try:
         saved = json.loads(Path(path).read_bytes())
         if saved["koradmap_model"] > FORMAT:

@@ -5,13 +5,16 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import geopandas as gpd
 import pytest
+import shapely
 from numpy.testing import assert_array_equal
 
 import koradmap as km
-from koradmap import files
+from koradmap import cli, files
 from koradmap.export import stream
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -70,6 +73,35 @@ def test_a_full_disk(command, most_bytes):
 def test_two_runs_on_one_folder(run, command):
     with files.publishing("maps"):
         assert "Another run" in run(*command, 10_000, status=2).err
+
+
+def test_a_search_waits_for_another_that_writes_to_its_folder(maps, caplog):
+    km.export_netcdf(maps, "maps/radiation.nc")
+    square = shapely.box(1_000_300, 1_799_000, 1_000_800, 1_799_500)
+    gpd.GeoDataFrame(geometry=[square], crs=5179).to_file("land.gpkg")
+    search = ["search", "--boundary", "land.gpkg", "--maps", "maps", "--out", "out/a.gpkg"]
+    with ThreadPoolExecutor(1) as pool:
+        with files.publishing("out"):
+            status = pool.submit(cli.run, search)
+            while "Waiting for another run" not in caplog.text and not status.done():
+                time.sleep(0.01)
+            assert not Path("out/a.gpkg").exists()
+        assert status.result() == 0
+    assert len(gpd.read_file("out/a.gpkg")) == 1
+
+
+@pytest.mark.parametrize("writing", ["replacing('a.csv')", "publishing('.')"])
+def test_a_killed_run_s_drafts_are_cleared_and_a_live_one_s_are_not(run, writing):
+    script = f"from koradmap.files import *\nwith {writing}: print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as child:
+        child.stdout.readline()
+        drafts = set(Path().glob(".koradmap-*"))
+        run("models --out b.csv")
+        assert set(Path().glob(".koradmap-*")) == drafts != set()
+        child.kill()
+    run("models --out b.csv")
+    assert not any(Path().glob(".koradmap-*"))
 
 
 def test_a_run_that_cannot_fit_is_refused_at_once(run, command, monkeypatch):
