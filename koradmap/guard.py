@@ -102,7 +102,8 @@ def check_unread(targets: Iterable[Path], readings: Iterable[Reading] | None = N
             if layer_key(one.layer) != layer_key(target.stem):
                 continue
             lost = f"The layer {one.layer} of {target}"
-        raise OutputError(f"{lost} is also {one.role}, and would be lost. {one.remedy}")
+        alias = "" if one.path == target.absolute() else f" (as {one.path})"
+        raise OutputError(f"{lost} is also {one.role}{alias}, and would be lost. {one.remedy}")
 
 
 def layer_key(name: str) -> str:

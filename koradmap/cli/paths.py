@@ -100,9 +100,8 @@ def _readings(name: str, mark: Reads | None, given: Mapping[str, Any]) -> Iterat
             one = guard.Reading(file.absolute(), chosen)
             if os.path.isdir(text) or not os.path.exists(text):  # noqa: PTH110, PTH112
                 remedy = "Write somewhere else. If it is an earlier result, move it away."
-                yield replace(one, role=f"an input, as one of the files of {text}", remedy=remedy)
-            else:
-                yield replace(one, role=f"the input {text}")
+                one = replace(one, role=f"among the inputs in {text}", remedy=remedy)
+            yield one
 
 
 def _files(path: Path, kind: str | None) -> list[Path]:
