@@ -1,6 +1,7 @@
 """Cloud-optimised GeoTIFFs with QGIS styles, from a stream of tiles."""
 
 import math
+import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,11 +12,14 @@ import numpy as np
 import rasterio
 import rasterio.shutil
 import xarray as xr
+from pyproj import CRS
 from rasterio.windows import Window
 
 from koradmap.arrays import Floats, thread_pool
+from koradmap.errors import OutputError
 from koradmap.export.stream import Corner, Sink
 from koradmap.export.templating import render
+from koradmap.gis_settings import PROJ_FOLDERS
 from koradmap.mapping import dataset
 from koradmap.mapping.units import ALL_UNITS
 from koradmap.plots import colours
@@ -62,6 +66,9 @@ def cog_sink(
     The format cannot be written piecemeal, so tiles gather in one sparse scratch file first.
     """
     crs, transform = dataset.georeference(data)
+    code = crs.to_epsg(100)  # given a text, GDAL searches its database anew for each file
+    crs_text = f"EPSG:{code}" if code else crs.to_wkt()
+    _check_gdal_knows(crs_text, crs)
     block = _tiff_block(max(data.chunks["y"][0], data.chunks["x"][0]))
     low, high = np.full((2, len(bands)), np.nan)
     with (
@@ -83,9 +90,8 @@ def cog_sink(
                 np.fmax(high, np.fmax.reduce(tile, axis=(1, 2)), out=high)
 
             yield Sink(prepare, write)
-        code = crs.to_epsg(100)  # given a text, GDAL searches its database anew for each file
         place = {
-            "crs": f"EPSG:{code}" if code else crs.to_wkt(),
+            "crs": crs_text,
             "transform": [float(n) for n in transform.to_gdal()],
             **size,
         }
@@ -96,6 +102,7 @@ def cog_sink(
             text = render("band.vrt", band=band, unit=unit, number=at + 1, tags=tags, **place)
             view.write_text(text, "utf-8")
             _copy_as_cog(view, folder / f"{band.name}.tif", max(size.values()))
+            _check_holds_crs(folder / f"{band.name}.tif", crs)
             stops = zip(np.linspace(low[at], high[at], len(band.ramp)), band.ramp, strict=True)
             suffix = _IN_LEGEND.get(band.unit, f" {band.unit}")
             style = render("style.qml", stops=list(stops), suffix=suffix)
@@ -103,6 +110,32 @@ def cog_sink(
 
         with thread_pool() as pool:
             list(pool.map(finish, np.flatnonzero(np.isfinite(low)).tolist()))
+
+
+def _check_gdal_knows(crs_text: str, crs: CRS) -> None:
+    """So that the refusal comes before the work."""
+    try:
+        with rasterio.Env():
+            rasterio.CRS.from_user_input(crs_text)
+    except rasterio.errors.CRSError:
+        raise _without_crs(crs) from None
+
+
+def _check_holds_crs(file: Path, crs: CRS) -> None:
+    """GDAL leaves out a CRS that it cannot write, and reports success."""
+    with rasterio.open(file) as written:
+        if not written.crs or written.crs.is_projected != crs.is_projected:
+            raise _without_crs(crs)
+
+
+def _without_crs(crs: CRS) -> OutputError:
+    remedy = "Install rasterio again, so that it has the data of its own PROJ"
+    if settings := [f"{name}={os.environ[name]}" for name in PROJ_FOLDERS if name in os.environ]:
+        remedy = f"Remove {' and '.join(settings)} from the environment, and start again"
+    return OutputError(
+        f"GDAL cannot put the CRS ({crs.name}) into a GeoTIFF, so none is written. PROJ's "
+        f"database is missing, or is another program's. {remedy}. Earlier results are unchanged."
+    )
 
 
 def _tiff_block(cells: float) -> int:
