@@ -59,6 +59,7 @@ class FakeKma(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.calls, self.scripted, self.quota, self.hub_days = [], [], 10**6, 30
+        self.today = pd.Timestamp.now("Asia/Seoul")
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def answer(self, path, query):
@@ -73,6 +74,8 @@ class FakeKma(ThreadingHTTPServer):
             return 200, gateway_error(30)
         if len(self.calls) > self.quota:
             return 429, gateway_error(22)
+        if query.get("endDt", "") >= f"{self.today:%Y%m%d}":
+            return 200, service_error("99", "전날 자료까지 제공됩니다.")
         items = self.forecast(query) if "Fcst" in path else self.records(query)
         page, size = int(query["pageNo"]), int(query["numOfRows"])
         if size > 999 or not items:

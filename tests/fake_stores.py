@@ -54,6 +54,13 @@ def cut_from(path, south, west, cells=3600):
     return heights
 
 
+def garbled(tile, at=None):
+    """Of the same length, with one bit wrong."""
+    wrong = bytearray(tile)
+    wrong[len(tile) // 2 if at is None else at] ^= 4
+    return bytes(wrong)
+
+
 class FakeStores(ThreadingHTTPServer):
     """`heights` gives a tile's array, or None for sea. `scripted` replies come first."""
 
@@ -77,6 +84,10 @@ class Handler(BaseHTTPRequestHandler):
         self.server.calls.append(self.path)
         fault = self.server.scripted.pop(0) if self.server.scripted else None
         body = self.server.tile(self.path)
+        if fault == "garbled":
+            body = garbled(body)
+        if fault == "another tile":
+            body = self.server.tile("N37E128")
         self.send_response(fault if isinstance(fault, int) else 200 if body else 404)
         body = b"<html>Sign in</html>" if fault == "page" else body or b"NoSuchKey"
         if fault != "cut silently":

@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import time
+from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
 from urllib.parse import quote, unquote, urlencode
@@ -59,35 +60,55 @@ class Client:
         """All of a data.go.kr reply, as one table."""
         parts: list[pd.DataFrame] = []
         total = 1
+
+        def is_new(page: Table) -> bool:
+            return not (parts and page.cells.equals(parts[-1]))
+
         while (held := sum(map(len, parts))) < total:
             paging = {
                 "dataType": "JSON",
                 "numOfRows": str(PAGE_ROWS),
                 "pageNo": str(len(parts) + 1),
             }
-            page = self.table(path, query | paging, layout, keep)
-            if parts and (page.cells.empty or page.cells.equals(parts[-1])):
+            page = self.table(path, query | paging, layout, keep=keep, is_whole=is_new)
+            if parts and (page.cells.empty or not is_new(page)):
                 raise ServiceError(f"{page.name} stopped after {held} of {total} rows. Try again.")
             parts.append(page.cells)
             total = page.paging.get("totalCount", 0)
         cells = pd.concat(parts, ignore_index=True)
         return Table(page.name, cells.set_axis(cells.index + 1), "item")
 
-    def table(self, path: str, query: dict[str, str], layout: Layout, keep: bool) -> Table:
-        """`keep` says that the reply will not change, and so may be cached."""
+    def table(
+        self,
+        path: str,
+        query: dict[str, str],
+        layout: Layout,
+        *,
+        keep: bool,
+        is_whole: Callable[[Table], bool],
+    ) -> Table:
+        """`keep` says that the records will not change, and so may be cached.
+
+        A reply that is empty or not whole may be a passing failure. It is neither put into the
+        cache nor believed when it is found there.
+        """
+
+        def is_fact(table: Table) -> bool:
+            return not table.cells.empty and is_whole(table)
+
         name = f"The reply of {self.service}"
         request = json.dumps([self.address, path, query], sort_keys=True).encode()
         stored = self.cache / hashlib.sha256(request).hexdigest() if self.cache and keep else None
         if stored and stored.is_file():
             try:
-                if table := reply_table(name, stored.read_bytes(), layout):
+                if (table := reply_table(name, stored.read_bytes(), layout)) and is_fact(table):
                     return table
             except InputError:
                 pass  # a damaged entry is fetched again
         text, table = retrying(
             lambda: self._ask(name, path, query, layout), self.service, self._hidden
         )
-        if stored:
+        if stored and is_fact(table):
             with replacing(stored) as draft:
                 draft.write_bytes(text)
         return table

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta, timezone
 from itertools import pairwise
 from pathlib import Path
@@ -24,6 +25,7 @@ from koradmap.services.client import Client
 HUB_DAYS = 30  # asked for more, the hub silently returns the last 30
 SETTLED = timedelta(days=7)  # KMA may still correct newer records, so they are not cached
 Request = tuple[date, date, list[int]]
+HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 
 
 def download(
@@ -44,7 +46,7 @@ def download(
     start, end : date or str
         The first and last day, month or year, both included. The default end is yesterday.
     step : {"daily", "hourly"}
-        The records' step.
+        The records' step. A day's hours end at 01:00 to 24:00, which is 00:00 of the next day.
     station : int, str or a list of them, optional
         Numbers or names. The default is all stations.
     service : {"data.go.kr", "hub"}
@@ -77,11 +79,12 @@ def download(
         _hub_requests(first, last, numbers) if hub else _requests(first, last, numbers, sites)
     )
     parts = []
-    fetch = _from_hub if hub else _from_portal
     client = Client(service, url, Path(cache) if cache else cache_folder())
+    fetcher = _Fetcher(client, translator.layout, hourly=step == "hourly")
+    fetch = fetcher.from_hub if hub else fetcher.from_portal
     with client, nullcontext(progress) if progress else progress_bar("Downloading") as advance:
         for done, request in enumerate(requests, 1):
-            for table in fetch(client, request, step, translator.layout):
+            for table in fetch(request):
                 if table.cells.size:
                     parts.append((table.name, translator.records(table)[0]))
             advance(done, len(requests))
@@ -90,13 +93,20 @@ def download(
             f"{service} has no records from {first} to {last}. Check the dates and stations."
         )
     records = merge(parts)
-    if silent := sorted(set(numbers) - set(records["station"])):
-        warn(f"{service} has no records of station {listed(silent)} in that period.")
+    if fetcher.gaps:
+        warn(
+            f"{service} has no records of {listed(fetcher.gaps)}. That may be a passing failure: "
+            "the same command asks for them again."
+        )
     return zero_at_night(records, sites, sun.KST) if step == "hourly" else records
 
 
 def korean_now() -> datetime:
     return datetime.now(timezone(timedelta(hours=sun.KST))).replace(tzinfo=None)
+
+
+def _newest_day() -> date:
+    return (korean_now() - timedelta(hours=35)).date()  # yesterday's, from 11:00
 
 
 def _period(start: date | str, end: date | str | None) -> tuple[date, date]:
@@ -110,7 +120,7 @@ def _period(start: date | str, end: date | str | None) -> tuple[date, date]:
                 f"Cannot read the date {given!r}. Write 2025-01-31, 2025-01 or 2025."
             ) from None
 
-    newest = (korean_now() - timedelta(hours=35)).date()  # yesterday's, from 11:00
+    newest = _newest_day()
     first, last = span(start).start_time.date(), span(end).end_time.date() if end else newest
     if first > min(last, newest) or first.year < 1904:
         raise InputError(f"The start, {first}, must lie between 1904 and {min(last, newest)}.")
@@ -143,41 +153,78 @@ def _requests(
 def _hub_requests(first: date, last: date, numbers: list[int]) -> Iterator[Request]:
     for days in range(0, (last - first).days + 1, HUB_DAYS):
         start = first + timedelta(days)
-        yield start, min(start + timedelta(HUB_DAYS - 1), last), numbers or [0]
+        yield start, min(start + timedelta(HUB_DAYS - 1), last), numbers
 
 
 def _settled(end: date) -> bool:
     return end < korean_now().date() - SETTLED
 
 
-def _from_portal(client: Client, request: Request, step: str, layout: Layout) -> Iterator[Table]:
-    start, end, (number,) = request
-    query = {
-        "dataCd": "ASOS",
-        "startDt": f"{start:%Y%m%d}",
-        "endDt": f"{end:%Y%m%d}",
-        "stnIds": str(number),
-    }
-    if step == "hourly":
-        path, more = "AsosHourlyInfoService", {"dateCd": "HR", "startHh": "00", "endHh": "23"}
-    else:
-        path, more = "AsosDalyInfoService", {"dateCd": "DAY"}  # sic
-    yield client.pages(f"{path}/getWthrDataList", query | more, layout, _settled(end))
+@dataclass
+class _Fetcher:
+    client: Client
+    layout: Layout
+    hourly: bool
+    gaps: list[str] = field(default_factory=list)  # what was asked for, and did not come
 
-
-def _from_hub(client: Client, request: Request, step: str, layout: Layout) -> Iterator[Table]:
-    """A reply that starts late may have been cut, so its missing head is asked for again."""
-    start, end, numbers = request
-    script, form, tick = ("kma_sfcdd3.php", "%Y%m%d", "1D")
-    if step == "hourly":
-        script, form, tick = "kma_sfctm3.php", "%Y%m%d%H%M", "1h"
-    first, last = pd.Timestamp(start), pd.Timestamp(end) + pd.Timedelta("1D") - pd.Timedelta(tick)
-    while first <= last:
-        span = {"tm1": first.strftime(form), "tm2": last.strftime(form)}
-        query = span | {"stn": ":".join(map(str, numbers)), "help": "0"}
-        table = client.table(script, query, layout, _settled(end))
+    def from_portal(self, request: Request) -> Iterator[Table]:
+        start, end, (number,) = request
+        first, last = self._stamps(start, end)
+        if last.date() > _newest_day():  # it would refuse the whole request
+            last -= HOUR
+            warn(
+                f"data.go.kr serves the last hour of {end} a day later, so that day ends at 23:00."
+            )
+        query = {
+            "dataCd": "ASOS",
+            "startDt": f"{first:%Y%m%d}",
+            "endDt": f"{last:%Y%m%d}",
+            "stnIds": str(number),
+        }
+        if self.hourly:
+            path = "AsosHourlyInfoService"
+            query |= {"dateCd": "HR", "startHh": f"{first:%H}", "endHh": f"{last:%H}"}
+        else:
+            path = "AsosDalyInfoService"  # sic
+            query |= {"dateCd": "DAY"}
+        table = self.client.pages(f"{path}/getWthrDataList", query, self.layout, _settled(end))
         if table.cells.empty:
-            return
+            self.gaps.append(f"station {number} from {start} to {end}")
         yield table
-        earliest = pd.to_datetime(table.cells["TM"].min(), format=form)
-        last = min(earliest, last) - pd.Timedelta(tick)
+
+    def from_hub(self, request: Request) -> Iterator[Table]:
+        """A reply that starts late may have been cut, so its missing head is asked for again."""
+        start, end, numbers = request
+        script, form, tick = "kma_sfcdd3.php", "%Y%m%d", DAY
+        if self.hourly:
+            script, form, tick = "kma_sfctm3.php", "%Y%m%d%H%M", HOUR
+
+        def absent_from(table: Table) -> list[int]:
+            present = set(table.cells.get("STN", ()))
+            return [number for number in numbers if str(number) not in present]
+
+        first, last = self._stamps(start, end)
+        while first <= last:
+            span = {"tm1": first.strftime(form), "tm2": last.strftime(form)}
+            query = span | {"stn": ":".join(map(str, numbers or [0])), "help": "0"}
+            table = self.client.table(
+                script,
+                query,
+                self.layout,
+                keep=_settled(end),
+                is_whole=lambda reply: not absent_from(reply),
+            )
+            period = f"from {start} to {(last - HOUR if self.hourly else last).date()}"
+            self.gaps += [f"station {number} {period}" for number in absent_from(table)]
+            if table.cells.empty:
+                if not numbers:
+                    self.gaps.append(f"any station {period}")
+                return
+            yield table
+            earliest = pd.to_datetime(table.cells["TM"].min(), format=form)
+            last = min(earliest, last) - tick
+
+    def _stamps(self, start: date, end: date) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """Of the first and last record of those days. An hour is stamped with its end."""
+        first, last = pd.Timestamp(start), pd.Timestamp(end)
+        return (first + HOUR, last + DAY) if self.hourly else (first, last)

@@ -2,8 +2,9 @@
 
 import re
 import ssl
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 import httpx
@@ -13,6 +14,19 @@ from koradmap.errors import ServiceError
 PAUSES = (1.0, 2.0, 4.0, 8.0)  # seconds before each retry
 PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 Result = TypeVar("Result")
+# By sys.platform. Any other system is taken to be like Linux.
+_TRUSTING = {
+    "win32": "import the company's root certificate into Trusted Root Certification Authorities "
+    "(신뢰할 수 있는 루트 인증 기관) with certmgr.msc",
+    "darwin": "add the company's root certificate in Keychain Access, and set it to Always Trust",
+    "linux": "name the file of the company's root certificate in SSL_CERT_FILE, or install it with "
+    "update-ca-certificates or update-ca-trust",
+}
+_PROXY_SETTINGS = {
+    "win32": "Settings > Network & Internet > Proxy, and any antivirus program that scans HTTPS",
+    "darwin": "System Settings > Network > Details > Proxies",
+    "linux": "the variable HTTPS_PROXY",
+}
 
 
 class PassingFailure(ServiceError):
@@ -48,11 +62,28 @@ def retrying(
 
 
 def _unreachable(service: str, error: Exception) -> tuple[str, bool]:
-    if "certificate" in str(error).lower():
+    """The failure's message, and whether it may pass. Systems word errors in their own language."""
+    system = sys.platform if sys.platform in _TRUSTING else "linux"
+    tls = next((cause for cause in _causes(error) if isinstance(cause, ssl.SSLError)), None)
+    if isinstance(tls, ssl.SSLCertVerificationError):
         return (
-            f"Cannot trust the certificate of {service}. Behind a company's proxy, install the "
-            "company's root certificate in your system, or name its file in SSL_CERT_FILE.",
+            f"Cannot trust the certificate of {service} ({getattr(tls, 'verify_message', tls)}). "
+            f"Check this computer's date. Behind a company's proxy, {_TRUSTING[system]}.",
             False,
+        )
+    if tls:
+        return (
+            f"The secure connection (TLS) to {service} failed "
+            f"({getattr(tls, 'reason', None) or type(tls).__name__}). A proxy or firewall may be "
+            f"in the way: check {_PROXY_SETTINGS[system]}. If the address is a mirror's, check "
+            "that it serves https.",
+            True,
         )
     passing = not isinstance(error, httpx.InvalidURL | httpx.UnsupportedProtocol)
     return f"Cannot reach {service} ({type(error).__name__}). Check the connection.", passing
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error:
+        yield error
+        error = error.__cause__ or error.__context__

@@ -5,21 +5,38 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import httpx
 import numpy as np
 import shapely
 
-from koradmap.errors import InputError, ServiceError, listed, note, plural
+from koradmap.errors import InputError, ServiceError, listed, note, plural, warn
 from koradmap.files import cache_folder, check_space, replacing, size_text
-from koradmap.formats.rasters import opened_raster
+from koradmap.formats.datums import Bounds
 from koradmap.progress import Advance, progress
 from koradmap.services.http import PASSING_STATUSES, PassingFailure, connection, retrying
+from koradmap.services.tile_checks import is_sound, is_still_sound, remember_as_sound
 
 MOST_TILES = 120  # Korea needs about 35
 MOST_TILE_BYTES = 10**9
 _METRES_PER_DEGREE = 111_000
+Corner = tuple[int, int]  # south and west, in degrees
+
+# A store answers alike for open sea and for a tile that it has lost. Round Korea, these squares of
+# one degree tell the two apart.
+LAND = {
+    (33, 126),
+    *product((34, 35, 36), range(125, 130)),
+    *product([37], range(124, 132)),
+    *product([38], range(124, 129)),
+}
+OPEN_SEA = {
+    *product([32], (125, 126, 127)),
+    *product([33], (124, 125, 127)),
+    *product((34, 35, 36), [124]),
+    *[(35, 130), (36, 130), (36, 131), (37, 132)],
+    *product([38], (129, 130, 131)),
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +52,12 @@ class Store:
     def path_of(self, south: int, west: int) -> str:
         lat = f"{'N' if south >= 0 else 'S'}{abs(south):02}"
         return self.path.format(lat=lat, lon=f"{'E' if west >= 0 else 'W'}{abs(west):03}")
+
+    def bounds_of(self, south: int, west: int) -> Bounds:
+        return west, south, west + self.degrees, south + self.degrees
+
+    def squares_of(self, south: int, west: int) -> set[Corner]:
+        return set(product(range(south, south + self.degrees), range(west, west + self.degrees)))
 
 
 # The credits are worded as the two licences prescribe.
@@ -72,21 +95,24 @@ def fetch_tiles(store: Store, area: np.ndarray, margin_m: float) -> list[str]:
         )
     folder = cache_folder() / "tiles"
     files = {corner: folder / Path(store.path_of(*corner)).name for corner in needed}
-    lacking = {corner: file for corner, file in files.items() if not _is_known(file)}
-    at_sea = _download(store, lacking) if lacking else []
-    if not any(files[corner].exists() for corner in under):
+    wanted = [corner for corner in needed if not store.squares_of(*corner) <= OPEN_SEA]
+    if lacking := {c: files[c] for c in wanted if not _is_cached(files[c], store.bounds_of(*c))}:
+        _download(store, lacking)
+    found = [corner for corner in wanted if files[corner].exists()]
+    if not set(found) & set(under):
         raise ServiceError(
             f"{store.name} has no tile for this area ({listed(files[c].stem for c in under)}). If "
             f"it is not open sea, check {store.variable}."
         )
-    # Only now, so that a wrong address cannot turn the land into sea for good.
-    for corner in at_sea:
-        with replacing(_sea_mark(files[corner])) as draft:
-            draft.touch()
-    return [str(file) for file in files.values() if file.exists()]
+    if absent := [files[corner].stem for corner in wanted if corner not in found]:
+        warn(
+            f"{store.name} has no {listed(absent)}, which is taken for open sea. If there is land, "
+            "the result is wrong: run again, and the store is asked again."
+        )
+    return [str(files[corner]) for corner in found]
 
 
-def _corners(store: Store, area: np.ndarray, margin_m: float) -> list[tuple[int, int]]:
+def _corners(store: Store, area: np.ndarray, margin_m: float) -> list[Corner]:
     parts = shapely.get_parts(area[~shapely.is_missing(area) & ~shapely.is_empty(area)])
     bounds = shapely.bounds(parts)
     north_south = margin_m / _METRES_PER_DEGREE + 1e-3  # tiles lie half a cell off whole degrees
@@ -99,8 +125,16 @@ def _corners(store: Store, area: np.ndarray, margin_m: float) -> list[tuple[int,
     return sorted((south * store.degrees, west * store.degrees) for south, west in corners)
 
 
-def _download(store: Store, files: dict[tuple[int, int], Path]) -> list[tuple[int, int]]:
-    """Returns the tiles that the store does not have."""
+def _is_cached(file: Path, bounds: Bounds) -> bool:
+    if not file.is_file():
+        return False
+    if not (sound := is_still_sound(file, bounds)):
+        warn(f"{file} is damaged, and is fetched again.")
+    return sound
+
+
+def _download(store: Store, files: dict[Corner, Path]) -> None:
+    """A tile that the store does not have leaves nothing behind."""
     address = (os.environ.get(store.variable) or store.address).rstrip("/")
     most, folder = len(files) * store.usual_bytes, next(iter(files.values())).parent
     check_space(folder, most)
@@ -108,22 +142,26 @@ def _download(store: Store, files: dict[tuple[int, int], Path]) -> list[tuple[in
         f"Fetching {plural(len(files), 'tile')} of {store.name}, up to about {size_text(most)}, "
         f"into {folder}."
     )
-    absent = []
     with connection(address) as client:
         for number, (corner, file) in enumerate(files.items(), 1):
             url = f"{address}/{store.path_of(*corner)}"
             with progress(f"Tile {number} of {len(files)}") as advance:
-                attempt = partial(_fetch, client, url, file, advance)
-                if not retrying(attempt, f"{store.name} for {file.name}"):
-                    absent.append(corner)
-    return absent
+                attempt = partial(_fetch, client, url, file, advance, store=store, corner=corner)
+                retrying(attempt, f"{store.name} for {file.name}")
 
 
-def _fetch(client: httpx.Client, url: str, file: Path, advance: Advance) -> bool:
+def _fetch(
+    client: httpx.Client, url: str, file: Path, advance: Advance, *, store: Store, corner: Corner
+) -> None:
     file.unlink(missing_ok=True)  # a damaged one
     with client.stream("GET", url, follow_redirects=True) as reply:
         if reply.status_code == 404:
-            return False
+            if store.squares_of(*corner) & LAND:
+                raise PassingFailure(
+                    f"The store answered HTTP 404 for {file.name}, which has land. Try again "
+                    f"later, check {store.variable}, or give a file of your own."
+                )
+            return
         if reply.status_code != 200:
             failure = PassingFailure if reply.status_code in PASSING_STATUSES else ServiceError
             raise failure(
@@ -139,39 +177,9 @@ def _fetch(client: httpx.Client, url: str, file: Path, advance: Advance) -> bool
                             f"The store sends an endless {file.name}. Try again later."
                         )
                     advance(stream.tell(), max(size, stream.tell()))
-            if not _is_whole(draft):
+            if not is_sound(draft, store.bounds_of(*corner)):
                 raise PassingFailure(
-                    f"{file.name} arrived cut short, or is no GeoTIFF. Try again later."
+                    f"{file.name} arrived cut short or garbled, or is not that tile. Try again "
+                    "later."
                 )
-    return True
-
-
-def _is_whole(file: Path) -> bool:
-    """Whether it is a GeoTIFF that holds every block that it lists."""
-    if not file.is_file():
-        return False
-    with file.open("rb") as stream:
-        if stream.read(2) not in (b"II", b"MM"):
-            return False
-    try:
-        with opened_raster(file) as raster:
-            ends = [_end_of(raster, *block) for block, _ in raster.block_windows(1)]
-            return bool(raster.crs) and 0 < max(ends) <= file.stat().st_size
-    except InputError:
-        return False
-
-
-def _end_of(raster: Any, row: int, column: int) -> int:
-    offset, size = (
-        int(raster.get_tag_item(f"BLOCK_{part}_{column}_{row}", "TIFF", 1) or 0)
-        for part in ("OFFSET", "SIZE")
-    )
-    return offset + size
-
-
-def _is_known(file: Path) -> bool:
-    return _sea_mark(file).exists() or _is_whole(file)
-
-
-def _sea_mark(file: Path) -> Path:
-    return file.with_suffix(".sea")
+    remember_as_sound(file)

@@ -7,14 +7,18 @@ import subprocess
 import sys
 import time
 import traceback
+from datetime import datetime
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import quote
 
+import httpx
 import pandas as pd
 import pytest
 import trustme
 
 import koradmap as km
+from koradmap.services import downloading, http
 from tests import fake_kma
 from tests.fake_kma import KEY
 
@@ -27,8 +31,61 @@ def test_every_day_and_every_hour_arrives(kma, service):
     assert days["time"].tolist() == pd.date_range("2021-12-01", "2022-02-28").tolist()
     assert (days["sunshine"] == days["time"].dt.day / 10).all()
     hours = km.download("2022-01", "2022-03", step="hourly", station=[108, 159], service=service)
-    assert len(hours) == 2 * 90 * 24
+    assert hours["time"].tolist() == 2 * list(
+        pd.date_range("2022-01-01 01:00", "2022-04-01", freq="h")
+    )
     assert hours["sunshine"].sum() == 2 * 90 * 0.5
+
+
+def test_whole_days_over_new_year_and_up_to_yesterday(kma, monkeypatch):
+    kma.today = datetime(2023, 1, 3, 12)
+    monkeypatch.setattr(downloading, "korean_now", lambda: kma.today)
+    hours = pd.date_range("2022-12-31 01:00", "2023-01-03 00:00", freq="h").tolist()
+    request = {"start": "2022-12-31", "step": "hourly", "station": 108}
+    assert km.download(**request, service="hub")["time"].tolist() == hours
+    with pytest.warns(km.KoradmapWarning, match="last hour of 2023-01-02"):
+        assert km.download(**request)["time"].tolist() == hours[:-1]
+
+
+NO_DATA = {"data.go.kr": fake_kma.service_error("03"), "hub": fake_kma.hub_text([])}
+
+
+@pytest.mark.parametrize(("service", "days"), [("data.go.kr", 31), ("hub", 30)])
+def test_no_data_is_told_and_asked_for_again(kma, service, days):
+    kma.scripted = [(200, NO_DATA[service])]
+    request = {"start": "2021-12", "end": "2022-01", "station": 108, "service": service}
+    with pytest.warns(km.KoradmapWarning, match=f"station 108 from 2021-12-01 to 2021-12-{days}"):
+        assert len(km.download(**request)) == 62 - days
+    kma.calls = []
+    assert len(km.download(**request)) == 62
+    assert len(kma.calls) == 1
+
+
+@pytest.mark.parametrize("service", SERVICES)
+def test_no_data_that_version_1_1_cached_is_not_believed(kma, service):
+    request = {"start": "2021-12", "end": "2022-01", "station": 108, "service": service}
+    km.download(**request, cache="kept")
+    min(Path("kept").iterdir()).write_text(NO_DATA[service], "utf-8")
+    assert len(km.download(**request, cache="kept")) == 62
+
+
+def test_a_station_that_the_hub_leaves_out_is_told_and_asked_for_again(kma):
+    kma.scripted = [(200, kma.hub({"tm1": "20220101", "tm2": "20220109", "stn": "108"}, False))]
+    request = {"start": "2022-01-01", "end": "2022-01-09", "station": [108, 159], "service": "hub"}
+    with pytest.warns(km.KoradmapWarning, match="of station 159 from 2022-01-01 to 2022-01-09"):
+        assert len(km.download(**request)) == 9
+    assert len(km.download(**request)) == 18
+
+
+@pytest.mark.parametrize("fault", ["no data", "the first again"])
+def test_a_wrong_second_page_is_asked_for_again(kma, fault):
+    span = {"startDt": "20220101", "startHh": "01", "endDt": "20220301", "endHh": "00"}
+    items = kma.records(span | {"stnIds": "108", "dateCd": "HR"})
+    first = fake_kma.envelope(items[:999], total=len(items))
+    kma.scripted = [(200, first), (200, NO_DATA["data.go.kr"] if fault == "no data" else first)]
+    with pytest.raises(km.ServiceError, match="stopped after 999"):
+        km.download("2022-01", "2022-02", step="hourly", station=108)
+    assert len(km.download("2022-01", "2022-02", step="hourly", station=108)) == 59 * 24
 
 
 def test_a_shorter_silent_cut_is_made_good(kma):
@@ -115,6 +172,10 @@ def test_a_killed_download_leaves_the_earlier_file_and_resumes(kma, run):
         "--url",
         kma.url,
     ]
+    answer = kma.records  # every station has records, as only those are kept
+    kma.records = lambda query: [
+        item | {"stnId": query["stnIds"]} for item in answer(query | {"stnIds": "108"})
+    ]
     with subprocess.Popen([sys.executable, "-m", "koradmap", *command]) as child:
         while len(kma.calls) < 20 and child.poll() is None:
             time.sleep(0.01)
@@ -123,7 +184,7 @@ def test_a_killed_download_leaves_the_earlier_file_and_resumes(kma, run):
     kma.calls = []
     run(*command)
     assert len(kma.calls) < 80
-    assert len(km.read("a.csv")) == 62
+    assert len(km.read("a.csv")) == 96 * 31  # the stations that were open then
 
 
 def test_no_key_and_bad_dates(run):
@@ -160,3 +221,26 @@ def test_a_proxy_s_certificate_is_explained_and_can_be_trusted(kma, monkeypatch)
     monkeypatch.setenv("SSL_CERT_FILE", "company.pem")
     assert len(km.download("2022-01", "2022-01", **request)) == 31
     server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("system", "trusting", "proxy"),
+    [
+        ("win32", "certmgr.msc", "antivirus"),
+        ("darwin", "Keychain", "System Settings"),
+        ("linux", "SSL_CERT_FILE", "HTTPS_PROXY"),
+    ],
+)
+def test_tls_failures_are_known_by_type_and_get_that_system_s_remedy(
+    kma, monkeypatch, system, trusting, proxy
+):
+    def as_korean_windows_refuses():
+        words = "인증서 체인이 신뢰되지 않는 루트 인증서에서 중지되었습니다."
+        raise httpx.ConnectError(words) from ssl.SSLCertVerificationError(words)
+
+    monkeypatch.setattr(http, "sys", SimpleNamespace(platform=system))
+    with pytest.raises(km.ServiceError, match=f"Cannot trust.*{trusting}") as raised:
+        http.retrying(as_korean_windows_refuses, "hub")
+    assert ("SSL_CERT_FILE" in str(raised.value)) == (system == "linux")
+    with pytest.raises(km.ServiceError, match=rf"\(TLS\).*{proxy}"):  # the server speaks no TLS
+        km.download("2022-01", "2022-01", station=108, url=kma.url.replace("http", "https"))

@@ -1,14 +1,20 @@
 """The tile stores, on loopback. Expected values are the same heights given as a file."""
 
+import shutil
+import warnings
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 import rasterio
+import shapely
 import xarray as xr
 
 import koradmap as km
+from koradmap.formats.datums import CrsHint
+from koradmap.ground.dem import open_dem
+from koradmap.services import tile_checks, tiles
 from tests import fake_stores, synthetic
 
 CORNER = 35.98, 126.98  # its horizon lies in four tiles
@@ -19,11 +25,7 @@ def cached():
 
 
 def test_auto_equals_a_file_and_then_needs_no_store(stores, maps):
-    stores.heights = lambda south, west: (
-        None if (south, west) == (35, 127) else fake_stores.rolling_hills(south, west)
-    )
     blocks = [[stores.heights(south, west) for west in (126, 127)] for south in (36, 35)]
-    blocks[1][1] = 0 * blocks[0][0]
     Path("whole.tif").write_bytes(
         fake_stores.geotiff(np.block(blocks), fake_stores.tile_grid(36, 126, 600))
     )
@@ -36,7 +38,9 @@ def test_auto_equals_a_file_and_then_needs_no_store(stores, maps):
     assert len(stores.calls) == 4
 
 
-@pytest.mark.parametrize("fault", [500, 403, "cut", "cut silently", "page"])
+@pytest.mark.parametrize(
+    "fault", [500, 403, 404, "cut", "cut silently", "page", "garbled", "another tile"]
+)
 def test_a_failed_download_is_an_error_and_stays_out_of_the_cache(stores, maps, fault):
     stores.scripted = [fault] * 3
     with pytest.raises(km.ServiceError, match="N35_00_E127"):
@@ -53,11 +57,74 @@ def test_a_store_with_nothing_is_no_flat_land(stores, maps):
     assert cached() == []
 
 
-def test_a_damaged_tile_is_fetched_again(stores, maps):
+def test_land_on_the_horizon_is_never_taken_for_sea(stores, maps):
+    stores.heights = lambda *corner: (
+        None if corner == (35, 127) else fake_stores.rolling_hills(*corner)
+    )
+    with pytest.raises(km.ServiceError, match=r"404 for .*N35_00_E127.*has land"):
+        km.assess_site(*CORNER, maps, dem="auto")
+    stores.heights = fake_stores.rolling_hills
+    km.assess_site(*CORNER, maps, dem="auto")
+    assert len(cached()) == 4
+
+
+def test_land_cover_is_never_taken_for_sea(stores):
+    stores.scripted = [None, 404, 404, 404]
+    with pytest.raises(km.ServiceError, match=r"N36E126.*has land"):
+        tiles.fetch_tiles(tiles.COVER, np.array([shapely.box(127, 35.9, 127.1, 36.1)]), 0)
+
+
+def test_a_sea_mark_of_version_1_1_is_not_believed(stores, maps):
+    mark = Path("cache/koradmap/tiles/Copernicus_DSM_COG_10_N35_00_E127_00_DEM.sea")
+    mark.parent.mkdir(parents=True)
+    mark.touch()
+    km.assess_site(*CORNER, maps, dem="auto")
+    assert mark.with_suffix(".tif").exists()
+
+
+def test_open_sea_off_korea_is_level_and_needs_no_store(stores):
+    with warnings.catch_warnings(action="error", category=km.KoradmapWarning):
+        for _ in range(2):
+            marado = open_dem("auto", CrsHint(), [shapely.Point(126.27, 33.12)])
+    assert len(stores.calls) == 1
+    assert marado.read(marado.shape[0] + 5, 150, 1, 1) == 0
+
+
+def test_the_squares_of_land_and_sea_agree_with_the_coast():
+    coast = km.datasets.boundaries().to_crs(4326).geometry[0]
+    south_west = np.floor(shapely.get_coordinates(coast)[:, ::-1]).astype(int)
+    assert set(map(tuple, south_west.tolist())) <= tiles.LAND
+    assert not tiles.LAND & tiles.OPEN_SEA
+
+
+def test_abroad_an_absent_tile_is_told_and_asked_for_again(stores):
+    border = np.array([shapely.box(100.9, 20.4, 101.1, 20.5)])
+    stores.scripted = [None, 404]
+    with pytest.warns(km.KoradmapWarning, match=r"N20_00_E101.*taken for open sea"):
+        assert len(tiles.fetch_tiles(tiles.HEIGHTS, border, 0)) == 1
+    assert len(tiles.fetch_tiles(tiles.HEIGHTS, border, 0)) == 2
+
+
+@pytest.mark.parametrize("damage", [lambda tile: tile[:-500], fake_stores.garbled])
+@pytest.mark.parametrize("by_version_1_1", [False, True])
+def test_a_damaged_tile_is_fetched_again(stores, maps, damage, by_version_1_1):
     before = km.assess_site(35.5, 127.5, maps, dem="auto")
     tile = next(Path("cache/koradmap/tiles").iterdir())
-    tile.write_bytes(tile.read_bytes()[:-500])
-    assert km.assess_site(35.5, 127.5, maps, dem="auto") == before
+    tile.write_bytes(damage(tile.read_bytes()))
+    if by_version_1_1:
+        shutil.rmtree("cache/koradmap/checked")
+    with pytest.warns(km.KoradmapWarning, match="damaged, and is fetched again"):
+        assert km.assess_site(35.5, 127.5, maps, dem="auto") == before
+
+
+def test_no_wrong_bit_among_the_heights_passes():
+    heights, file = fake_stores.rolling_hills(35, 127, 256), Path("tile.tif")
+    tile = fake_stores.geotiff(heights, fake_stores.tile_grid(35, 127, 256))
+    file.write_bytes(tile)
+    assert tile_checks.is_sound(file, (127, 35, 128, 36))
+    for at in np.random.default_rng(1).integers(2000, len(tile), 100):
+        file.write_bytes(fake_stores.garbled(tile, at))
+        assert not tile_checks.is_sound(file, (127, 35, 128, 36)), at
 
 
 def test_sheets_leave_no_seam(maps):
