@@ -9,6 +9,10 @@ map: .venv/has-koradmap
 atlas: .venv/has-atlas
 	$(BIN)/koradmap atlas
 
+# The tests leave the home folder alone, and so does the install before them. pip asks for Rust's
+# version, at which rustup would make its folder.
+test: export PIP_NO_CACHE_DIR = 1
+test: export RUSTUP_HOME ?= $(or $(wildcard $(HOME)/.rustup),$(CURDIR)/build/rustup)
 test: .venv/has-test
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 

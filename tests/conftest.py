@@ -1,4 +1,6 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +24,28 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+POINTERS_INTO_HOME = (
+    *(f"XDG_{kind}_HOME" for kind in ("CACHE", "CONFIG", "DATA", "STATE")),
+    *(f"JUPYTER_{kind}_DIR" for kind in ("CONFIG", "DATA", "RUNTIME")),
+    "IPYTHONDIR",
+    "MPLCONFIGDIR",
+    "KORADMAP_CACHE",
+)
+
+
+def pytest_configure(config):
+    """Give this process, and those that it starts, a home folder that is thrown away.
+
+    Ladybug, matplotlib, Jupyter, fontconfig and Chromium all write there. Each worker has its own,
+    as two would race to make the same folders.
+    """
+    home, patch = tempfile.mkdtemp(prefix="koradmap-home-"), pytest.MonkeyPatch()
+    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+    config.add_cleanup(patch.undo)
+    for name in ("HOME", "USERPROFILE", "APPDATA", "LOCALAPPDATA"):
+        patch.setenv(name, home)
+    for name in POINTERS_INTO_HOME:
+        patch.delenv(name, raising=False)
 
 
 class Ran(NamedTuple):
