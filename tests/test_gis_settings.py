@@ -69,7 +69,8 @@ def test_a_command_under_another_program_s_settings(postgis):
 
 @needs_wheel
 def test_a_notebook_that_used_the_libraries_first(postgis):
-    ran = python("-c", f"{USED_FIRST}import koradmap as km{EXPORT}", PROJ_DATA=postgis)
+    script = f"{USED_FIRST}import koradmap as km\nrasterio.CRS.from_epsg(5179){EXPORT}"
+    ran = python("-c", script, PROJ_DATA=postgis)
     assert ran.returncode == 0, ran.stderr
     assert written_codes() == [5179]
 
