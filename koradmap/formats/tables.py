@@ -4,13 +4,13 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
 import pandas as pd
 
-from koradmap.errors import InputError, listed
+from koradmap.errors import InputError, listed, warn
 from koradmap.formats.sources import Source, is_workbook
 from koradmap.formats.spaced import headers_in, spaced_rows
 from koradmap.formats.text import WrongKind, as_utf8, tidy
@@ -30,6 +30,13 @@ class Table:
     headers: Sequence[str] = ()  # all of the file's, wanted or not
     station: str | None = None  # where the file says so outside its columns
     utc_offset: float | None = None  # likewise
+    separator: str = ""
+    titles: dict[int, str] = field(default_factory=dict)  # the rows above the header, by number
+    left_out: dict[int, str] = field(default_factory=dict)  # rows below it that hold no data
+
+    @property
+    def is_korean(self) -> bool:
+        return bool(re.search("[가-힣]", "".join(self.headers)))
 
     def place(self, header: str, number: object) -> str:
         return f"{self.name}, {self.counted_in} {number}, column {header}"
@@ -84,6 +91,7 @@ def from_frame(name: str, frame: pd.DataFrame, layout: Layout) -> Table:
 
 def delimited(name: str, text: bytes, layout: Layout) -> Table:
     lines = text[: 2**20].split(b"\n", MOST_PREAMBLE_LINES)[:MOST_PREAMBLE_LINES]
+    above = [[line[:1000].decode(errors="replace").strip('\r,;\t|"')] for line in lines]
     seen, offset = [], 0
     for number, line in enumerate(lines, 1):
         offset += len(line) + 1
@@ -95,17 +103,19 @@ def delimited(name: str, text: bytes, layout: Layout) -> Table:
                 cells = _regular(memoryview(text)[offset:], separator, len(headers), wanted)
                 if cells is None:
                     rows = _split(name, text[offset:].decode(), separator, number)
-                    return _from_rows(name, "line", headers, rows, layout, text.endswith(b"\n"))
-                cells.index = pd.RangeIndex(number + 1, number + 1 + len(cells))
-                cells.columns = [headers[at] for at in wanted]
-                return Table(name, cells, headers=headers)
+                    table = _from_rows(name, "line", headers, rows, layout, text.endswith(b"\n"))
+                else:
+                    cells.index = pd.RangeIndex(number + 1, number + 1 + len(cells))
+                    cells.columns = [headers[at] for at in wanted]
+                    table = Table(name, cells, headers=headers)
+                return replace(table, separator=separator, titles=_titles(above[: number - 1]))
     for number, line in enumerate(lines, 1):  # last, as a sentence above a table may pass for this
         words = headers_in(line[:100_000].decode(errors="replace"))
         if layout.is_header(headers := [tidy(word[0]) for word in words]) and b"," not in line:
             below = b"".join(text.split(b"\n", number)[number:]).decode()
-            return _from_rows(
-                name, "line", headers, spaced_rows(name, words, below, number), layout
-            )
+            rows = spaced_rows(name, words, below, number)
+            table = _from_rows(name, "line", headers, rows, layout)
+            return replace(table, titles=_titles(above[: number - 1]))
     raise layout.missing_from(name, seen)
 
 
@@ -167,10 +177,13 @@ def _from_rows(
     wanted = _wanted(headers, layout)
     width = max(at for at, header in enumerate(headers) if header) + 1
     loose = any(header in _FREE_TEXT for header in headers[wanted[-1] + 1 :])
-    numbers, kept, short = [], [], []
+    numbers, kept, short, remarks = [], [], [], {}
     for number, row in rows:
         filled = len(row) if row and not _blank(row[-1]) else _filled_width(row)
-        if filled == 0 or (filled == 1 and width > 1 and _is_remark(row[0], len(row) < width)):
+        if filled == 0:
+            continue
+        if filled == 1 and width > 1 and _is_remark(row[0], len(row) < width):
+            remarks[number] = tidy(row[0])
             continue
         if filled > len(headers) and not loose and counted_in == "line":
             raise InputError(
@@ -179,9 +192,8 @@ def _from_rows(
             )
         if len(row) < width:
             short.append(number)
-            row = [*row, *[""] * (width - len(row))]
         numbers.append(number)
-        kept.append([row[at] for at in wanted])
+        kept.append([row[at] if at < len(row) else "" for at in wanted])
     # Some programs leave off every row's trailing blanks. One short row alone is damage.
     if (
         short
@@ -192,28 +204,33 @@ def _from_rows(
             f"{name}, line {short[-1]} has fewer cells than the {width} headers. The file may be "
             "cut short: download it again, or mend that line."
         )
-    columns = [headers[at] for at in wanted]
-    return Table(
-        name, pd.DataFrame(kept, numbers, columns, dtype=object), counted_in, headers=headers
-    )
+    cells = pd.DataFrame(kept, numbers, [headers[at] for at in wanted], dtype=object)
+    return Table(name, cells, counted_in, headers=headers, left_out=remarks)
 
 
 def _sheets(source: Source, layout: Layout) -> Iterator[Table]:
     from openpyxl import load_workbook
 
-    found, seen = [], []
+    found: list[Table] = []
+    seen: list[Row] = []
+    others = []
     try:
         book = load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
-        for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
+        for sheet in book.worksheets:
             sheet.reset_dimensions()  # some writers state them wrongly
             rows = enumerate(sheet.iter_rows(values_only=True), 1)
+            above: list[Row] = []
             for _, row in islice(rows, MOST_PREAMBLE_LINES):
-                seen.append(row)
                 headers = ["" if cell is None else tidy(cell) for cell in row]
-                if layout.is_header(headers):
+                if sheet.sheet_state == "visible" and layout.is_header(headers):
                     name = f"{source.name}, sheet {sheet.title}"
-                    found.append(_from_rows(name, "row", headers, rows, layout))
+                    table = _from_rows(name, "row", headers, rows, layout)
+                    found.append(replace(table, titles=_titles(above)))
                     break
+                above.append(row)
+            else:
+                others += [sheet.title] if _titles(above) else []
+            seen += above
     except InputError:
         raise
     except Exception as error:  # openpyxl raises whatever its XML parser met
@@ -222,6 +239,8 @@ def _sheets(source: Source, layout: Layout) -> Iterator[Table]:
         ) from None
     if not found:
         raise layout.missing_from(source.name, seen)
+    if others:
+        warn(f"{source.name}: passed over as hidden or without such a table: {listed(others)}.")
     yield from found
 
 
@@ -236,6 +255,11 @@ def _parquet(source: Source, layout: Layout) -> Table:
         return from_frame(source.name, frame, layout)
     except (pa.ArrowException, OSError):
         raise InputError(f"{source.name} is damaged or cut short. Export it again.") from None
+
+
+def _titles(rows: Iterable[Row]) -> dict[int, str]:
+    texts = (" ".join(tidy(cell) for cell in row if not _blank(cell)) for row in rows)
+    return {number: text for number, text in enumerate(texts, 1) if text}
 
 
 def _wanted(headers: list[str], layout: Layout) -> list[int]:

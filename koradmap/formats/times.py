@@ -1,12 +1,14 @@
 """Cells to clock times, in every spelling that has one meaning."""
 
 import re
-from datetime import datetime, timedelta
+from contextlib import suppress
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from koradmap.arrays import Ints
 from koradmap.errors import InputError, warn
 from koradmap.formats.numbers import distinct
 from koradmap.formats.tables import Table
@@ -18,6 +20,7 @@ _CLOCK = (
     r"(?::(?P<S>\d\d)(?:\.0+)?)?)"
     r" ?(?P<late>[AP]M)? ?(?P<zone>Z|UTC|KST|[+-]\d\d(?::?\d\d)?)?)?"
 )
+_HOUR = r"(?i)(?P<half>오전|오후)? ?(?P<H>\d\d?)(?:\.0|시|:?(?P<M>\d\d)(?::[05][09])?)? ?(?P<late>[AP]M)?"
 _NAME = r"(?P<name>[a-z]{3})[a-z]*\.?"
 _FORMS = [
     re.compile(form, re.IGNORECASE)
@@ -25,13 +28,19 @@ _FORMS = [
         r"(?P<y>\d{4}) ?[-./년] ?(?P<m>\d\d?) ?[-./월] ?(?P<d>\d\d?)[.일]?" + _CLOCK,
         r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)(?:\.0)?" + _CLOCK,
         r"(?P<y>\d{4})(?P<m>\d\d)(?:(?P<d>\d\d)(?P<H>\d\d)(?P<M>\d\d)?(?P<S>\d\d)?)?(?:\.0)?",
-        r"(?P<y>\d{4}) ?[-./년] ?(?P<m>\d\d?)[.월]?",
+        r"(?P<y>\d{4}) ?[-./년] ?(?P<m>\d\d?)(?:\.|월 ?분?)?",
         r"(?P<first>\d\d?)[-./](?P<second>\d\d?)[-./](?P<y>\d{4})" + _CLOCK,
         r"(?P<d>\d\d?)[- ]" + _NAME + r"[- ](?P<y>\d{4})" + _CLOCK,
         _NAME + r" (?P<d>\d\d?),? (?P<y>\d{4})" + _CLOCK,
         _NAME + r"[- ](?P<y>\d\d|\d{4})",  # what Excel makes of 2022-05
     )
 ]
+_WEEKDAY = re.compile(
+    r"(?i) ?\([월화수목금토일](요일)?\)| [월화수목금토일]요일|(?<=[\d.일]) [월화수목금토일](?= |$)"
+    r"|,? ?\(?\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?\)?,?"
+)
+_SHORT_DATE = re.compile(r"(\d\d?) ?[-./년] ?(\d\d?) ?[-./월] ?(\d\d?)[.일]?(?![\d:])")
+_SHORT_ORDERS = {"ymd": "year, month, day", "dmy": "day, month, year", "mdy": "month, day, year"}
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
 _EXAMPLE = "Write dates as 2022-01-31 or 2022-01-31 14:00."
 
@@ -70,7 +79,12 @@ def _from_text(table: Table, header: str, offset: float) -> tuple[NDArray[np.dat
     codes, texts = distinct(table.cells[header])
     if all(re.fullmatch(r"((18|19|20)\d\d(년|\.0)?)?", text) for text in texts) and any(texts):
         raise YearlyRecords(table.name)
+    codes, texts = _with_octobers(table, codes, texts)
     parts = [_parts(text) for text in texts]
+    if any(text and not part for text, part in zip(texts, parts, strict=True)):
+        texts = [_as_month(_WEEKDAY.sub("", text).strip(), offset) for text in texts]
+        texts = _with_centuries(table, header, texts)
+        parts = [_parts(text) for text in texts]
     clocks = {(int(part.get("H", 0)), int(part.get("M", 0))) for part in parts if part}
     twelve_hour = any("half" in part or "late" in part for part in parts)
     if sum(map(bool, parts)) > 1 and clocks in ({(0, 0)}, {(24, 0)}) and not twelve_hour:
@@ -98,6 +112,64 @@ def _from_text(table: Table, header: str, offset: float) -> tuple[NDArray[np.dat
     return pd.DatetimeIndex(found).to_numpy("datetime64[s]")[codes], months
 
 
+def _with_octobers(table: Table, codes: Ints, texts: list[str]) -> tuple[Ints, list[str]]:
+    """A spreadsheet takes the month 2022.10 for a number, and leaves 2022.1 of it."""
+    doubted = [at for at, text in enumerate(texts) if len(text) == 6 and text.endswith(".1")]
+    if not doubted:
+        return codes, texts
+    padded = any(re.fullmatch(r"\d{4}\.0\d", text) for text in texts)
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))  # of runs of equal cells
+    runs, lengths = codes[starts], np.diff(starts, append=len(codes))
+    for at in np.flatnonzero(np.isin(runs, doubted)):
+        year = texts[runs[at]][:4]
+        beside = {texts[code] for code in runs[max(at - 1, 0) : at + 2]}
+        if padded or (beside & {f"{year}.9", f"{year}.11"} and f"{year}.2" not in beside):
+            runs[at] = len(texts) + doubted.index(runs[at])
+    octobers = [texts[at] + "0" for at in doubted]
+    if (runs >= len(texts)).any():
+        example = octobers[runs.max() - len(texts)]
+        warn(f"{table.name}: {example[:-1]} is read as October, a spreadsheet's {example}.")
+    return np.repeat(runs, lengths), [*texts, *octobers]
+
+
+def _as_month(text: str, offset: float) -> str:
+    """A bill's span from a month's first day to its last is that month, and 22년 5월 is too."""
+    if short := re.fullmatch(r"(\d\d)년 ?(\d\d?)월 ?분?", text):
+        return f"{_whole_year(int(short[1]))}-{short[2]}"
+    ends = re.split(r" ?~ ?| [-–] ", text)
+    with suppress(ValueError, KeyError):
+        first, last = (_moment(end, _parts(end), offset) for end in ends)
+        after = last + timedelta(days=1)
+        if first.day == after.day == 1 and (after - first).days in range(28, 32):
+            return f"{first:%Y-%m}"
+    return text
+
+
+def _with_centuries(table: Table, header: str, texts: list[str]) -> list[str]:
+    """22.01.31 may be in any order. The right one gives dates that exist, and lie close."""
+    short = {at: found for at, text in enumerate(texts) if (found := _SHORT_DATE.match(text))}
+    readings = {}
+    for order in _SHORT_ORDERS if short else ():
+        with suppress(ValueError):
+            figures = (dict(zip(order, map(int, f.groups()), strict=True)) for f in short.values())
+            readings[order] = [date(_whole_year(f["y"]), f["m"], f["d"]) for f in figures]
+    if not readings:
+        return texts
+    spans = {order: max(days) - min(days) for order, days in readings.items()}
+    likely = [order for order in readings if spans[order] <= 2 * min(spans.values())]
+    example = next(iter(short.values()))[0]
+    if len(likely) > 1 and not (table.is_korean and "ymd" in likely):
+        raise InputError(
+            f"{table.name}, column {header}: {example!r} is ambiguous: the year, the month or the "
+            f"day may come first. {_EXAMPLE}"
+        )
+    warn(f"{table.name}: dates such as {example} are read as {_SHORT_ORDERS[likely[0]]}.")
+    whole = list(texts)
+    for (at, found), day in zip(short.items(), readings[likely[0]], strict=True):
+        whole[at] = f"{day}{texts[at][found.end() :]}"
+    return whole
+
+
 def _parts(text: str) -> dict[str, str]:
     for form in _FORMS:
         if found := form.fullmatch(text):
@@ -111,20 +183,29 @@ def _moment(text: str, part: dict[str, str], utc_offset: float) -> datetime:
         return datetime(1899, 12, 30) + timedelta(minutes=minutes)
     if re.fullmatch(r"\d[.,]\d+E\+?\d+", text, re.IGNORECASE):
         raise InputError("is a time whose digits a spreadsheet has rounded away; use the original")
+    if not part and "~" in text:
+        raise InputError("is a span, but no calendar month; give whole months, days or hours")
     if not part:
         raise ValueError
-    year = int(part["y"])
-    if len(part["y"]) == 2:
-        year += 2000 if year <= datetime.now().year % 100 else 1900
+    year = _whole_year(int(part["y"]))
     month = _MONTHS.index(part["name"].lower()) + 1 if "name" in part else int(part["m"])
     hour, minute, second = (int(part.get(name, 0)) for name in "HMS")
-    if half := part.get("half") or part.get("late"):
-        hour = hour % 12 + 12 * (half.upper() in ("오후", "PM"))
+    hour = _of_24(hour, part.get("half") or part.get("late"))
     if not 1800 <= year <= 2200 or (hour, minute) > (24, 0) or max(minute, second) > 59:
         raise ValueError
     shift = utc_offset - _zone_hours(part["zone"].upper()) if "zone" in part else 0
     day = datetime(year, month, int(part.get("d", 1)))
     return day + timedelta(hours=hour + shift, minutes=minute, seconds=second)
+
+
+def _of_24(hour: int, half: str | None) -> int:
+    return hour % 12 + 12 * (half.upper() in ("오후", "PM")) if half else hour
+
+
+def _whole_year(year: int) -> int:
+    if year >= 100:
+        return year
+    return year + (2000 if year <= datetime.now().year % 100 else 1900)
 
 
 def _zone_hours(zone: str) -> float:
@@ -137,9 +218,12 @@ def _hours(table: Table, header: str) -> NDArray[np.timedelta64]:
     codes, texts = distinct(table.cells[header])
     seconds = np.full(len(texts), np.timedelta64("NaT", "s"))
     for at, text in enumerate(texts):
-        found = re.fullmatch(r"(\d\d?)(?:\.0|시|:?(\d\d)(?::00)?)?", text)
-        if found and int(found[1]) <= 24:
-            seconds[at] = np.timedelta64(int(found[1]) * 60 + int(found[2] or 0), "m")
+        found = re.fullmatch(
+            _HOUR, re.split(r"(?<=[\d시]) ?[~-] ?", text)[-1]
+        )  # a span is named by its end
+        if found and int(found["H"]) <= 24:
+            hour = _of_24(int(found["H"]), found["half"] or found["late"])
+            seconds[at] = np.timedelta64(hour * 60 + int(found["M"] or 0), "m")
         elif text:
             place = table.place(header, table.cells.index[np.argmax(codes == at)])
             raise InputError(f"{place}: {text[:40]!r} is not an hour. Write 14 or 14:00.")

@@ -1,58 +1,46 @@
 """A plant's own output beside what it should have made: the ratio, the outages and the trend."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from koradmap import datasets
-from koradmap.errors import InputError, listed, warn
+from koradmap.errors import InputError, listed, plural, warn
 from koradmap.power.system import PVSystem
+from koradmap.readers.meters import Readings
 from koradmap.readers.reading import Records, is_bundled
-from koradmap.records.schema import LEAST_SHARE_OF_DAYS, STEPS, Step, days_in, period_starts
-from koradmap.records.stations import unpadded
+from koradmap.records.schema import (
+    BRIGHT_HOURS,
+    LEAST_SHARE_OF_DAYS,
+    STEPS,
+    Step,
+    days_in,
+    period_starts,
+)
 
 KEYS = ["station", "time"]
 OUTAGE = 0.1  # of the plant's usual ratio, on a day that should have given...
 WORTH_JUDGING = 1.0  # ...this many kWh/kWp
 PLAUSIBLE = (0.3, 2.0)  # a month's ratio, in the right unit
-WRONG_UNITS = {"Wh": 1e-3, "MWh": 1e3}
+UNITS = {1e-6: "mWh", 1e-3: "Wh", 1: "kWh", 1e3: "MWh", 1e6: "GWh"}
 FEWEST_PAIRS = {"daily": 120, "monthly": 6}  # a year apart, for a trend
 RESAMPLES = 300
 MOST_SHIFT_HOURS = 0.6  # of the day's output; facing south-east shifts it by about half an hour
 SURELY_WH = 30  # times the expected output
 
 
-@dataclass(frozen=True)
-class Readings:
-    table: pd.DataFrame  # station, time, measured_kwh
-    step: Step
-
-
-def for_plants(table: pd.DataFrame, held: Step, plants: pd.DataFrame, step: Step) -> Readings:
-    """Labelled as the plants are."""
-    if STEPS.index(step) < STEPS.index(held):
-        raise InputError(f"The measured output is {held}. Choose `step='{held}'`.")
-    codes, labels = pd.factorize(table["station"], use_na_sentinel=False)
-    plant = unpadded(plants["station"]).get_indexer(unpadded(labels))
-    if len(labels) == len(plants) == 1:
-        plant[:] = 0
-    if (plant < 0).all():
+def check_comparable(readings: Readings, plants: pd.DataFrame, step: Step) -> None:
+    if STEPS.index(step) < STEPS.index(readings.step):
         raise InputError(
-            f"No station in `measured` ({listed(labels, 4)}) is among the plants "
-            f"({listed(plants['station'], 4)}). Give `sites` with the same labels."
+            f"The measured output is {readings.step}. Choose `step='{readings.step}'`."
         )
-    if (plant < 0).any():
-        warn(f"`measured` also has {listed(labels[plant < 0])}, which are not among the plants.")
-    used = plants.iloc[plant[plant >= 0]]
+    used = plants[plants["station"].isin(readings.table["station"])]
     if len(unsized := used["station"][used["capacity_kw"].isna()]):
         raise InputError(
             f"To compare its output, {listed(unsized)} needs `capacity_kw`, as an option or a "
             "column."
         )
-    table = table.assign(station=plants["station"].to_numpy()[plant[codes]])[plant[codes] >= 0]
-    return Readings(table.rename(columns={"kwh": "measured_kwh"}), held)
 
 
 def years_of(readings: Readings, records: Records) -> tuple[int, int] | None:
@@ -94,7 +82,7 @@ def beside(
             f"`measured` runs from {own['time'].min():%Y-%m-%d} to {own['time'].max():%Y-%m-%d}, "
             "and the weather covers none of that. Give records of those days, or other `years`."
         )
-    factors = _unit_factors(both)
+    factors = _unit_factors(both, readings)
     both["measured_kwh"] *= factors
     both["ratio"] = _ratio(both)
     length = days_in(both["time"].to_numpy()) if judged_in == "monthly" else 1
@@ -102,9 +90,23 @@ def beside(
     ageing = plants.set_index("station")["built"].notna() * system.degradation
     for label, plant in both.dropna(subset="ratio").groupby("station"):
         about[str(label)] |= _findings(plant, judged_in, ageing[label])
+    for label, plant in both.dropna(subset="kwh").groupby("station"):
+        _warn_of_gaps(label, plant, "month" if judged_in == "monthly" else "day")
     if step == "hourly":
         return _hours_beside(table, own, both[KEYS].assign(factor=factors))
     return both if step == judged_in else _months_beside(both)
+
+
+def _warn_of_gaps(label: object, plant: pd.DataFrame, period: str) -> None:
+    """A logger that was down looks just like a plant that was, so both figures are given."""
+    read = plant["measured_kwh"].notna()
+    span = plant[read.cummax() & read[::-1].cummax()]
+    if missing := int(span["measured_kwh"].isna().sum()):
+        warn(
+            f"{label} has {plural(missing, period)} without a reading, which the ratio leaves out. "
+            f"If it made nothing then, it made {span['measured_kwh'].sum() / span['kwh'].sum():.1%} "
+            "of what it should."
+        )
 
 
 def _ratio(table: pd.DataFrame) -> pd.Series:
@@ -127,7 +129,8 @@ def _hours_beside(expected: pd.DataFrame, own: pd.DataFrame, factors: pd.DataFra
             warn(
                 f"The output of {label} comes {abs(theirs - ours):.1f} hours "
                 f"{'later' if theirs > ours else 'earlier'} than it should. Check `azimuth`, and "
-                "that each time is the end of its hour."
+                "whether each time ends its hour or starts it: "
+                '`km.read(columns={"HEADER": "time:start"})` or time:end says which.'
             )
     return hours.assign(ratio=_ratio(hours))
 
@@ -154,22 +157,28 @@ def _months(days: pd.DataFrame) -> pd.Series:
 def _by_day(hours: pd.DataFrame) -> pd.DataFrame:
     """Meters often leave out the night, so a day is whole if it has the hours from 9 to 16."""
     keys, values = [hours["station"], _days(hours)], hours.drop(columns=KEYS)
-    by_day = values.notna().mul(hours["time"].dt.hour.between(10, 16), axis=0)
-    return values.groupby(keys).sum().where(by_day.groupby(keys).sum() == 7).reset_index()
+    by_day = values.notna().mul(hours["time"].dt.hour.isin(BRIGHT_HOURS), axis=0)
+    return (
+        values.groupby(keys)
+        .sum()
+        .where(by_day.groupby(keys).sum() == len(BRIGHT_HOURS))
+        .reset_index()
+    )
 
 
-def _unit_factors(both: pd.DataFrame) -> pd.Series:
+def _unit_factors(both: pd.DataFrame, readings: Readings) -> pd.Series:
     """Month by month, as operators change their unit in the middle of a file."""
     ratio = (both["measured_kwh"] / both["kwh"]).where(both["measured_kwh"] > 0)
     typical = ratio.groupby([both["station"], _months(both)]).transform("median")
     factors = pd.Series(1.0, both.index)
-    for unit, factor in WRONG_UNITS.items():
-        wrong = (typical * factor).between(*PLAUSIBLE) | ((unit == "Wh") & (typical > SURELY_WH))
+    for factor in (1e-3, 1e3):
+        wrong = (typical * factor).between(*PLAUSIBLE) | ((factor < 1) & (typical > SURELY_WH))
         factors[wrong] = factor
         for label, times in both["time"][wrong].groupby(both["station"]):
+            named, meant = (_unit_name(readings.unit_kwh[label] * by) for by in (1, factor))
             warn(
                 f"The output of {label} from {times.min():%Y-%m} to {times.max():%Y-%m} fits its "
-                f"capacity only as {unit}, so it is read as {unit} and not as kWh."
+                f"capacity only as {meant}, so it is read as {meant} and not as {named}."
             )
     overall = (ratio * factors).groupby(both["station"]).median()
     for label, odd in overall[(overall < PLAUSIBLE[0]) | (overall > PLAUSIBLE[1])].items():
@@ -178,6 +187,10 @@ def _unit_factors(both: pd.DataFrame) -> pd.Series:
             "that the output is for each period and not a running total."
         )
     return factors
+
+
+def _unit_name(kwh: float) -> str:
+    return UNITS.get(round(kwh, 9), f"{kwh:g} kWh")
 
 
 def _findings(plant: pd.DataFrame, step: str, ageing: float) -> dict[str, Any]:

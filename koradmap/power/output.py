@@ -1,5 +1,6 @@
 """`pv_output`: what a plant should have made, and how its own meter compares."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 import shapely
 
 from koradmap.arrays import Floats
-from koradmap.errors import InputError, check_choice, check_range, listed, note, warn
+from koradmap.errors import check_choice, check_range, listed, note, warn
 from koradmap.files import PathLike, check_memory
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput, open_dem
@@ -18,22 +19,17 @@ from koradmap.power import measured as meter
 from koradmap.power.chain import percent_lost, run_chain
 from koradmap.power.climate import Plants, climate_days, condensed
 from koradmap.power.daylight import Daylight
-from koradmap.power.system import LIMITS, PVSystem
+from koradmap.power.system import FACES_AWAY, PVSystem, faces_pole
 from koradmap.progress import progress
 from koradmap.readers.meters import read_meter
+from koradmap.readers.own_names import naming
+from koradmap.readers.plants import CAPACITY_KW, PLANT_COLUMNS, PLANTS
 from koradmap.readers.reading import Records
 from koradmap.readers.stations import Stations
 from koradmap.records.schema import KOREA, STEPS, Step, Timezone, Years, utc_offset
 from koradmap.series.places import check_reach, read_places, with_heights
 from koradmap.series.source import Weather, weather_source
 
-PLANT_COLUMNS = {
-    "tilt": "tilt 경사각 설치각도",
-    "azimuth": "azimuth 방위각",
-    "capacity_kw": "capacitykw capacity kwp 설비용량 용량",
-    "built": "built 준공일 준공 준공연도",
-}
-MOST_KW = 10**7
 _BYTES_PER_ROW = 100
 
 
@@ -53,12 +49,13 @@ def pv_output(
     stations: Stations = None,
     timezone: Timezone = KOREA,
     layer_crs: Any = None,
+    columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Give what a plant should have made under each day's real weather.
 
     Parameters
     ----------
-    lat, lon, records, elevation, stations, timezone, layer_crs : optional
+    lat, lon, records, elevation, stations, timezone, layer_crs, columns : optional
         As in `weather_at`.
     years : int, (int, int) or str, optional
         As in `weather_at`. With `measured`, the default is the years that it covers.
@@ -74,7 +71,8 @@ def pv_output(
     dem : path, list of paths or "auto", optional
         Heights, whose horizon shades the plants.
     measured : path or DataFrame, optional
-        The plants' own output: `station`, `time` and `kwh`, by hour, day or month.
+        The plants' own output: `station`, `time` and `kwh` by hour, day or month, or a table as
+        operators and inverter portals give it.
 
     Returns
     -------
@@ -92,16 +90,18 @@ def pv_output(
     """
     check_choice("step", step, STEPS)
     system, hint = system or PVSystem(), CrsHint(layer_crs)
-    places = read_places(lat, lon, elevation, sites, hint, PLANT_COLUMNS)
-    plants = _with_defaults(places, system, capacity_kw)
     readings = None
-    if measured is not None:
-        readings = meter.for_plants(*read_meter(measured, utc_offset(timezone)), plants, step)
-        years = years or meter.years_of(readings, records)
-    if dem is not None:
-        plants = _with_skylines(plants, dem, hint)
-    plants = with_heights(plants, None, hint)
-    source = weather_source(records, years, stations, timezone, "hourly")
+    with naming(columns):
+        places = read_places(lat, lon, elevation, sites, hint, PLANTS)
+        plants = _with_defaults(places, system, capacity_kw)
+        if measured is not None:
+            readings = read_meter(measured, places, utc_offset(timezone))
+            meter.check_comparable(readings, plants, step)
+            years = years or meter.years_of(readings, records)
+        if dem is not None:
+            plants = _with_skylines(plants, dem, hint)
+        plants = with_heights(plants, None, hint)
+        source = weather_source(records, years, stations, timezone, "hourly")
     warn_of_missing_days(source.radiation)
     check_reach(plants, source.crs, source.stations_xy)
     rows = len(source.dates) * (24 if step == "hourly" else 1) * len(plants)
@@ -139,21 +139,16 @@ def _with_defaults(
         "capacity_kw": capacity_kw,
     }
     if capacity_kw is not None:
-        check_range("capacity_kw", capacity_kw, 0.001, MOST_KW)
+        check_range("capacity_kw", capacity_kw, *CAPACITY_KW)
     for name, default in usual.items():
+        given = capacity_kw if name == "capacity_kw" else getattr(system, name)
+        if given is not None and plants[name].notna().all():
+            warn(f"`{name}` is without effect, as every plant in `sites` has its own.")
         plants[name] = np.where(plants[name].isna(), np.asarray(default, float), plants[name])
-        low, high = LIMITS.get(name, (0.001, MOST_KW))
-        if len(wrong := plants[(plants[name] < low) | (plants[name] > high)]):
-            raise InputError(
-                f"In `sites`, {listed(wrong['station'])} has the {name} {wrong[name].iloc[0]:g}. "
-                f"Give a value from {low:g} to {high:g}."
-            )
-    towards_pole = np.cos(np.radians(plants["azimuth"])) * np.sign(plants["lat"]) > 0.5
-    if system.azimuth is None and towards_pole.any():
-        warn(
-            f"{listed(plants['station'][towards_pole])} face away from the sun. South is an "
-            "azimuth of 180, not 0."
-        )
+    own = places.get("azimuth", pd.Series(np.nan, places.index))
+    if system.mounting != "tracker" and (away := faces_pole(own, plants["lat"])).any():
+        warn(f"{listed(plants['station'][away])} {FACES_AWAY}")
+    system.warn_if_facing_away(plants["lat"][own.isna()])
     return plants
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koradmap.arrays import Floats
+from koradmap.arrays import Flags, Floats
 from koradmap.defaults import LOCAL_AIR
 from koradmap.errors import InputError, check_choice, check_range, warn
 
@@ -15,6 +15,8 @@ KOREAN_LATITUDE, SHADE_ANGLES = 36, (10, 35)
 BUILT_UP = 0.8  # of a site: the rest is paths, fence and inverters
 DENSEST_GCR = 0.8  # leaves a path between flat rows
 TRACKER_GCR = 0.35
+SMALLEST_COEFFICIENT = 0.05  # percent per °C; every real module loses several times as much
+FACES_AWAY = "face away from the sun. South is an azimuth of 180, not 0."
 LIMITS = {
     "tilt": (0, 90),
     "azimuth": (0, 360),
@@ -112,6 +114,21 @@ class PVSystem:
                 f"Losses are percent, so {self.losses:g} is next to none. Did you mean "
                 f"{100 * self.losses:g}?"
             )
+        if 0 < -self.temperature_coefficient < SMALLEST_COEFFICIENT:
+            warn(
+                f"`temperature_coefficient` is percent per °C, so {self.temperature_coefficient:g} "
+                f"is next to none. Did you mean {100 * self.temperature_coefficient:g}?"
+            )
+        if 0 < self.degradation < SMALLEST_COEFFICIENT:
+            warn(
+                f"`degradation` is percent a year, so {self.degradation:g} is next to none. Did "
+                f"you mean {100 * self.degradation:g}?"
+            )
+
+    def warn_if_facing_away(self, lat: ArrayLike) -> None:
+        is_tilted = self.mounting != "tracker" and self.tilt != 0
+        if is_tilted and faces_pole(self.facing(lat), lat).any():
+            warn(f"At an `azimuth` of {self.azimuth:g}, the modules {FACES_AWAY}")
 
     def facing(self, lat: ArrayLike) -> Floats:
         if self.azimuth is not None:
@@ -135,6 +152,10 @@ class PVSystem:
     def left_at(self, age: ArrayLike) -> Floats:
         """The share of a new plant's output."""
         return (1 - self.degradation / 100) ** np.asarray(age, float)
+
+
+def faces_pole(azimuth: ArrayLike, lat: ArrayLike) -> Flags:
+    return np.asarray(np.cos(np.radians(azimuth)) * np.sign(lat) > 0.5)
 
 
 def spaced_for(tilt: ArrayLike, shade_angle: ArrayLike) -> Floats:

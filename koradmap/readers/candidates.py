@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import geopandas as gpd
@@ -11,21 +10,25 @@ import pandas as pd
 import shapely
 
 from koradmap import datasets
-from koradmap.errors import InputError, listed, warn
+from koradmap.errors import InputError
 from koradmap.files import PathLike
-from koradmap.formats import angles, coordinates, identifiers, layers
+from koradmap.formats import coordinates, identifiers, layers
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.layer_files import is_layer
-from koradmap.formats.sources import load
-from koradmap.formats.tables import Layout, Table, from_frame
+from koradmap.formats.sources import load, unpacked
+from koradmap.formats.tables import Table, from_frame
+from koradmap.readers.columns import Kind
+from koradmap.readers.matching import Matched
+from koradmap.readers.positions import DEGREES, PROJECTED, with_positions
 from koradmap.readers.replies import any_tables
-from koradmap.readers.shapes import TOTAL
 
 LayerInput: TypeAlias = PathLike | pd.DataFrame
-_UNIT = re.compile(
-    r"(?i)[(\[]?(°|deg\w*|dd|dms|decimal.*|도|도분초|m|met(er|re)s?|미터)[ _]?[NE]?[)\]]?"
+CANDIDATES = Kind(
+    (*DEGREES, *PROJECTED),
+    needs=(("lat", "y"), ("lon", "x"), ("lat", "x"), ("lon", "y")),  # one whole pair
+    expected='lat and lon, or x and y. Name other headers as in `km.read(columns={"HEADER": "lat"})`.',
+    keys=("lat", "lon", "x", "y"),
 )
-_FOOTNOTE = re.compile(r"(?i)※|\*|주\)|(출처|자료|단위|source|note)s? ?:")
 
 
 class Notes:
@@ -47,11 +50,14 @@ def read_candidates(
     elif isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries):
         found = layers.read_layer(source, hint, main=True)
     elif isinstance(source, pd.DataFrame):
-        found = _points(from_frame("The table", source, _LAYOUT), hint)
+        found = _points(from_frame("The table", source, CANDIDATES.layout), hint)
     elif is_layer(source):
         found = layers.read_layer(source, hint, main=True, layer=layer)
     else:
-        found = _points(any_tables(load(source), _LAYOUT)[0], hint)
+        tables = (t for one in unpacked(load(source)) for t in any_tables(one, CANDIDATES.layout))
+        if not (sheets := [_points(table, hint) for table in tables]):
+            raise InputError(f"{source} holds no table or layer. Export it again.")
+        found = pd.concat([sheet.to_crs(sheets[0].crs) for sheet in sheets])
     found, notes = (
         found.reset_index(drop=found.index.name in (None, *found.columns)),
         Notes(len(found)),
@@ -71,37 +77,24 @@ def read_candidates(
     return found.set_geometry(gpd.GeoSeries(shapes, crs=found.crs, name=found.geometry.name)), notes
 
 
-def _coordinate_headers(headers: Iterable[str]) -> list[str]:
-    for pair in (("lon", "lat"), ("x", "y")):
-        x, y = (angles.header_of(axis, headers) for axis in pair)
-        if x and y:
-            return [x, y]
-    return []
-
-
-_LAYOUT = Layout(
-    lambda headers: bool(_coordinate_headers(headers)),
-    "lat and lon, or x and y. Name the columns so.",
-)
-
-
 def _points(table: Table, hint: CrsHint) -> gpd.GeoDataFrame:
     """The user's own columns stay as they were written, leading zeros and all."""
-    if not table.cells.columns.is_unique:
-        raise InputError(f"{table.name} has two columns of one name. Rename one.")
-    cells = pd.DataFrame({header: _trimmed(column) for header, column in table.cells.items()})
-    headers = _coordinate_headers(cells.columns)
-    cells = _only_sites(table, cells[(cells.notna() & (cells != "")).any(axis=1)], headers)
-    if cells.empty:
+    matched = Matched(table, CANDIDATES)
+    if table.cells.empty:
         raise InputError(f"{table.name} has no rows. Export it again.")
-    x, y = angles.coordinates(Table(table.name, cells, table.counted_in), headers, strict=False)
+    axes = ("lon", "lat") if matched.headers("lon") and matched.headers("lat") else ("x", "y")
+    figures = with_positions(matched, axes, strict=False)
+    headers = [str(matched.header(axis)) for axis in axes]
+    x, y = (figures[axis] for axis in axes)
     if np.isnan(x + y).all():
         raise InputError(
             f"{table.name} has no positions under {' and '.join(headers)}. Write degrees as "
-            "36.5 or 36°30′00″."
+            "36.5 or 36°30′00″, with a decimal point."
         )
+    matched.say("Kept as they are")
     crs = _crs_of(table.name, headers, np.nanmedian(np.abs([x, y])) <= 360, hint)
     shapes = np.where(np.isfinite(x + y), shapely.points(x, y), None)
+    cells = pd.DataFrame({header: _trimmed(column) for header, column in table.cells.items()})
     read = {h: found for h, found in zip(headers, (x, y), strict=True) if np.isfinite(found).all()}
     own = identifiers.exact(table.name, cells.assign(**read)).infer_objects()
     own = own.rename(columns={"geometry": "geometry_input"})
@@ -113,25 +106,6 @@ def _trimmed(column: pd.Series) -> pd.Series:
         return column
     cells = [unicodedata.normalize("NFC", c.strip()) if isinstance(c, str) else c for c in column]
     return pd.Series(cells, column.index, object)
-
-
-def _only_sites(table: Table, cells: pd.DataFrame, headers: list[str]) -> pd.DataFrame:
-    """Less the rows of totals, units and footnotes."""
-    texts = cells.astype(object).where(cells.notna() & (cells != ""), "").map(str)
-    first = (
-        texts.apply(lambda row: next(filter(None, row)), axis=1)
-        if len(texts)
-        else texts[headers[0]]
-    )
-    unplaced = ~texts[headers[0]].str.contains(r"\d")
-    units = texts[headers[0]].map(_UNIT.fullmatch).notna()
-    footnotes = unplaced & first.map(_FOOTNOTE.match).notna()
-    totals = first.map(TOTAL.fullmatch).notna()
-    totals |= unplaced & texts.map(TOTAL.fullmatch).notna().any(axis=1)
-    if (spare := units | footnotes | totals).any():
-        rows = listed(f"{table.counted_in} {at} ({text[:20]})" for at, text in first[spare].items())
-        warn(f"{table.name}: left out as totals, units or notes: {rows}.")
-    return cells[~spare]
 
 
 def _crs_of(name: str, headers: list[str], in_degrees: bool, hint: CrsHint) -> Any:

@@ -1,6 +1,7 @@
 """KMA's short-term forecast, from the service, a saved reply, the portal's archive or a table."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,27 +9,36 @@ from pyproj import Proj
 
 from koradmap import sun
 from koradmap.errors import InputError, warn
-from koradmap.formats.numbers import numbers
+from koradmap.formats.numbers import numbers, where
 from koradmap.formats.sources import Source, sources
-from koradmap.formats.tables import Layout, Table, from_frame
+from koradmap.formats.tables import Table, from_frame
 from koradmap.formats.text import tidy
 from koradmap.formats.times import times
-from koradmap.readers.names import key
+from koradmap.readers import units
+from koradmap.readers.columns import Column, Kind, key
+from koradmap.readers.matching import Matched
 from koradmap.readers.reading import Input
 from koradmap.readers.replies import any_tables
 
 _PLANE = Proj(proj="lcc", R=6371008.77, lat_1=30, lat_2=60, lat_0=38, lon_0=126)
 _CELL_M, _ORIGIN, _CELLS = 5000, (43, 136), (149, 253)
-_NAMES = {
-    "day": ("fcstdate", "day", "date", "날짜", "일자", "예보일자"),
-    "time": ("fcsttime", "time", "hour", "datetime", "일시", "시간", "시각", "예보시각"),
-    "sky": ("sky", "하늘상태"),
-    "cloud": ("cloud", "전운량"),
-    "temp_air": ("tmp", "t1h", "t3h", "tempair", "1시간기온", "3시간기온", "기온"),
-    "relative_humidity": ("reh", "relativehumidity", "습도"),
-}
-_COLUMN_OF = {name: column for column, names in _NAMES.items() for name in names}
-_WEATHER = list(_NAMES)[2:]
+FORECASTS = Kind(
+    (
+        Column("day", "fcstdate 예보일자 > day date 날짜 일자"),
+        Column("time", "fcsttime 예보시각 > time hour datetime 일시 시간 시각"),
+        Column("sky", "sky 하늘상태"),
+        Column("cloud", "cloud 전운량", units.CLOUD),
+        Column("temp_air", "tmp t1h tempair 1시간기온 기온 > t3h 3시간기온", units.TEMPERATURE),
+        Column("relative_humidity", "reh relativehumidity 습도", units.PERCENT),
+        *(Column(name, name) for name in ("category", "fcstvalue", "nx", "ny")),
+        *(Column(name, name) for name in ("basedate", "basetime")),
+    ),
+    needs=(("time",), ("sky", "cloud", "category"), ("sky", "cloud", "fcstvalue")),
+    expected="time and sky (SKY, 하늘상태) or cloud. Give a forecast reply or such a table.",
+    keys=("day", "time"),
+)
+LAYOUT = FORECASTS.layout
+_WEATHER = ["sky", "cloud", "temp_air", "relative_humidity"]
 _OTHER_VARIABLES = {
     "강수형태": "the kind of precipitation (강수형태)",
     "강수": "precipitation",
@@ -43,17 +53,6 @@ _OTHER_VARIABLES = {
     "낙뢰": "lightning",
 }
 _SKY_WORDS = {"맑음": "1", "구름조금": "2", "구름많음": "3", "구름 많음": "3", "흐림": "4"}
-
-
-def _is_header(headers: list[str]) -> bool:
-    keys = set(map(key, headers))
-    meant = {_COLUMN_OF.get(name) for name in keys}
-    return "time" in meant and bool(meant & {"sky", "cloud"} or {"category", "fcstvalue"} <= keys)
-
-
-LAYOUT = Layout(
-    _is_header, "time and sky (SKY, 하늘상태) or cloud. Give a forecast reply or such a table."
-)
 
 
 def grid_cell(lat: float, lon: float) -> tuple[int, int]:
@@ -127,41 +126,28 @@ def _check_is_sky(file: str, values: pd.Series) -> None:
 
 
 def weather_of(table: Table) -> pd.DataFrame:
-    table.cells = table.cells.loc[:, ~table.cells.columns.duplicated()].astype(object)
-    filled = table.cells[(table.cells.notna() & (table.cells != "")).any(axis=1)]
-    table.cells = filled.map(lambda cell: _SKY_WORDS.get(str(cell), cell)).astype(object)
-    by_key = {key(header): header for header in table.cells.columns}
-    headers = {_COLUMN_OF[name]: header for name, header in by_key.items() if name in _COLUMN_OF}
-    if "fcsttime" in by_key:  # a spreadsheet turns 0600 into 600, and 0000 into 0
-        table.cells[headers["time"]] = table.cells[headers["time"]].astype(str).str.zfill(4)
-    when = times(
-        table,
-        headers.get("day", headers["time"]),
-        sun.KST,
-        headers["time"] if "day" in headers else None,
-    )[0]
-    found = pd.DataFrame({"time": when}, table.cells.index)
-    for name in {"nx", "ny"} & set(by_key):
-        found[name] = numbers(table, [by_key[name]])[by_key[name]]
-    for name in _WEATHER:
-        if "category" in by_key:
-            rows = (
-                table.cells[by_key["category"]].map(lambda word: _COLUMN_OF.get(key(str(word))))
-                == name
-            )
-            part, header = (
-                Table(table.name, table.cells[rows], table.counted_in),
-                by_key["fcstvalue"],
-            )
-            found.loc[rows, name] = numbers(part, [header])[header]
-        elif name in headers:
-            found[name] = numbers(table, [headers[name]])[headers[name]]
-    if "basedate" in by_key and "basetime" in by_key:  # the latest issue comes last, and wins
-        issue = table.cells[by_key["basedate"]].astype(str) + table.cells[
-            by_key["basetime"]
-        ].astype(str).str.zfill(4)
-        found = found.loc[issue.sort_values(kind="stable").index]
+    table.cells = table.cells.astype(object).map(lambda cell: _SKY_WORDS.get(str(cell), cell))
+    matched = Matched(table, FORECASTS)
+    cells, day, hour = table.cells, matched.header("day"), str(matched.header("time"))
+    if key(hour) == "fcsttime":  # a spreadsheet turns 0600 into 600, and 0000 into 0
+        cells[hour] = cells[hour].astype(str).str.zfill(4)
+    when = times(table, day or hour, sun.KST, hour if day else None)[0]
+    found = pd.DataFrame({"time": when} | matched.numbers(["nx", "ny", *_WEATHER]), cells.index)
+    if (category := matched.header("category")) and (value := matched.header("fcstvalue")):
+        for name in _WEATHER:  # a reply has one row for each hour and variable
+            rows = where(cells[category], partial(_names, name))
+            part = Table(table.name, cells[rows], table.counted_in)
+            found.loc[rows, name] = numbers(part, [value])[value]
+    if (date := matched.header("basedate")) and (clock := matched.header("basetime")):
+        issue = cells[date].astype(str) + cells[clock].astype(str).str.zfill(4)
+        found = found.loc[issue.sort_values(kind="stable").index]  # the latest issue wins
+    if not category:
+        matched.say()
     return found
+
+
+def _names(column: str, word: str) -> bool:
+    return column in FORECASTS.meant([word])
 
 
 def joined(parts: list[pd.DataFrame], name: str) -> pd.DataFrame:

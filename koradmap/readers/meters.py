@@ -1,118 +1,240 @@
-"""A plant's own output: `station`, `time` and `kwh`, by hour, day or month."""
+"""The output of the plants that are asked for: `station`, `time` and `kwh` by hour, day or month."""
 
-import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from koradmap.errors import InputError, warn
+from koradmap.errors import InputError, listed, note, plural, warn
 from koradmap.files import PathLike
-from koradmap.formats.numbers import numbers
 from koradmap.formats.sources import sources
-from koradmap.formats.tables import Layout, Table, from_frame
-from koradmap.formats.times import times
-from koradmap.readers import shapes
-from koradmap.readers.names import CLOCK, HeaderNames, Meaning, key
+from koradmap.formats.tables import from_frame
+from koradmap.formats.text import WrongKind
+from koradmap.readers import counters
+from koradmap.readers.dates import Stamps
+from koradmap.readers.matching import remedy
+from koradmap.readers.meter_shapes import Asked, NoSuchPlant, unfolded
 from koradmap.readers.replies import any_tables
-from koradmap.records.schema import DAY, Step, step_of
-from koradmap.records.stations import labels
+from koradmap.records.schema import BRIGHT_HOURS, DAY, STEPS, Step
 
-_ENERGY = re.compile(
-    r"(measured)?[km]?wh|(energy|output|generation|(일|월|총|금일)?발전량)([km]?wh)?"
-)
-_PLANT = {"plant", "site", "발전소", "발전소명", "발전기명"}
-_KWH_PER = {"": 0.001, "k": 1, "m": 1000}
-_NAMES = HeaderNames()
-LONGEST_RISE = {"hourly": 24, "daily": 20, "monthly": 9}  # in steps, that weather can explain
+STANDBY = 0.01  # of the highest reading: an idle inverter draws a little
+MOST_HOURS_OFF_NOON = 3  # no way of facing the modules moves the day's output so far
+_HOUR = pd.Timedelta("1h")
+_SERIES = ["plant", "unit"]
 
 
-def _meanings(headers: list[str]) -> shapes.Meanings:
-    found: dict[str, tuple[str, Meaning]] = {}
-    for header in headers:
-        meaning = _NAMES.meaning(header)
-        if _ENERGY.fullmatch(key(header)):  # of our own output, the measured column is meant
-            meaning = Meaning("kwh", 0 if "measured" in key(header) else 1)
-        elif key(header) in _PLANT or (meaning and meaning.column == "name"):
-            meaning = Meaning("station", 99)
-        if not meaning or meaning.column not in (*CLOCK, "station", "kwh"):
-            continue
-        if meaning.column not in found or meaning.rank < found[meaning.column][1].rank:
-            found[meaning.column] = header, meaning
-    return dict(found.values())
+@dataclass(frozen=True)
+class Readings:
+    table: pd.DataFrame  # station, time, measured_kwh
+    step: Step
+    unit_kwh: dict[object, float]  # by station: the unit that its file named
 
 
-def _is_header(headers: list[str]) -> bool:
-    meant = {meaning.column for meaning in _meanings(headers).values()}
-    return "kwh" in meant and bool(meant & {"time", "year"})
-
-
-LAYOUT = Layout(
-    _is_header, "time and kwh (발전량). Name the columns so, and add station for several plants."
-)
-
-
-def read_meter(source: PathLike | pd.DataFrame, utc_offset: float) -> tuple[pd.DataFrame, Step]:
-    """`station` is None throughout where the input has no such column."""
-    if isinstance(source, pd.DataFrame):
-        tables = [from_frame("The table", source, LAYOUT)]
-    else:
-        tables = [table for one in sources([source]) for table in any_tables(one, LAYOUT)]
-    found = pd.concat([_readings(table, utc_offset) for table in tables], ignore_index=True)
-    found = found.dropna(subset="kwh").drop_duplicates()
+def read_meter(
+    source: PathLike | pd.DataFrame, plants: pd.DataFrame, utc_offset: float
+) -> Readings:
+    asked = Asked(plants)
+    name = "The table" if isinstance(source, pd.DataFrame) else str(source)
+    rows, stamps = _rows(source, asked, utc_offset)
+    rows = _once_each(name, rows)
+    rows["time"], step = _periods(name, rows, stamps)
+    rows = _once_each(name, rows)
+    if step == "hourly":
+        solar_noon = 12 + utc_offset - plants["lon"].to_numpy()[rows["plant"].unique()].mean() / 15
+        rows["time"] += _to_ends(name, rows, stamps)
+    parts = [_output(name, series, step, stamps) for _, series in rows.groupby(_SERIES, sort=False)]
+    found = _plants_summed(name, pd.concat(parts), step, asked)
     if found.empty:
-        raise InputError(f"{tables[0].name} has no output. Export it again.")
-    if (twice := found.duplicated(["station", "time"])).any():
-        raise InputError(
-            f"{tables[0].name} has two different values for {found['time'][twice].iloc[0]}. Sum a "
-            "plant's inverters first, or tell its plants apart in a column called station."
-        )
-    when = found["time"].to_numpy("datetime64[s]")
-    if (when.view("int64") % 3600).any():
-        raise InputError(f"{tables[0].name} has times within the hour. Sum it to hours or days.")
-    month = when.astype("datetime64[M]")
-    on_last_days = ((when + DAY).astype("datetime64[M]") > month).all()
-    if on_last_days and len(np.unique(when)) > 1:
-        found["time"] = month.astype("datetime64[s]")
-    step = step_of(found)
-    for _, plant in found.sort_values("time").groupby("station", dropna=False):
-        _check_periods(tables[0].name, plant, step)
-    return found, step
+        raise InputError(f"{name} has no output. Export it again.")
+    if step == "hourly":
+        found["time"] += _clock_error(name, found, solar_noon, utc_offset, stamps)
+
+    held = found["plant"].unique()
+    if absent := [label for at, label in enumerate(asked.labels) if at not in held]:
+        warn(f"{name} has no output of {listed(absent)}.")
+    station = plants["station"].to_numpy()[found["plant"]]
+    table = pd.DataFrame({"station": station, "time": found["time"], "measured_kwh": found["kwh"]})
+    unit_kwh = rows.groupby("plant")["unit_kwh"].first()
+    return Readings(table, step, {asked.labels[at]: size for at, size in unit_kwh.items()})
 
 
-def _check_periods(name: str, plant: pd.DataFrame, step: Step) -> None:
-    """Refuse bills and meter readings, which look like single days and like output."""
-    if step == "daily" and len(plant) > 2:
-        apart = plant["time"].diff().dt.days.dropna()
-        if apart.min() > 1:
+def _rows(
+    source: PathLike | pd.DataFrame, asked: Asked, utc_offset: float
+) -> tuple[pd.DataFrame, Stamps]:
+    """Of every table in the source. Those of other kinds or plants are passed over."""
+    found, passed_over = [], []
+    if isinstance(source, pd.DataFrame):
+        tables = [from_frame("The table", source, asked.layout)]
+    else:
+        tables = []
+        for file in sources([source]):
+            try:
+                tables += any_tables(file, asked.layout)
+            except WrongKind as wrong:
+                passed_over.append(wrong)
+    for table in tables:
+        try:
+            found.append(unfolded(table, asked, utc_offset))
+        except NoSuchPlant as other:
+            passed_over.append(other)
+    found = [(rows, stamps) for rows, stamps in found if len(rows)]
+    if not found:
+        raise passed_over[0] if passed_over else InputError(f"{source} has no output in it.")
+    for error in passed_over:
+        warn(f"Passed over: {error}")
+    if len({_step_shown(rows, stamps) for rows, stamps in found if len(rows) > 1}) > 1:
+        raise InputError(f"{source} mixes hours, days or months. Give one of them at a time.")
+    return pd.concat([rows for rows, _ in found], ignore_index=True), found[0][1]
+
+
+def _once_each(name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    keys = [*_SERIES, "time"]
+    if rows.duplicated(keys).any():
+        blank_twins = rows["kwh"].isna() & rows.duplicated(keys, keep=False)
+        distinct = rows[~blank_twins].drop_duplicates([*keys, "kwh"])
+        if (twice := distinct.duplicated(keys)).any():
             raise InputError(
-                f"{name} has one value about every {apart.median():.0f} days, and does not say "
-                "what each covers. Give each day's output, or date each row by its calendar "
-                "month, as in 2022-01."
+                f"{name} has two different values for {distinct['time'][twice].iloc[0]}. Name the "
+                f"column that tells them apart: {remedy('HEADER', 'unit')} sums a plant's "
+                f"inverters, and {remedy('HEADER', 'station')} parts plants."
             )
-    changes = plant["kwh"].diff().dropna()
-    if len(changes) >= LONGEST_RISE[step] and changes.min() >= 0 and (changes > 0).mean() > 0.25:
-        raise InputError(
-            f"The output in {name} never falls, so it is a running total. Give what was made in "
-            "each period: the difference between one row and the next."
-        )
+        warn(f"{name}: {plural(len(rows) - len(distinct), 'repeated reading')} count once.")
+        rows = distinct
+    return rows.sort_values(keys, ignore_index=True)
 
 
-def _readings(table: Table, utc_offset: float) -> pd.DataFrame:
-    table.cells = table.cells.loc[:, ~table.cells.columns.duplicated()]
-    meanings = _meanings(list(table.cells.columns))
-    clock = shapes.header_for("year", meanings) or shapes.header_for("time", meanings)
-    table.cells = table.cells[table.cells[clock].astype(str).str.contains(r"\d\d", na=False)]
-    headers = {
-        one.column: header for header, one in shapes.with_whole_dates(table, meanings).items()
-    }
-    unit = re.search(r"([km]?)wh", headers["kwh"].casefold())
-    kwh = numbers(table, [headers["kwh"]])[headers["kwh"]] * _KWH_PER[unit[1] if unit else "k"]
-    if (kwh < 0).any():
-        warn(f"{table.name}: {(kwh < 0).sum()} negative values are read as missing.")
-    return pd.DataFrame(
-        {
-            "station": labels(table.cells[headers["station"]]) if "station" in headers else None,
-            "time": times(table, headers["time"], utc_offset, headers.get("hour"))[0],
-            "kwh": np.where(kwh < 0, np.nan, kwh),
-        }
+def _step_shown(rows: pd.DataFrame, stamps: Stamps) -> Step:
+    """Rows of one clock time are days, and days that all begin or all end a month are months."""
+    when = rows["time"].to_numpy("datetime64[s]")
+    days, months = when.astype("datetime64[D]"), when.astype("datetime64[M]")
+    once_a_day = not rows.assign(time=days).drop_duplicates([*_SERIES, "time"]).shape[0] < len(
+        rows.drop_duplicates([*_SERIES, "time"])
     )
+    if stamps.are_months:
+        return "monthly"
+    if not once_a_day:
+        return "hourly"
+    firsts, lasts = (days == months).all(), ((days + DAY).astype("datetime64[M]") > months).all()
+    return "monthly" if (firsts or lasts) and np.ptp(days) > DAY else "daily"
+
+
+def _periods(name: str, rows: pd.DataFrame, stamps: Stamps) -> tuple[np.ndarray, Step]:
+    step, when = _step_shown(rows, stamps), rows["time"].to_numpy("datetime64[s]")
+    if step == "hourly":
+        seconds = when.view("int64") % 86400
+        return when + np.where(seconds >= 86340, 86400 - seconds, 0).astype("m8[s]"), step  # 23:59
+    if (when.view("int64") % 86400).any():
+        note(f"{name} has one reading a day, so each is read as that day's output.")
+    periods = when.astype("datetime64[M]" if step == "monthly" else "datetime64[D]")
+    apart = np.diff(np.unique(periods)).astype(int)
+    if step == "daily" and len(apart) and apart.min() > (1 if len(apart) > 1 else 20):
+        raise InputError(
+            f"{name} has one value about every {np.median(apart):.0f} days, and does not say "
+            "what each covers. Give each day's output, or date each row by its calendar month, "
+            "as in 2022-01."
+        )
+    return periods.astype("datetime64[s]"), step
+
+
+def _gap(times: pd.Series) -> pd.Timedelta:
+    gaps = times.diff()
+    return gaps[gaps > pd.Timedelta(0)].median()
+
+
+def _to_ends(name: str, rows: pd.DataFrame, stamps: Stamps) -> pd.Timedelta:
+    """Our stamps end their period. Days that run from 00:00 to 23:00 show stamps that start it."""
+    gap, first, last = _gap(rows["time"]), rows["time"].min(), rows["time"].max()
+    if gap > _HOUR or _HOUR % gap:
+        raise InputError(
+            f"{name} has a reading about every {gap / pd.Timedelta('1min'):g} minutes. Give "
+            "months, days, hours, or even parts of an hour."
+        )
+    whole_days = first == first.normalize() and last + gap == (last + gap).normalize()
+    are_totals = rows["is_counter"].any() or counters.is_counter(rows["kwh"], "hourly")
+    if stamps.said in ("start", "end") or are_totals or not whole_days:
+        return gap if stamps.said == "start" else pd.Timedelta(0)
+    warn(
+        f"{name}: the days run from 00:00 to {last:%H:%M}, so each time is read as the start of "
+        f"its period. If it is the end, use {remedy(stamps.header, 'time:end')}."
+    )
+    return gap
+
+
+def _output(name: str, series: pd.DataFrame, step: Step, stamps: Stamps) -> pd.DataFrame:
+    """What one unit made in each hour, day or month."""
+    kwh = series.set_index("time")["kwh"]
+    gap = {"daily": pd.Timedelta("1D"), "monthly": pd.Timedelta("31D")}.get(step)
+    gap = gap or (_gap(series["time"]) if len(series) > 1 else _HOUR)
+    is_power = series["is_power"].iloc[0]
+    if series["is_counter"].iloc[0] or counters.is_counter(kwh, step):
+        warn(f"{name} holds a running total, so the output is what it gains from row to row.")
+        kwh, is_power = counters.made_between(kwh, step, gap), False
+        if step == "monthly" and stamps.when[0] == kwh.index[0] and not stamps.are_months:
+            kwh.index = kwh.index - pd.DateOffset(months=1)  # read as the next month begins
+    standby = (kwh < 0) & (-kwh <= STANDBY * kwh.max())
+    if (negative := (kwh < 0) & ~standby).any():
+        warn(f"{name}: {negative.sum()} negative values are read as missing.")
+    if standby.any():
+        note(f"{name}: values just below zero are an idle inverter's own use, and count as zero.")
+    kwh = kwh.mask(standby, 0).mask(negative)
+    if step == "hourly":
+        kwh = _in_hours(name, kwh * (gap / _HOUR if is_power else 1), gap)
+    return (
+        kwh.rename("kwh")
+        .reset_index()
+        .assign(plant=series["plant"].iloc[0], unit=series["unit"].iloc[0])
+    )
+
+
+def _in_hours(name: str, kwh: pd.Series, gap: pd.Timedelta) -> pd.Series:
+    """Parts of an hour are summed. By day, an hour that lacks one is unknown."""
+    times = pd.DatetimeIndex(kwh.index)
+    if gap >= _HOUR:
+        if (times != times.round("h")).any():
+            warn(f"{name} has times within the hour. Each is read as the nearest hour's end.")
+        return kwh.groupby((times + _HOUR / 2).floor("h")).sum(min_count=1)
+    hours = kwh.groupby(times.round("min").ceil("h"))
+    total = hours.sum(min_count=1)
+    return total.mask((hours.count() < _HOUR // gap) & _is_bright(total.index))
+
+
+def _is_bright(times: pd.Index | pd.Series) -> np.ndarray:
+    return np.isin(pd.DatetimeIndex(times).hour, BRIGHT_HOURS)
+
+
+def _plants_summed(name: str, output: pd.DataFrame, step: Step, asked: Asked) -> pd.DataFrame:
+    """A plant's output is unknown while one of its units has no reading."""
+    reporting = output.dropna(subset="kwh")
+    units = reporting.groupby("plant")["unit"].nunique()
+    found = reporting.groupby(["plant", "time"])["kwh"].agg(["sum", "count"]).reset_index()
+    partial = found["count"] < found["plant"].map(units)
+    if step == "hourly":
+        partial &= _is_bright(found["time"])  # meters often leave out the hours of zero
+    for plant, count in units[units > 1].items():
+        note(f"{name}: the {count} units of {asked.labels[plant]} are summed.")
+    period = ("hour", "day", "month")[STEPS.index(step)]
+    if partial.any():
+        warn(f"{name}: {plural(partial.sum(), period)} lack a unit's reading, and are left out.")
+    blank = output["kwh"].isna() & (_is_bright(output["time"]) if step == "hourly" else True)
+    if blank.any():
+        note(f"{name} gives no output for {plural(blank.sum(), period)} that it lists.")
+    found = found[~partial].rename(columns={"sum": "kwh"}).reset_index(drop=True)
+    return found.astype({"time": "datetime64[s]"})
+
+
+def _clock_error(
+    name: str, hours: pd.DataFrame, solar_noon: float, utc_offset: float, stamps: Stamps
+) -> pd.Timedelta:
+    """What to add to the times. Only a clock that is plainly UTC's is put right."""
+    middles = np.exp(2j * np.pi * (hours["time"].dt.hour - 0.5 - solar_noon) / 24)
+    late = 24 * np.angle((middles * hours["kwh"]).sum()) / (2 * np.pi)
+    if abs(late) <= MOST_HOURS_OFF_NOON:
+        return pd.Timedelta(0)
+    found = (
+        f"{name}: the output peaks {abs(late):.0f} hours {'after' if late > 0 else 'before'} noon"
+    )
+    if abs(late + utc_offset) < MOST_HOURS_OFF_NOON / 2 and stamps.said in ("", "start", "end"):
+        warn(f"{found}, so its clock is read as UTC.")
+        return pd.Timedelta(hours=round(utc_offset))
+    warn(f"{found}, so its clock is wrong, and days are mixed. Check its time zone and `timezone`.")
+    return pd.Timedelta(0)

@@ -17,10 +17,11 @@ from koradmap.files import PathLike
 from koradmap.formats.sources import Source, sources
 from koradmap.formats.tables import Table, from_frame
 from koradmap.formats.text import WrongKind
-from koradmap.readers import stations as station_files
-from koradmap.readers.names import HeaderNames, Meaning, own_meaning
+from koradmap.readers import own_names
+from koradmap.readers.columns import NAMED_BY_USER, Meaning
+from koradmap.readers.names import RECORDS
 from koradmap.readers.replies import any_tables
-from koradmap.readers.stations import Stations, believed, station_table
+from koradmap.readers.stations import STATIONS, Stations, believed, station_table
 from koradmap.readers.translate import Translator
 from koradmap.records.aggregate import aggregate, zero_at_night
 from koradmap.records.limits import counted, without_impossible
@@ -51,11 +52,9 @@ class Unread:
 
     inputs: Sequence[Input] = ()
     add_bundled: bool = False
-    columns: Mapping[str, str] | None = None
     station: int | str | None = None
     step: Step | None = None
     wide: str | None = None
-    explain: bool = False  # say what became of each header
 
 
 Records: TypeAlias = Input | Unread | None  # None stands for the bundled records
@@ -81,7 +80,8 @@ def read(
     stations : path or DataFrame, optional
         `station`, `lat` and `lon` of stations that are not KMA's.
     columns : dict, optional
-        The meaning of other headers, with an optional unit: `{"Rad": "ghi:kWh/m2"}`.
+        The meaning of other headers, with an optional unit: `{"Rad": "ghi:kWh/m2"}`. It serves
+        `stations` too. `"none"` passes a column over.
     step : {"hourly", "daily", "monthly"}, optional
         Sum the records to this step.
     timezone : str or float
@@ -105,8 +105,9 @@ def read(
     0      108 2022-05-02  19.8
     """
     given = [one for group in inputs for one in _each(group)]
-    request = Unread(given, columns=columns, station=station, step=step, wide=wide, explain=True)
-    return _read(request, station_table(stations), utc_offset(timezone))
+    request = Unread(given, station=station, step=step, wide=wide)
+    with own_names.naming(columns):
+        return _read(request, station_table(stations), utc_offset(timezone))
 
 
 def as_records(records: Records, stations: pd.DataFrame, utc_offset: float) -> pd.DataFrame:
@@ -118,6 +119,7 @@ def as_records(records: Records, stations: pd.DataFrame, utc_offset: float) -> p
     if not isinstance(records, Unread):
         records = Unread() if records is None else Unread(_each(records))
     if not records.inputs and records.station is None and records.step is None:
+        own_names.check_all_met()
         return datasets.daily()
     if records.add_bundled or not records.inputs:
         records = replace(records, inputs=[datasets.daily(), *records.inputs])
@@ -144,11 +146,9 @@ def _read(request: Unread, sites: pd.DataFrame, offset: float) -> pd.DataFrame:
     step, station = request.step, request.station
     if step is not None:
         check_choice("step", step, STEPS)
-    translator = Translator(
-        HeaderNames(request.columns), sites, station, offset, _quantity(request)
-    )
+    translator = Translator(sites, station, offset, _quantity(request))
     found = _by_step(list(request.inputs), translator)
-    for account, file in translator.accounts.items() if request.explain else ():
+    for account, file in translator.accounts.items():
         note(f"{file}: {account}")
     steps = sorted(found, key=STEPS.index)
     if step is None and len(steps) > 1:
@@ -173,8 +173,9 @@ def _read(request: Unread, sites: pd.DataFrame, offset: float) -> pd.DataFrame:
 def _quantity(request: Unread) -> Meaning | None:
     if request.wide is None:
         return None
-    check_choice("wide", request.wide.partition(":")[0].strip(), VARIABLES)
-    return own_meaning("", request.wide)
+    name, _, unit = (part.strip() for part in request.wide.partition(":"))
+    check_choice("wide", name, VARIABLES)
+    return Meaning(RECORDS[name], NAMED_BY_USER, unit)
 
 
 def _is_daily_table(table: pd.DataFrame) -> bool:
@@ -217,9 +218,7 @@ def _by_step(given: list, translator: Translator) -> dict[Step, list[tuple[str, 
         raise passed_over[0] if passed_over else InputError("Give a file or folder of records.")
     for error in passed_over:
         warn(f"Passed over: {error}")
-    if translator.header_names.unmet:
-        unmet = listed(translator.header_names.unmet.values())
-        raise InputError(f"`columns` names {unmet}, which no input has. Check the spelling.")
+    own_names.check_all_met()
     for (*_, count, total), held in pages.items():
         if len({page for page, _ in held}) < count:
             raise InputError(
@@ -248,7 +247,7 @@ def _tables(given: list, translator: Translator, passed_over: list[InputError]) 
 
 def _what_it_is(source: Source) -> WrongKind | None:
     with suppress(InputError):
-        any_tables(source, station_files.LAYOUT)
+        any_tables(source, STATIONS.layout)
         return WrongKind(f"{source.name} lists stations. Give it as `stations`.")
     return None
 

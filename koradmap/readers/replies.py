@@ -177,6 +177,7 @@ def _hub(name: str, text: str, layout: Layout) -> Table:
         rows[number] = [cells[at - 1] for at in columns]
     if rows and not layout.is_header(list(columns.values())):
         raise layout.missing_from(name, [list(columns.values())])
+    headers = list(columns.values())
     return Table(
-        name, pd.DataFrame(list(rows.values()), list(rows), list(columns.values()), object)
+        name, pd.DataFrame(list(rows.values()), list(rows), headers, object), headers=headers
     )

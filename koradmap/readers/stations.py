@@ -1,58 +1,61 @@
 """Station lists, in any layout, to the stations table."""
 
-import re
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from koradmap import datasets, sun
 from koradmap.errors import InputError, listed, warn
 from koradmap.files import PathLike
-from koradmap.formats import angles, coordinates, layers
+from koradmap.formats import coordinates, layers
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.layer_files import is_layer
-from koradmap.formats.numbers import distinct, numbers
-from koradmap.formats.sources import load
-from koradmap.formats.tables import Layout, Table, from_frame
-from koradmap.formats.times import times
-from koradmap.readers.names import key
+from koradmap.formats.numbers import distinct
+from koradmap.formats.sources import load, unpacked
+from koradmap.formats.tables import Table, from_frame
+from koradmap.readers import units
+from koradmap.readers.columns import Column, Kind
+from koradmap.readers.dates import dates_of
+from koradmap.readers.matching import Matched
+from koradmap.readers.positions import DEGREES, with_positions
 from koradmap.readers.replies import any_tables
-from koradmap.readers.shapes import TOTAL
 from koradmap.records.schema import SUNLIT, step_of
 from koradmap.records.stations import labels, unpadded
 
 Stations: TypeAlias = PathLike | pd.DataFrame | None
 
-_NAMES = {
-    "station": "station stationid stationsid stnid stn 지점번호 지점코드 지점 id",
-    "name": "name stationname stationsname 지점명 stnko stnnm 이름 명칭",
-    "name_ko": "nameko",
-    "elevation": "elevation elev altitude alt height stationshoehe 노장해발고도 해발고도 고도 ht",
-    "start": "start 시작일",
-    "end": "end 종료일",
-    "zone": "zone",
-    "network": "network 관측망",
-}
-_SAME_SITE_DEGREES = 0.3
-
-
-def _headers(headers: list[str]) -> dict[str, str]:
-    by_key = {key(header): header for header in reversed(headers)}
-    found = {
-        column: next((by_key[name] for name in names.split() if name in by_key), None)
-        for column, names in _NAMES.items()
-    }
-    found |= {axis: angles.header_of(axis, headers) for axis in ("lat", "lon")}
-    found["station"] = found["station"] or found["name"]
-    return {column: header for column, header in found.items() if header}
-
-
-LAYOUT = Layout(
-    lambda headers: {"station", "lat", "lon"} <= set(_headers(headers)),
-    "station, lat and lon. Give those three columns, KMA's station list, or a point layer.",
+STATIONS = Kind(
+    (
+        Column("station", "station > stations?id stnid stn 지점번호 지점코드 > 지점 > id"),
+        Column(
+            "name",
+            "name > stations?name 지점명 stnko stnnm 이름 명칭"
+            " > 발전소(명|이름)? (plant|site)(name)? > 발전기명 (사업|시설|설비|현장|장소|부지)명",
+        ),
+        Column("name_ko", "nameko"),
+        *DEGREES,
+        Column(
+            "elevation",
+            "elevation elev altitude stationshoehe (노장)?해발(고도)? 표고 > alt 고도 > height ht",
+            units.LENGTH,
+            limits=(-450, 9000),
+            essential=False,
+        ),
+        Column("start", "start 시작일"),
+        Column("end", "end 종료일"),
+        Column("zone", "zone"),
+        Column("network", "network 관측망"),
+    ),
+    needs=(("station", "name"), ("lat",), ("lon",)),
+    expected="station, lat and lon. Give those three columns, KMA's station list, or a point "
+    'layer; name other headers as in `km.read(columns={"HEADER": "station"})`.',
+    keys=("lat",),
 )
+_DATES = ("start", "end", "built")
+_NO_HEIGHT = (9999, 99999, 32767)  # marks, as is anything far below the sea
+_SAME_SITE_DEGREES = 0.3
 
 
 def station_table(stations: Stations = None) -> pd.DataFrame:
@@ -94,92 +97,103 @@ def read_stations(
     source: PathLike | pd.DataFrame,
     hint: CrsHint | None = None,
     main: bool = False,
-    more: dict[str, str] | None = None,
+    kind: Kind = STATIONS,
 ) -> pd.DataFrame:
-    """`more` names further columns to keep, each with its headers."""
-    table = _table(source, hint or CrsHint(), main)
-    if table.cells.empty:
-        raise InputError(f"{table.name} lists no stations. Export it again.")
-    headers = _headers(list(table.cells.columns))
-    table.cells = table.cells.loc[:, ~table.cells.columns.duplicated()]
-    table.cells = table.cells[~_filler(table, headers)]
-    lat, lon = angles.coordinates(table, [headers["lat"], headers["lon"]])
-    found = pd.DataFrame({"lat": lat, "lon": lon}, table.cells.index)
-    if height := headers.get("elevation"):
-        found["elevation"] = numbers(table, [height], optional=[height]).get(height, np.nan)
-    found.insert(0, "station", labels(table.cells[headers["station"]]))
-    for name in ("start", "end"):
-        found[name] = _dates(table, headers[name]) if name in headers else np.datetime64("NaT", "s")
-    for name in ("name", "name_ko", "zone", "network"):
-        if name in headers:
-            codes, texts = distinct(table.cells[headers[name]])
-            found[name] = [texts[code] or None for code in codes]
-    for name, spellings in (more or {}).items():
-        if header := next((h for h in table.cells if key(h) in spellings.split()), None):
-            dated = name == "built"
-            found[name] = _dates(table, header) if dated else numbers(table, [header])[header]
-    found["name"] = found.get("name", found["station"]).fillna(found["station"]).astype(str)
-    found["elevation"] = found.get("elevation", np.nan)
-    return _checked(table, found)
+    """With each further column that the `kind` declares and the table has."""
+    parts = []
+    for table in _tables(source, hint or CrsHint(), main, kind):
+        matched = Matched(table, kind)
+        if not table.cells.empty:
+            parts.append(_stations(matched))
+            matched.say()
+    if not parts:
+        raise InputError(f"{_name_of(source)} lists no stations. Export it again.")
+    found = pd.concat(parts)
+    found["station"] = labels(found["station"])
+    return _checked(_name_of(source), found)
 
 
-def _table(source: PathLike | pd.DataFrame, hint: CrsHint, main: bool) -> Table:
-    name = "The stations table" if isinstance(source, pd.DataFrame) else str(source)
+def _name_of(source: PathLike | pd.DataFrame) -> str:
+    return "The stations table" if isinstance(source, pd.DataFrame) else str(source)
+
+
+def _tables(
+    source: PathLike | pd.DataFrame, hint: CrsHint, main: bool, kind: Kind
+) -> Iterator[Table]:
+    name = _name_of(source)
     if isinstance(source, pd.DataFrame):
-        if not hasattr(source, "crs") or LAYOUT.is_header(list(map(str, source.columns))):
-            return from_frame(name, pd.DataFrame(source), LAYOUT)
+        if not hasattr(source, "crs") or kind.is_header(list(map(str, source.columns))):
+            yield from_frame(name, pd.DataFrame(source), kind.layout)
+            return
     elif not is_layer(source):
-        return any_tables(load(source), LAYOUT)[0]
+        for member in unpacked(load(source)):
+            yield from any_tables(member, kind.layout)
+        return
     layer = layers.read_layer(source, hint, main)
     if not layer.geom_type.dropna().isin(["Point", "MultiPoint"]).all():
         raise InputError(f"{name} holds lines or polygons. Stations must be points.")
     points = layer.representative_point().to_crs(4326)
-    spare = [one for one in layer if any(angles.header_of(a, [str(one)]) for a in ("lat", "lon"))]
+    spare = [one for one in layer if kind.meant([str(one)]) & {"lat", "lon"}]
     frame = pd.DataFrame(layer.drop(columns=[layer.geometry.name, *spare]))
-    return from_frame(name, frame.assign(lat=points.y, lon=points.x), LAYOUT)
+    yield from_frame(name, frame.assign(lat=points.y, lon=points.x), kind.layout)
 
 
-def _filler(table: Table, headers: dict[str, str]) -> NDArray[np.bool_]:
-    """Blank rows, a row of units below the header, and one of totals."""
-    codes, texts = distinct(table.cells[headers["lat"]])
-    no_digit = np.array([not re.search(r"\d", text) for text in texts])[codes]
-    codes, texts = distinct(table.cells[headers["station"]])
-    blank = np.array([not text for text in texts])[codes]
-    total = np.array([bool(TOTAL.fullmatch(text)) for text in texts])[codes]
-    last = np.arange(len(codes)) == len(codes) - 1  # a spreadsheet sums the positions too
-    return (no_digit & (blank | total)) | (total & last & ~total.all())
+def _stations(matched: Matched) -> pd.DataFrame:
+    """Indexed by where each row stands in its file."""
+    table, kind = matched.table, matched.kind
+    label = matched.header("station") or matched.header("name")
+    assert label
+    figures = with_positions(matched, [column.name for column in kind.columns if column.units])
+    found = pd.DataFrame({"station": labels(table.cells[label]), "elevation": np.nan} | figures)
+    found.index = pd.Index([f"{table.name}, {table.counted_in} {at}" for at in table.cells.index])
+    marked = found["elevation"].isin(_NO_HEIGHT) | (found["elevation"] < -450)
+    if marked.any():
+        warn(f"{table.name}: the height of {listed(found['station'][marked])} is read as unknown.")
+        found["elevation"] = found["elevation"].mask(marked)
+    for name in figures:
+        matched.check_range(name, found[name].to_numpy())
+
+    found["start"] = found["end"] = np.datetime64("NaT", "s")
+    for name in _DATES:
+        if header := matched.header(name):
+            found[name] = dates_of(table, header)
+    for name in ("name", "name_ko", "zone", "network"):
+        if header := matched.header(name):
+            codes, texts = distinct(table.cells[header])
+            found[name] = [texts[code] or None for code in codes]
+    found["name"] = found.get("name", found["station"]).fillna(found["station"]).astype(str)
+    first = ["station", "lat", "lon", "elevation"]
+    return found[[*first, *found.columns.drop(first)]]
 
 
-def _dates(table: Table, header: str) -> NDArray[np.datetime64]:
-    cells = table.cells[[header]].astype(object)
-    cells = cells.map(
-        lambda cell: f"{str(cell)[:4]}-01" if re.fullmatch(r"\d{4}(\.0)?", str(cell)) else cell
-    )
-    endless = cells[header].astype(str).str.match(r"9999|2999")
-    return times(Table(table.name, cells.mask(endless), table.counted_in), header, sun.KST)[0]
-
-
-def _checked(table: Table, found: pd.DataFrame) -> pd.DataFrame:
-    def place(rows: pd.Series) -> str:
-        return f"{table.name}, {table.counted_in} {rows.idxmax()}"
-
+def _checked(file: str, found: pd.DataFrame) -> pd.DataFrame:
     if (unnamed := found["station"].isna()).any():
-        raise InputError(f"{place(unnamed)} has no station. Fill it in, or remove the row.")
+        raise InputError(f"{unnamed.idxmax()} has no station. Fill it in, or remove the row.")
     if (unplaced := found["lat"].isna() | found["lon"].isna()).any():
-        warn(f"{table.name} gives no position for station {listed(found['station'][unplaced])}.")
+        warn(f"{file} gives no position for station {listed(found['station'][unplaced])}.")
         found = found[~unplaced]
     if found.empty:
-        raise InputError(f"{table.name} gives no position at all. Fill in lat and lon.")
+        raise InputError(f"{file} gives no position at all. Fill in lat and lon.")
     if fault := coordinates.degrees_fault(found["lat"], found["lon"]):
-        where = place((found["lat"].abs() > 90) | (found["lon"].abs() > 360))
+        where = ((found["lat"].abs() > 90) | (found["lon"].abs() > 360)).idxmax()
         raise InputError(f"{where}: these are no latitude and longitude: {fault}.")
-    found = found.drop_duplicates(["station", "start", "lat", "lon"])
+
+    own_figures = found.columns.difference([*STATIONS.names])
+    repeated = found.duplicated(["station", "start", "lat", "lon", *own_figures])
+    if repeated.any():
+        names = listed(found["station"][repeated].unique())
+        warn(f"{file} lists {names} more than once at one spot. Each counts once.")
+        found = found[~repeated]
+    if (twice := found.duplicated(["station", "start", "lat", "lon"])).any():
+        raise InputError(
+            f"{twice.idxmax()}: {found['station'][twice].iloc[0]} has a second row with other "
+            "figures. Give each array a name of its own."
+        )
     undated = found[found["start"].isna()]
     if (twice := undated.duplicated("station")).any():
         raise InputError(
-            f"{place(twice)}: station {undated['station'][twice].iloc[0]} has a second position. "
+            f"{twice.idxmax()}: station {undated['station'][twice].iloc[0]} has a second position. "
             "Give each site a start date, or remove one."
         )
     found["lon"] = found["lon"].mask(found["lon"] > 180, found["lon"] - 360)
-    found["elevation"] = found["elevation"].mask(found["elevation"] < -450)
     return found.sort_values(["station", "start"], na_position="first", ignore_index=True)

@@ -2,26 +2,27 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from koradmap.arrays import Flags, Floats
+from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed, warn
-from koradmap.formats.numbers import numbers
 from koradmap.formats.tables import Layout, Table
-from koradmap.formats.times import times
-from koradmap.readers import names, shapes, steps, units
-from koradmap.readers.names import CLOCK, HeaderNames, Meaning
-from koradmap.readers.shapes import Meanings
+from koradmap.readers import steps
+from koradmap.readers.columns import NAMED_BY_USER, Meaning, key
+from koradmap.readers.dates import CLOCK_NAMES, stamps_of
+from koradmap.readers.filler import TOTAL
+from koradmap.readers.matching import Matched, remedy
+from koradmap.readers.names import MISLEADING, RECORDS, SHORT
 from koradmap.readers.stations import is_kma_by_default
 from koradmap.readers.units import Conversion
 from koradmap.records.limits import counted
 from koradmap.records.marks import below_all_values, marks
-from koradmap.records.schema import SUNLIT, VARIABLES, Step, days_in
+from koradmap.records.schema import HOUR, SUNLIT, VARIABLES, Step, days_in
 from koradmap.records.stations import are_known, labels, misnamed, numbered
 
 _FORECAST = "fcstValue|format: day,hour,forecast|하늘상태|" + unicodedata.normalize(
@@ -32,7 +33,6 @@ _WRONG = 1  # KMA's quality flag
 
 @dataclass(frozen=True)
 class Translator:
-    header_names: HeaderNames
     stations: pd.DataFrame
     station: int | str | None
     utc_offset: float
@@ -41,100 +41,57 @@ class Translator:
 
     @property
     def layout(self) -> Layout:
-        return Layout(
-            self._is_header,
-            "a time and a measurement. On KMA's portal tick 일조 (sunshine) and 일사 (radiation); "
-            'name other headers with `km.read(columns={"HEADER": "time"})`, or likewise '
-            '"sunshine".',
-            bool if self.wide else lambda header: self.header_names.meaning(header) is not None,
-            (_FORECAST, "is a forecast, not observations. Give it to `km.forecast`."),
-            self._stations_as_columns,
+        usual = RECORDS.layout
+        layout = replace(
+            usual,
+            refuses=(_FORECAST, "is a forecast, not observations. Give it to `km.forecast`."),
+            explain=lambda headers: usual.explain(headers) or self._stations_as_columns(headers),
         )
+        return replace(layout, is_header=_is_wide_header, wants=bool) if self.wide else layout
 
     def records(self, table: Table) -> tuple[pd.DataFrame, Step]:
-        meanings, flags = self._meanings(table)
-        if self.wide:
-            meanings = shapes.stacked(table, meanings, self.wide)
-        meanings = shapes.without_filler(table, meanings)
+        matched = _stacked(table, self.wide) if self.wide else Matched(table, RECORDS)
         if table.cells.empty:
             return pd.DataFrame(), "daily"
-        used = {header: one.column for header, one in meanings.items() if one.column in CLOCK}
-        meanings = shapes.with_whole_dates(table, meanings)
-        headers = {meaning.column: header for header, meaning in meanings.items()}
-        when, months = times(table, headers["time"], self.utc_offset, headers.get("hour"))
-        _require(table, headers["time"], np.isnat(when))
+        _doubt_short_names(matched)
+        stamps = stamps_of(matched, self.utc_offset)
+        when = stamps.when + HOUR if stamps.said == "start" else stamps.when
         steps.refuse_minutes(table, when)
         if table.utc_offset not in (None, self.utc_offset):
             warn(f"{table.name} keeps the time of UTC{table.utc_offset:+g}. Give that `timezone`.")
 
-        conversions = _conversions(table, meanings)
-        written = _written(table, headers, conversions, flags)
-        keys = pd.DataFrame({"station": self._stations(table, meanings, when), "time": when})
-        found, step = _measured(table, headers, keys, months, written, conversions)
+        measured = (*VARIABLES, "sunshine_percent")
+        headers = {name: header for name in measured if (header := matched.header(name))}
+        written, conversions = _written(matched, headers)
+        keys = pd.DataFrame({"station": self._stations(matched, when), "time": when})
+        headers["time"] = stamps.header
+        found, step = _measured(table, headers, keys, stamps.are_months, written, conversions)
         if step == "monthly":
             steps.mend_short_months(table.name, found)
         found = found.drop(columns="sunshine_percent", errors="ignore")
 
-        used |= {
-            headers[name]: name for name in ("name", *found) if name in headers and name != "time"
-        }
-        used |= {header: f"the flags of {name}" for name, header in flags.items()}
-        self.accounts.setdefault(_account(table, used, meanings), table.name)
+        for name in headers.keys() - found.columns:
+            matched.used.pop(headers[name], None)
+        if not matched.is_our_own:
+            self.accounts.setdefault(matched.account(), table.name)
+        matched.say_rows()
         return found, step
 
-    def _meant(self, headers: list[str]) -> list[str | None]:
-        return [one.column if one else None for one in map(self.header_names.meaning, headers)]
-
-    def _is_header(self, headers: list[str]) -> bool:
-        meant = self._meant(list(filter(None, headers)))
-        measured = None in meant if self.wide else not set(meant).isdisjoint(VARIABLES)
-        return measured and ("time" in meant or "year" in meant)
-
     def _stations_as_columns(self, headers: list[str]) -> str | None:
-        meant = self._meant(headers)
-        others = [header for header, name in zip(headers, meant, strict=True) if name is None]
-        if {"time", "year"} & set(meant) and (known := are_known(others, self.stations)):
+        others = [header for header in headers if not RECORDS.knows(header)]
+        if _is_wide_header(headers) and (known := are_known(others, self.stations)):
             return (
                 f"has stations as its columns ({listed(known, 3)}). Say what the cells are, as in "
                 "`km.read(wide='ghi')`."
             )
         return None
 
-    def _meanings(self, table: Table) -> tuple[Meanings, dict[str, str]]:
-        """The best header for each column, and the headers of quality flags."""
-        known = [(h, meaning) for h in table.cells if (meaning := self.header_names.meaning(h))]
-        flags = {meaning.column: header for header, meaning in known if meaning.is_flag}
-        doubtful = names.doubtful(dict(known))
-        for header in doubtful:
-            remedy = f'`km.read(columns={{"{header}": "{dict(known)[header].column}"}})`'
-            warn(
-                f"{table.name}: {header} is passed over, as nothing else shows that it is KMA's "
-                f"name. If it is, use {remedy}."
-            )
-        known = [(h, meaning) for h, meaning in known if not meaning.is_flag and h not in doubtful]
-        chosen = {}
-        for name in dict.fromkeys(meaning.column for _, meaning in known):
-            rivals = [pair for pair in known if pair[1].column == name]
-            best = min(meaning.rank for _, meaning in rivals)
-            (header, meaning), *equal = [pair for pair in rivals if pair[1].rank == best]
-            if not equal:
-                chosen[header] = meaning
-                continue
-            fault = f"{table.name} has two columns for {name}: {header} and {equal[0][0]}."
-            if name in (*SUNLIT, "station", "time", "hour"):
-                raise InputError(f"{fault} Remove or rename one.")
-            warn(f"{fault} Both are left out until one is removed or renamed.")
-        if not {"time", "year"} & {meaning.column for meaning in chosen.values()}:
-            raise InputError(f"{table.name} has no one column of times. Remove or rename one.")
-        return chosen, flags
-
-    def _stations(
-        self, table: Table, meanings: Meanings, when: NDArray[np.datetime64]
-    ) -> NDArray[Any]:
-        number, name = (shapes.header_for(column, meanings) for column in ("station", "name"))
+    def _stations(self, matched: Matched, when: NDArray[np.datetime64]) -> NDArray[Any]:
+        table = matched.table
+        number, name = matched.header("station"), matched.header("name")
         if header := number or name:
             found = labels(table.cells[header])
-            _require(table, header, pd.isna(found))
+            matched.require(header, pd.isna(found))
         else:
             in_name = re.search(r"SURFACE_ASOS_(\d+)_[^/\\]*$", table.name)
             given = (
@@ -143,23 +100,21 @@ class Translator:
             if given is None:
                 raise InputError(
                     f"{table.name} has no station column. Say whose records these are with "
-                    "`km.read(station=108)`, or name the column: "
-                    '`km.read(columns={"HEADER": "station"})`.'
+                    f"`km.read(station=108)`, or name the column: {remedy('HEADER', 'station')}."
                 )
             found = np.repeat(labels(pd.Series([given])), len(when))
         if found.dtype == object:
             return numbered(found, when, self.stations, table.name)
         if number and not self.wide and is_kma_by_default(self.stations):
-            self._doubt_numbers(table, found, name, meanings)
+            self._doubt_numbers(matched, found, name)
         return found
 
-    def _doubt_numbers(
-        self, table: Table, found: NDArray[Any], name: str | None, meanings: Meanings
-    ) -> None:
+    def _doubt_numbers(self, matched: Matched, found: NDArray[Any], name: str | None) -> None:
         """Other networks use KMA's numbers too."""
+        table, meanings = matched.table, matched.meanings.values()
         if name:
             doubted, why = misnamed(found, table.cells[name], self.stations), "other names"
-        elif any(one.rank < 0 and one.column in SUNLIT for one in meanings.values()):
+        elif any(one.rank == NAMED_BY_USER and one.column.name in SUNLIT for one in meanings):
             doubted, why = are_known(pd.unique(found), self.stations), "headers that are not KMA's"
         else:
             return
@@ -170,40 +125,67 @@ class Translator:
             )
 
 
-def _conversions(table: Table, meanings: Meanings) -> dict[str, Conversion]:
-    """By column. One beside the light that has an unknown unit is left out."""
-    found = {}
-    for header, meaning in meanings.items():
-        name = meaning.column
-        if name not in VARIABLES:
-            continue
-        if conversion := units.conversion(name, meaning.unit):
-            found[name] = conversion
-            continue
-        fault = (
-            f"{table.name}, column {header}: {meaning.unit!r} is no known unit of {name}. Use "
-            f'`km.read(columns={{"{header}": "{name}:UNIT"}})` with one of: '
-            f"{', '.join(units.UNITS[name])}; a factor such as 0.1 may come first."
-        )
-        typed_by_user = meaning.rank < 0 and meaning.unit not in header
-        if name in SUNLIT or typed_by_user:
-            raise InputError(fault)
-        warn(f"{fault} Until then, the column is left out.")
-    return found
+def _is_wide_header(headers: list[str]) -> bool:
+    others = [header for header in headers if header and not RECORDS.knows(header)]
+    return bool(others and RECORDS.meant(headers) & {"time", "year"})
+
+
+def _stacked(table: Table, quantity: Meaning) -> Matched:
+    """Stations as columns become rows."""
+    if "station" in RECORDS.meant(table.cells):
+        raise InputError(f"{table.name} has a column of stations already. Leave out `wide`.")
+    clock = [header for header in table.cells if RECORDS.meant([header]) & set(CLOCK_NAMES)]
+    spare = [h for h in table.cells if TOTAL.fullmatch(h) or h.startswith("Unnamed: ")]
+    cells = table.cells.drop(columns=spare).astype(object)
+    if not cells.columns.is_unique:
+        twice = cells.columns[cells.columns.duplicated()][0]
+        raise InputError(f"{table.name} has two columns for {twice}. Remove or rename one.")
+    station = "station (the headers)"
+    value = quantity.column.name + (f" ({quantity.unit})" if quantity.unit else "")
+    table.cells = cells.melt(clock, None, station, value, ignore_index=False)
+    table.headers = [*clock, *spare]
+    return Matched(table, RECORDS)
+
+
+def _doubt_short_names(matched: Matched) -> None:
+    """Pass over KMA's shortest names, unless a unit or the other headers show that they are its."""
+    keys = set(map(key, matched.meanings))
+    if keys & {"tm", "stnid"} or (keys & {"ss", "si", "hm"} and len(keys & {*SHORT, "stn"}) > 1):
+        return
+    for header, meaning in list(matched.meanings.items()):
+        if key(header) in SHORT and meaning.rank != NAMED_BY_USER and not meaning.unit:
+            del matched.meanings[header]
+            warn(
+                f"{matched.table.name}: {header} is passed over, as nothing else shows that it is "
+                f"KMA's name. If it is, use {remedy(header, meaning.column.name)}."
+            )
 
 
 def _written(
-    table: Table, headers: dict[str, str], conversions: dict[str, Conversion], flags: dict[str, str]
-) -> dict[str, Floats]:
+    matched: Matched, headers: dict[str, str]
+) -> tuple[dict[str, Floats], dict[str, Conversion]]:
     """Each column's numbers in the file's own unit, less those that are flagged as wrong."""
-    wanted = {name: headers[name] for name in (*conversions, "sunshine_percent") if name in headers}
-    optional = {*flags.values(), *(header for name, header in wanted.items() if name not in SUNLIT)}
-    parsed = numbers(table, [*wanted.values(), *flags.values()], optional=optional)
-    return {
-        name: np.where(parsed.get(flags.get(name, ""), 0) == _WRONG, np.nan, parsed[header])
-        for name, header in wanted.items()
-        if header in parsed
+    _add_unspoken_units(matched, headers)
+    conversions = {name: one for name, h in headers.items() if (one := matched.conversion(h))}
+    flags = {name: flag for name in conversions if (flag := matched.header(f"{name}_flag"))}
+    parsed = matched.as_written([*(headers[name] for name in conversions), *flags.values()])
+    written = {
+        name: np.where(parsed.get(flags.get(name, ""), 0) == _WRONG, np.nan, parsed[headers[name]])
+        for name in conversions
+        if headers[name] in parsed
     }
+    return written, conversions
+
+
+def _add_unspoken_units(matched: Matched, headers: dict[str, str]) -> None:
+    """KMA counts visibility in tens of metres, and its hub the wind in tens of degrees."""
+    bare = {key(h): h for h in headers.values() if not matched.meanings[h].unit}
+    for name in bare.keys() & {"시정", "vs"}:
+        matched.set_unit(bare[name], "10m")
+    if "wd" in bare and {"stn", "gstwd"} & set(map(key, matched.table.headers)):
+        directions = matched.as_written([bare["wd"]], strict=False)[bare["wd"]]
+        if not (directions > 36).any():
+            matched.set_unit(bare["wd"], "10deg")
 
 
 def _measured(
@@ -226,9 +208,9 @@ def _measured(
     found["time"], marked = when, {}
     seconds = {"hourly": 3600, "daily": 86400}.get(step) or 86400.0 * days_in(when)
     for name, as_written in written.items():
-        if names.key(headers[name]) in names.MISLEADING.get(step, ()):
+        if key(headers[name]) in MISLEADING.get(step, ()):
             continue
-        values = conversions.get(name, Conversion())(as_written, seconds)
+        values = conversions[name](as_written, seconds)
         absent = below_all_values(name, as_written, values)
         if name in VARIABLES and (mark := marks(name, step, as_written, values)).any():
             absent, marked[name] = absent | mark, int(mark.sum())
@@ -236,19 +218,3 @@ def _measured(
     if marked:
         warn(f"{table.name}: marks such as 9999 are read as missing: {counted(marked)}.")
     return found, step
-
-
-def _account(table: Table, used: dict[str, str], meanings: Meanings) -> str:
-    def described(header: str) -> str:
-        unit = meanings[header].unit if header in meanings else ""
-        return f"{header} → {used[header]}" + (f" (in {unit})" if unit not in header else "")
-
-    passed_over = [header for header in table.headers if header and header not in used]
-    rest = f" Passed over: {listed(passed_over, 100)}." if passed_over else ""
-    return f"{', '.join(map(described, used))}.{rest}"
-
-
-def _require(table: Table, header: str, blank: Flags) -> None:
-    if blank.any():
-        place = table.place(header, table.cells.index[blank.argmax()])
-        raise InputError(f"{place} is empty. Fill it in, or remove the row.")

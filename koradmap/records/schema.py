@@ -36,6 +36,7 @@ LEAST_SHARE_OF_DAYS = 0.8  # for a monthly mean: KMA's own rule
 MEAN_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 MOST_IN_AN_HOUR = {"sunshine": 1.05, "ghi": 5.5}  # a larger total is that of a longer period
 MOST_IN_A_DAY = {"sunshine": 24.0, "ghi": 50.0}
+BRIGHT_HOURS = range(10, 17)  # by their ends: in daylight all year
 MJ_PER_KWH = 3.6
 HOUR, DAY, MONTH = np.timedelta64(1, "h"), np.timedelta64(1, "D"), np.timedelta64(1, "M")
 

@@ -16,7 +16,8 @@ from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import HIGHEST, LOWEST, DemInput, open_dem
 from koradmap.mapping.areas import FARTHEST_M, lonely_beyond
 from koradmap.mapping.resource import COAST_M
-from koradmap.readers.stations import Stations, read_stations
+from koradmap.readers.columns import Kind
+from koradmap.readers.stations import STATIONS, Stations, read_stations
 
 ONE_PLACE = "place"  # the `station` of a place that is given by its position
 
@@ -27,12 +28,14 @@ def read_places(
     elevation: float | None,
     sites: Stations,
     hint: CrsHint,
-    more: dict[str, str] | None = None,
+    kind: Kind = STATIONS,
 ) -> pd.DataFrame:
-    """`station`, `lat`, `lon` and `elevation`; and the columns `more`, where the table has them."""
+    """`station`, `lat`, `lon` and `elevation`; and what else the table has of its `kind`."""
     if sites is not None and lat is None and lon is None and elevation is None:
-        table = read_stations(sites, hint, main=True, more=more)
-        return table.drop_duplicates("station", keep="last", ignore_index=True)  # today's site
+        table = read_stations(sites, hint, main=True, kind=kind)
+        if (earlier := table.duplicated("station", keep="last")).any():
+            note(f"{listed(table['station'][earlier].unique())} moved. The latest site is used.")
+        return table[~earlier].reset_index(drop=True)
     if sites is not None or lat is None or lon is None:
         raise InputError("Give one place as `lat` and `lon`, or else many as `sites`.")
     check_position(lat, lon)

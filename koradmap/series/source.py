@@ -19,6 +19,7 @@ from koradmap.mapping.calibration import Calibrator, mapping_network
 from koradmap.mapping.describing import describe
 from koradmap.mapping.fields import Fields, Predictor
 from koradmap.models.splitting import direct_and_diffuse
+from koradmap.readers import own_names
 from koradmap.readers.reading import Records, is_bundled
 from koradmap.readers.stations import Stations
 from koradmap.records.placing import column
@@ -150,5 +151,6 @@ def weather_source(
 ) -> WeatherSource:
     usual_years = years is None or parse_years(years) == datasets._YEARS
     if is_bundled(records) and usual_years and stations is None and utc_offset(timezone) == sun.KST:
+        own_names.check_all_met()
         return bundled_source()
     return WeatherSource.fit(records, years, stations, timezone, step)

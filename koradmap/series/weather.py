@@ -1,6 +1,6 @@
 """`weather_at` and `typical_year`: a records table for any place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput
 from koradmap.mapping.describing import warn_of_missing_days
 from koradmap.progress import progress
+from koradmap.readers.own_names import naming
 from koradmap.readers.reading import Records
 from koradmap.readers.stations import Stations
 from koradmap.records.schema import KOREA, VARIABLES, Timezone, Years
@@ -37,6 +38,7 @@ def weather_at(
     stations: Stations = None,
     timezone: Timezone = KOREA,
     layer_crs: Any = None,
+    columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Give the days or hours of one place or of many, kriged from the stations.
 
@@ -56,6 +58,8 @@ def weather_at(
         Heights for the places that have none.
     stations, timezone, layer_crs : optional
         As in `make_maps`.
+    columns : dict, optional
+        The meaning of other headers in any of the tables, as in `read`: `{"Y": "lat"}`.
 
     Returns
     -------
@@ -72,8 +76,9 @@ def weather_at(
     (365, 13)
     """
     check_choice("step", step, ["daily", "hourly"])
-    places = _located(lat, lon, elevation, sites, dem, layer_crs)
-    source = weather_source(records, years, stations, timezone, step)
+    with naming(columns):
+        places = _located(lat, lon, elevation, sites, dem, layer_crs)
+        source = weather_source(records, years, stations, timezone, step)
     warn_of_missing_days(source.radiation)
     if step == "hourly":
         return _tabulated(source, places, 24 * len(source.dates), True, Weather.in_hours)
@@ -93,13 +98,16 @@ def typical_year(
     stations: Stations = None,
     timezone: Timezone = KOREA,
     layer_crs: Any = None,
+    columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Give a typical year: twelve real months, chosen by the Finkelstein-Schafer method.
 
     Parameters
     ----------
-    lat, lon, records, years, elevation, sites, step, dem, stations, timezone, layer_crs : optional
+    lat, lon, records, years, elevation, sites, step, dem, stations, timezone : optional
         As in `weather_at`.
+    layer_crs, columns : optional
+        Likewise.
 
     Returns
     -------
@@ -114,8 +122,9 @@ def typical_year(
     (8760, True)
     """
     check_choice("step", step, ["daily", "hourly"])
-    places = _located(lat, lon, elevation, sites, dem, layer_crs)
-    source = weather_source(records, years, stations, timezone, step)
+    with naming(columns):
+        places = _located(lat, lon, elevation, sites, dem, layer_crs)
+        source = weather_source(records, years, stations, timezone, step)
     hourly = step == "hourly"
     rows = len(NOMINAL_YEAR) * (24 if hourly else 1)
     return _tabulated(source, places, rows, False, lambda weather: typical(weather, hourly))

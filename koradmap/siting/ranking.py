@@ -1,6 +1,6 @@
 """`rank`: candidate points or parcels, best first."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import geopandas as gpd
@@ -18,6 +18,7 @@ from koradmap.ground.dem import DemInput, is_auto, open_dem
 from koradmap.mapping import dataset
 from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
 from koradmap.power.system import PVSystem
+from koradmap.readers import own_names
 from koradmap.readers.candidates import LayerInput, Notes, read_candidates
 from koradmap.siting.land import LandCover, ground_under
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
@@ -53,6 +54,7 @@ def rank(
     land_cover: RasterInput | None = None,
     usable_cover: Iterable[str] | None = None,
     min_area: float = 0,
+    columns: Mapping[str, str] | None = None,
 ) -> gpd.GeoDataFrame:
     """Rank points or parcels, best first.
 
@@ -88,6 +90,8 @@ def rank(
         The classes that may be built on. The default is shrub, grass, crops, bare and moss.
     min_area : float
         A polygon with fewer usable m² is not rated.
+    columns : dict, optional
+        The meaning of other headers in a table of candidates: `{"N": "lat", "E": "lon"}`.
 
     Returns
     -------
@@ -113,7 +117,9 @@ def rank(
         model = open_dem(dem, hint, None, main=candidates is None)
     if land_cover is not None and not is_auto(land_cover):
         classes = open_cover(land_cover, hint, None)
-    found, notes = read_candidates(candidates, hint, layer)
+    with own_names.naming(columns):
+        found, notes = read_candidates(candidates, hint, layer)
+        own_names.check_all_met()
 
     with dataset.opened(maps_or_bundled(maps)) as held:
         whole = found.geometry.to_crs(dataset.georeference(held)[0])
