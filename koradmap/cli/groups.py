@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from koradmap import guard
-from koradmap.cli.options import Albedo, Dem, LandCover, MapStep, NoScreen
+from koradmap.cli.options import Albedo, Columns, Dem, LandCover, MapStep, NoScreen
 from koradmap.cli.paths import Reads, check_paths
 from koradmap.defaults import LOCAL_AIR
 from koradmap.errors import InputError
@@ -39,14 +39,7 @@ class Source:
         Option(help="Positions of stations: a table with station, lat, lon, or a point layer."),
         Reads("layer"),
     ] = None
-    columns: Annotated[
-        list[str] | None,
-        Option(
-            "--column",
-            metavar="HEADER=COLUMN[:UNIT]",
-            help="Name an unknown header. May be repeated.",
-        ),
-    ] = None
+    columns: Columns = None
     timezone: Annotated[
         str, Option(help="The zone of the records' clock: +01:00 or Europe/Berlin.")
     ] = "+09:00"
@@ -58,13 +51,7 @@ class Source:
     def records(self, station: str | None = None, step: Any = None) -> "Unread":
         from koradmap.readers.reading import Unread
 
-        pairs = [text.rpartition("=") for text in self.columns or ()]
-        if bad := [text for _, sign, text in pairs if not sign]:
-            raise InputError(
-                f"Cannot read --column {bad[0]!r}. Write HEADER=COLUMN, as in Rad=ghi:kWh/m2."
-            )
-        columns = {header: target for header, _, target in pairs}
-        return Unread(self.inputs or (), self.add_bundled, columns, station, step, self.wide)
+        return Unread(self.inputs or (), self.add_bundled, station, step, self.wide)
 
     @property
     def network(self) -> dict[str, Any]:
@@ -214,8 +201,20 @@ class Land:
         }
 
 
+def _own_names(options: Iterable[str]) -> dict[str, str]:
+    pairs = [text.rpartition("=") for text in options]
+    if bad := [text for _, sign, text in pairs if not sign]:
+        raise InputError(
+            f"Cannot read --column {bad[0]!r}. Write HEADER=COLUMN, as in Rad=ghi:kWh/m2."
+        )
+    return {header: target for header, _, target in pairs}
+
+
 def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer knows only flat signatures, so a group's fields take the place of its parameter."""
+    """Typer knows only flat signatures, so a group's fields take the place of its parameter.
+
+    The guard on outputs and --column hold for the whole run, so they are set up here.
+    """
     flat: list[inspect.Parameter] = []
     groups: dict[str, Any] = {}
     for name, parameter in inspect.signature(command).parameters.items():
@@ -227,7 +226,9 @@ def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command, assigned=["__doc__"])
     def spread(**given: Any) -> None:
-        with guard.run():
+        from koradmap.readers.own_names import naming
+
+        with guard.run(), naming(_own_names(given.get("columns") or ())):
             check_paths(spread.__annotations__, given)
             gathered = {
                 name: group(**{field: given.pop(field) for field in group.__dataclass_fields__})

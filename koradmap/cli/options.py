@@ -21,6 +21,14 @@ Plot = Annotated[
     Option(help="Also draw a plot into this .png, .svg or .pdf file."),
     Writes(PICTURES),
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="HEADER=COLUMN[:UNIT]",
+        help="Name a header of any table that is read. May be repeated.",
+    ),
+]
 Station = Annotated[
     str | None, Option(help="Keep this station alone. It also names that of files without one.")
 ]

@@ -1,6 +1,5 @@
 """`read`, `check` and `download`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -34,8 +33,7 @@ def read(
     from koradmap.records.schema import select_years, step_of, utc_offset
 
     sites, offset = station_table(source.stations), utc_offset(source.timezone)
-    request = replace(source.records(station, step), explain=bool(source.inputs))
-    records = select_years(as_records(request, sites, offset), years)
+    records = select_years(as_records(source.records(station, step), sites, offset), years)
     sites = believed(sites, records, offset)
     if wrong := without_impossible(records, step_of(records), sites, offset)[1]:
         warn(f"Impossible values, kept here and left out of maps and fits: {counted(wrong)}.")

@@ -93,6 +93,7 @@ def rank(
     ] = "radiation",
     layer_crs: o.LayerCrs = None,
     layer: o.Layer = None,
+    columns: o.Columns = None,
 ) -> None:
     """Rank candidate sites, with their radiation, PV yield and capacity.
 

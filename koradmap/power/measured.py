@@ -102,10 +102,10 @@ def _warn_of_gaps(label: object, plant: pd.DataFrame, period: str) -> None:
     read = plant["measured_kwh"].notna()
     span = plant[read.cummax() & read[::-1].cummax()]
     if missing := int(span["measured_kwh"].isna().sum()):
+        at_worst = span["measured_kwh"].sum() / span["kwh"].sum()
         warn(
             f"{label} has {plural(missing, period)} without a reading, which the ratio leaves out. "
-            f"If it made nothing then, it made {span['measured_kwh'].sum() / span['kwh'].sum():.1%} "
-            "of what it should."
+            f"If it made nothing then, it made {at_worst:.1%} of what it should."
         )
 
 

@@ -1,4 +1,4 @@
-"""The output of the plants that are asked for: `station`, `time` and `kwh` by hour, day or month."""
+"""The metered output of the plants that are asked for, by hour, day or month."""
 
 from dataclasses import dataclass
 

@@ -31,6 +31,7 @@ def _unit_by_size(capacities: Floats) -> str | None:
     return "W" if (capacities > _LARGEST_KW).any() else None
 
 
+_WHEN = "(일자?|[연년](도|월일?)?)"
 _MODULES = "(모듈|패널|어레이|module|panel|array|surface|설치|installation)*"
 PLANTS = replace(
     STATIONS,
@@ -63,8 +64,9 @@ PLANTS = replace(
         ),
         Column(
             "built",
-            "(date|year)?(built|commissioned|commissioning)(on|date|year)? 준공(일자?|[연년](도|월일?)?)?"
-            " > (상업운전|사업|발전)(개시|시작)?일자? 설치(일자?|[연년](도|월일?)?) install(ation)?(date|year) cod",
+            f"(date|year)?(built|commissioned|commissioning)(on|date|year)? 준공{_WHEN}?"
+            f" > (상업운전|사업|발전)(개시|시작)일?자? 상업운전일 설치{_WHEN}"
+            " install(ation)?(date|year) cod",
         ),
     ),
 )

@@ -115,6 +115,7 @@ def as_records(records: Records, stations: pd.DataFrame, utc_offset: float) -> p
     if isinstance(records, pd.DataFrame) and _is_daily_table(records):
         light = {name: records[name].to_numpy() for name in records.columns[2:]}
         if not any(marks(name, "daily", values, values).any() for name, values in light.items()):
+            own_names.check_all_met()
             return merge([("The table", records)])
     if not isinstance(records, Unread):
         records = Unread() if records is None else Unread(_each(records))

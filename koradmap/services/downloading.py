@@ -15,7 +15,6 @@ from koradmap.errors import InputError, ServiceError, check_choice, listed, warn
 from koradmap.files import PathLike, cache_folder
 from koradmap.formats.tables import Layout, Table
 from koradmap.progress import progress as progress_bar
-from koradmap.readers.names import HeaderNames
 from koradmap.readers.translate import Translator
 from koradmap.records.aggregate import zero_at_night
 from koradmap.records.merge import merge
@@ -73,7 +72,7 @@ def download(
     sites = datasets._station_table()
     asked = np.array([] if station is None else station, object).ravel().tolist()
     numbers = [_number(one, last, sites) for one in asked]
-    translator = Translator(HeaderNames(), sites, None, sun.KST)
+    translator = Translator(sites, None, sun.KST)
     hub = service == "hub"
     requests = list(
         _hub_requests(first, last, numbers) if hub else _requests(first, last, numbers, sites)

@@ -35,6 +35,7 @@ def rate(
     energy, kw_per_m2, lat, lon = np.full((4, len(shapes)), np.nan)
     if rated.any():
         lat[rated], lon[rated] = degrees_of(shapes[rated])
+        system.warn_if_facing_away(lat[rated])
         heights = or_looked_up(ground["height"].to_numpy(float), lat, lon)
         places = pd.DataFrame({"lat": lat, "lon": lon, "elevation": heights})[rated]
         by_month, tilt = monthly_yields(places, months[rated], system)

@@ -64,6 +64,7 @@ def assess_site(
     """
     system = system or PVSystem()
     check_position(lat, lon)
+    system.warn_if_facing_away(lat)
     skyline, dem_credit = None, ""
     if dem is not None:
         model = open_dem(dem, CrsHint(layer_crs), shapely.points([lon], [lat]), main=True)

@@ -56,7 +56,9 @@ def yield_maps(maps: dataset.Maps | None = None, *, system: PVSystem | None = No
     lat, lon = unproject(dataset.georeference(means)[0], xy)
     places = pd.DataFrame({"lat": lat, "lon": lon, "elevation": looked_up(lat, lon)})
     at_nodes = ghi[:, rows, columns].T.astype(float)
-    yields = monthly_yields(places, at_nodes, system or PVSystem())[0]
+    system = system or PVSystem()
+    system.warn_if_facing_away(lat)
+    yields = monthly_yields(places, at_nodes, system)[0]
 
     sums = np.zeros((13, *ghi.shape[1:]), "float32")  # yield per MJ in each month, and a weight
     sums[:12, rows, columns] = np.nan_to_num(ratio(yields, at_nodes)).T
