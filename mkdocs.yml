@@ -31,6 +31,7 @@ nav:
   - siting.md
   - land.md
   - records.md
+  - Your own tables: tables.md
   - accuracy.md
   - models.md
   - performance.md

@@ -8,6 +8,8 @@ import pandas as pd
 
 import koradmap as km
 from benchmarks.common import show, timed
+from koradmap.errors import held_back
+from koradmap.readers.meters import read_meter
 
 MEASURES = {
     "기온(°C)": 30,
@@ -37,6 +39,21 @@ def write_year(path: Path, year: int) -> None:
     table.to_csv(path, index=False, encoding="cp949", lineterminator="\r\n")
 
 
+def meter_seconds(folder: str, plants: int) -> float:
+    """Five years of plants with two units each, and the hours as 24 columns."""
+    places = pd.DataFrame({"station": [f"발전소{at}번" for at in range(plants)], "lon": 127.0})
+    rows = places["station"], [1, 2], pd.date_range("2019", "2023-12-31")
+    index = pd.MultiIndex.from_product(rows, names=["발전구분", "호기", "일자"])
+    day = np.clip(np.sin((np.arange(1, 25) - 7) / 12 * np.pi), 0, 1)
+    kwh = (day * np.random.default_rng(0).uniform(0, 900, (len(index), 24))).round(1)
+    path = Path(folder, "meter.csv")
+    pd.DataFrame(kwh, index, [f"{at}시" for at in range(1, 25)]).to_csv(path, encoding="cp949")
+    with held_back():
+        seconds, readings = timed(lambda: read_meter(path, places, 9), 3)
+    assert np.isclose(readings.table["measured_kwh"].sum(), kwh.sum())
+    return seconds
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{year}.csv") for year in range(2011, 2021)]
@@ -45,11 +62,14 @@ def main() -> None:
         bare, plain = timed(lambda: pd.read_csv(paths[0], encoding="cp949"), 3)
         one, records = timed(lambda: km.read(paths[0]), 3)
         ten, decade = timed(lambda: km.read(folder))
+        few, many = meter_seconds(folder, 2), meter_seconds(folder, 20)
     assert np.isclose(records["ghi"].sum(), plain["일사(MJ/m2)"].sum())
     assert len(decade) == 10 * len(plain)
     rows = {
         "pandas.read_csv": {"seconds": bare},
         "read": {"seconds": one, "ratio to the row above": one / bare},
         "read, ten years": {"seconds": ten, "ratio to the row above": ten / one},
+        "a meter of 7,304 rows": {"seconds": few},
+        "ten times its rows": {"seconds": many, "ratio to the row above": many / few},
     }
     show(f"{len(plain):,} rows of {plain.shape[1]} columns", rows)

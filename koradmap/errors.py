@@ -110,7 +110,7 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def check_choice(argument: str, value: object, allowed: Iterable[str]) -> None:

@@ -55,7 +55,7 @@ def export_geotiffs(
     >>> [path.name for path in km.export_geotiffs(summer.rename("summer"), "out")]
     ['summer.tif']
     """
-    with publishing(folder) as drafts:
+    with derived.exporting(maps), publishing(folder) as drafts:
         if dataset.are_maps(maps) and dataset.step_of(maps) == "monthly":
             data = tiled(dataset.checked(maps)[NAMES])
             with geotiff_sink(data, drafts, every_month) as sink:

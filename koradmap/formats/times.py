@@ -160,8 +160,9 @@ def _with_centuries(table: Table, header: str, texts: list[str]) -> list[str]:
         return texts
     spans = {order: max(days) - min(days) for order, days in readings.items()}
     likely = [order for order in readings if spans[order] <= 2 * min(spans.values())]
+    likely = ["ymd"] if table.is_korean and "ymd" in readings else likely
     example = next(iter(short.values()))[0]
-    if len(likely) > 1 and not (table.is_korean and "ymd" in likely):
+    if len(likely) > 1:
         raise InputError(
             f"{table.name}, column {header}: {example!r} is ambiguous: the year, the month or the "
             f"day may come first. {_EXAMPLE}"

@@ -90,7 +90,10 @@ def beside(
     ageing = plants.set_index("station")["built"].notna() * system.degradation
     for label, plant in both.dropna(subset="ratio").groupby("station"):
         about[str(label)] |= _findings(plant, judged_in, ageing[label])
-    for label, plant in both.dropna(subset="kwh").groupby("station"):
+    as_read = own.assign(time=_days(own)) if readings.step == "hourly" else own
+    as_read = both[KEYS].merge(as_read.groupby(KEYS, as_index=False).sum(), "left")
+    with_parts = both.assign(read_kwh=as_read["measured_kwh"] * factors)  # of broken days too
+    for label, plant in with_parts.dropna(subset="kwh").groupby("station"):
         _warn_of_gaps(label, plant, "month" if judged_in == "monthly" else "day")
     if step == "hourly":
         return _hours_beside(table, own, both[KEYS].assign(factor=factors))
@@ -99,13 +102,13 @@ def beside(
 
 def _warn_of_gaps(label: object, plant: pd.DataFrame, period: str) -> None:
     """A logger that was down looks just like a plant that was, so both figures are given."""
-    read = plant["measured_kwh"].notna()
+    read = plant["read_kwh"] >= 0
     span = plant[read.cummax() & read[::-1].cummax()]
     if missing := int(span["measured_kwh"].isna().sum()):
-        at_worst = span["measured_kwh"].sum() / span["kwh"].sum()
+        at_worst = span["read_kwh"].sum() / span["kwh"].sum()
         warn(
-            f"{label} has {plural(missing, period)} without a reading, which the ratio leaves out. "
-            f"If it made nothing then, it made {at_worst:.1%} of what it should."
+            f"{label} has {plural(missing, period)} without a whole reading, which the ratio "
+            f"leaves out. If it made nothing then, it made {at_worst:.1%} of what it should."
         )
 
 

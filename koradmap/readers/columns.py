@@ -116,14 +116,16 @@ def _known(kind: Kind, header: str) -> Meaning | None:
     """The column that explains the most of the header."""
     if len(header) > LONGEST_HEADER:
         return None
-    best, longest = None, 0
+    found: dict[tuple[int, bool], Meaning] = {}
     for column in kind.columns:
         if column.unless and re.search(column.unless, header.casefold()):
             continue
         for name, remarks in _readings(header, column):
-            if len(name) > longest and (rank := column.rank(name)) is not None:
-                best, longest = _with_unit(Meaning(column, rank, "", remarks), name), len(name)
-    return best
+            if name and (rank := column.rank(name)) is not None:
+                meaning = _with_unit(Meaning(column, rank, "", remarks), name)
+                unit = _squeezed(meaning.unit) if meaning.unit in remarks else ""
+                found.setdefault((len(name + unit), bool(unit)), meaning)
+    return found[max(found)] if found else None
 
 
 def _with_unit(meaning: Meaning, name: str) -> Meaning:

@@ -36,7 +36,11 @@ CLOCK = (
     Column("minute", "minute 분"),
 )
 CLOCK_NAMES = tuple(column.name for column in CLOCK)
-_SHORTEST_DATE = 6  # characters, as in 202201
+# A year, Excel's day number, or three short figures. A clock has none of these.
+_DATE = re.compile(
+    r"^(1[89]|2[01])\d\d\D? ?\d|\D(19|20)\d\d\b|^\d{5}"
+    r"|\d[-./년] ?\d\d?[-./월]|^\D{3,9}[- ]\d\d$"
+)
 
 
 @dataclass(frozen=True)
@@ -81,26 +85,7 @@ def dates_of(table: Table, header: str) -> NDArray[np.datetime64]:
 
 def _headers(matched: Matched) -> dict[str, str]:
     """That of whole dates, which is made if need be, and that of an hour beside them."""
-    table = matched.table
-    parts = {name: header for name in CLOCK_NAMES if (header := matched.header(name))}
-    bare_time = next(
-        (h for h in matched.meanings if key(h) == "time" and h not in matched.used), None
-    )
-    if bare_time and matched.meanings[bare_time].column.name == "time":
-        if not _has_dates(table, bare_time):
-            parts.setdefault("hour", bare_time)
-        elif matched.meanings[parts["time"]].rank not in (NAMED_BY_USER, 0):
-            parts["time"] = bare_time  # it says more than a date
-    if "year" in parts and "time" in parts and not _has_dates(table, parts["time"]):
-        part = "hour" if "day" in parts or "day_of_year" in parts else "day"
-        parts.setdefault(
-            "month" if "month" not in parts and part == "day" else part, parts.pop("time")
-        )
-    if "time" not in parts:  # a column called month may hold 2022-01
-        whole = (n for n in ("hour", "day", "month") if n in parts and _has_dates(table, parts[n]))
-        if name := next(whole, None):
-            parts["time"] = parts.pop(name)
-
+    table, parts = matched.table, _parts(matched)
     for header in [h for h, name in matched.used.items() if name in CLOCK_NAMES]:
         del matched.used[header]
     spread = () if "time" in parts else ("year", "month", "day", "day_of_year")
@@ -115,13 +100,29 @@ def _headers(matched: Matched) -> dict[str, str]:
     return {name: parts[name] for name in ("time", "hour") if name in parts}
 
 
+def _parts(matched: Matched) -> dict[str, str]:
+    """Headers are loosely named: time may hold the hour or the date, and month may hold 2022-01."""
+    table = matched.table
+    parts = {name: header for name in CLOCK_NAMES if (header := matched.header(name))}
+    rivals = [h for h, one in matched.meanings.items() if one.column.name == "time"]
+    for header in (h for h in rivals if key(h) == "time" and h != parts["time"]):
+        if not _has_dates(table, header):
+            parts.setdefault("hour", header)
+        elif matched.meanings[parts["time"]].rank not in (NAMED_BY_USER, 0):
+            parts["time"] = header  # it says more than a date
+    if "time" in parts and len(parts) > 1 and not _has_dates(table, parts["time"]):
+        has_days = "day" in parts or "day_of_year" in parts
+        part = "hour" if has_days else "day" if "month" in parts else "month"
+        parts.setdefault(part, parts.pop("time"))
+    for name in ("hour", "day", "month"):
+        if "time" not in parts and name in parts and _has_dates(table, parts[name]):
+            parts["time"] = parts.pop(name)
+    return parts
+
+
 def _has_dates(table: Table, header: str) -> bool:
     first_cells = distinct(table.cells[header].iloc[:100].astype(object))[1]
-    before_clock = (re.split(r"\d\d?:", text)[0] for text in first_cells)
-    return any(
-        len(text) >= _SHORTEST_DATE and re.search(r"\d\d", text) and "시" not in text[:6]
-        for text in before_clock
-    )
+    return any(map(_DATE.search, first_cells))
 
 
 def _figures(table: Table, header: str) -> pd.Series:

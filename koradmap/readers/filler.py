@@ -68,7 +68,8 @@ def remove_filler(
 
     rows = pd.DataFrame({header: _texts(cells[header].iloc[suspects]) for header in cells})
     blank = (rows == "").all(axis=1).to_numpy()
-    filler, units = blank.copy(), {}
+    filler = blank.copy()
+    units: dict[str, str] = {}
     for at, texts in zip(np.flatnonzero(~blank), rows[~blank].to_numpy(), strict=True):
         row = {header: text for header, text in zip(cells, texts, strict=True) if text}
         row_units = {

@@ -1,7 +1,7 @@
 """A table of cells beside its kind's columns: which header is which, and what became of each."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,7 @@ from koradmap.readers.columns import NAMED_BY_USER, Column, Kind, Meaning
 from koradmap.readers.filler import join_second_header, remove_filler
 from koradmap.readers.units import Conversion, conversion, is_measure, is_unit, plain
 
+MADE = " (as a date)"  # ends the header of a column that is put together from others
 _WITH_UNIT = re.compile(r"([-+]?[\d.,' ]*\d) ?(\D.*)")
 
 
@@ -146,24 +147,15 @@ class Matched:
 
     def account(self, others: str = "Passed over") -> str:
         """Of the columns."""
-
-        def described(header: str) -> str:
-            unit = self.meanings[header].unit if header in self.meanings else ""
-            return f"{header} → {self.used[header]}" + (
-                f" (in {unit})" if unit not in header else ""
-            )
-
         in_order = dict.fromkeys([*self.table.headers, *self.table.cells.columns])
-        used = [header for header in in_order if header in self.used]
-        alike = Counter(self.used.values())  # 24 hours need no 24 entries
-        firsts = {self.used[header]: header for header in reversed(used)}
-        entries = [
-            described(header)
-            if alike[self.used[header]] < 4
-            else f"{described(header)} (the first of {alike[self.used[header]]})"
-            for header in used
-            if alike[self.used[header]] < 4 or firsts[self.used[header]] == header
-        ]
+        by_meaning = defaultdict(list)
+        for header in filter(self.used.__contains__, in_order):
+            by_meaning[self.used[header]].append(header)
+        entries = []
+        for meant, headers in by_meaning.items():
+            named = " + ".join(headers) if len(headers) < 4 else f"{headers[0]} … {headers[-1]}"
+            unit = self.meanings[headers[0]].unit
+            entries.append(f"{named} → {meant}" + (f" (in {unit})" if unit not in named else ""))
         rest = [h for h in in_order if h and h not in self.used and not h.endswith(MADE)]
         return f"{', '.join(entries)}." + (f" {others}: {listed(rest, 100)}." if rest else "")
 
@@ -236,9 +228,6 @@ class Matched:
         )
         margin = column.tolerance * np.nanmax(np.abs(first), initial=0)
         return all(np.allclose(first, other, 0, margin, equal_nan=True) for other in others)
-
-
-MADE = " (as a date)"  # ends the header of a column that is put together from others
 
 
 def _has_unit(text: str) -> bool:

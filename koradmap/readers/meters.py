@@ -13,7 +13,9 @@ from koradmap.formats.text import WrongKind
 from koradmap.readers import counters
 from koradmap.readers.dates import Stamps
 from koradmap.readers.matching import remedy
-from koradmap.readers.meter_shapes import Asked, NoSuchPlant, unfolded
+from koradmap.readers.meter_columns import Asked
+from koradmap.readers.meter_plants import NoSuchPlant
+from koradmap.readers.meter_shapes import unfolded
 from koradmap.readers.replies import any_tables
 from koradmap.records.schema import BRIGHT_HOURS, DAY, STEPS, Step
 
@@ -40,13 +42,13 @@ def read_meter(
     rows["time"], step = _periods(name, rows, stamps)
     rows = _once_each(name, rows)
     if step == "hourly":
-        solar_noon = 12 + utc_offset - plants["lon"].to_numpy()[rows["plant"].unique()].mean() / 15
         rows["time"] += _to_ends(name, rows, stamps)
     parts = [_output(name, series, step, stamps) for _, series in rows.groupby(_SERIES, sort=False)]
     found = _plants_summed(name, pd.concat(parts), step, asked)
     if found.empty:
         raise InputError(f"{name} has no output. Export it again.")
     if step == "hourly":
+        solar_noon = 12 + utc_offset - plants["lon"].to_numpy()[found["plant"]].mean() / 15
         found["time"] += _clock_error(name, found, solar_noon, utc_offset, stamps)
 
     held = found["plant"].unique()
@@ -62,7 +64,8 @@ def _rows(
     source: PathLike | pd.DataFrame, asked: Asked, utc_offset: float
 ) -> tuple[pd.DataFrame, Stamps]:
     """Of every table in the source. Those of other kinds or plants are passed over."""
-    found, passed_over = [], []
+    found = []
+    passed_over: list[InputError] = []
     if isinstance(source, pd.DataFrame):
         tables = [from_frame("The table", source, asked.layout)]
     else:
@@ -107,12 +110,10 @@ def _step_shown(rows: pd.DataFrame, stamps: Stamps) -> Step:
     """Rows of one clock time are days, and days that all begin or all end a month are months."""
     when = rows["time"].to_numpy("datetime64[s]")
     days, months = when.astype("datetime64[D]"), when.astype("datetime64[M]")
-    once_a_day = not rows.assign(time=days).drop_duplicates([*_SERIES, "time"]).shape[0] < len(
-        rows.drop_duplicates([*_SERIES, "time"])
-    )
     if stamps.are_months:
         return "monthly"
-    if not once_a_day:
+    stamped = rows[[*_SERIES, "time"]].assign(day=days).drop_duplicates()
+    if stamped.duplicated([*_SERIES, "day"]).any():
         return "hourly"
     firsts, lasts = (days == months).all(), ((days + DAY).astype("datetime64[M]") > months).all()
     return "monthly" if (firsts or lasts) and np.ptp(days) > DAY else "daily"

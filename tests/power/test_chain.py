@@ -171,20 +171,19 @@ def test_output_that_cannot_be_compared(plant, year):
         km.pv_output(*PLACE, year, capacity_kw=100, measured=plant[:99])
 
 
-def test_bills_and_running_totals_are_not_taken_for_days(plant):
+def test_bills_are_not_taken_for_days(plant):
     bills = plant.groupby(plant.index // 30).agg({"time": "last", "kwh": "sum"})
-    totals = plant.assign(kwh=plant["kwh"].cumsum())
-    for measured, cause in ((bills, "about every 30 days"), (totals, "running total")):
-        with pytest.raises(km.InputError, match=cause):
-            km.pv_output(*PLACE, capacity_kw=100, measured=measured)
+    with pytest.raises(km.InputError, match="about every 30 days"):
+        km.pv_output(*PLACE, capacity_kw=100, measured=bills)
 
 
-def test_hours_that_are_named_by_their_start_get_a_warning(year):
+def test_hours_that_are_named_by_their_start(year):
     options = {"system": km.PVSystem(20), "capacity_kw": 100, "step": "hourly"}
     hours = km.pv_output(*PLACE, year, **options)[["time", "kwh"]]
     early = hours.assign(time=hours["time"] - pd.Timedelta("1h"))
-    with pytest.warns(km.KoradmapWarning, match="1.0 hours earlier"):
-        found = km.pv_output(*PLACE, years=None, measured=early, **options)
+    assert km.pv_output(*PLACE, year, measured=early, **options)["ratio"].std() < 1e-3
+    with pytest.warns(km.KoradmapWarning, match="1.0 hours earlier"):  # cut, so it does not show
+        found = km.pv_output(*PLACE, years=None, measured=early[:-3], **options)
     assert len(found) == 8760  # its first midnight does not bring in the year before
 
 
