@@ -1,4 +1,4 @@
-"""One made-up meter in the shapes that operators and portals give it. Each reads back as written."""
+"""One made-up meter in the shapes that operators and portals give it. Each is read as written."""
 
 import re
 from pathlib import Path
@@ -202,7 +202,7 @@ def test_running_totals():
     lifetime = 380_000 + DAYS.cumsum()
     same(read(pd.DataFrame({"time": DATES, "kwh": lifetime})), DAYS[1:])
     for wrong in (0, 17, 9e6):
-        found = read(pd.DataFrame({"time": DATES, "kwh": lifetime.mask(DATES == DATES[9], wrong)}))
+        found = read(pd.DataFrame({"time": DATES, "kwh": lifetime.mask(DATES[9] == DATES, wrong)}))
         same(found, DAYS[found.index])
         assert len(found) >= len(DAYS) - 4
     month_so_far = DAYS.groupby(DATES.month).cumsum()
