@@ -15,7 +15,7 @@ _PHRASES = {
     "`km.list_models`": "`koradmap models`",
     "`km.make_maps`": "`koradmap map`",
 }
-_COLUMN = re.compile(r'`km\.read\(columns=\{"(.*?)": "(.*?)"\}\)`')
+_COLUMN = re.compile(r'`(?:km\.read\()?columns=\{"(.*?)": "(.*?)"\}\)?`')
 _ARGUMENT = re.compile(r"`(?:km\.\w+\()?([a-z_]+)(?:=[\"']?(.*?)[\"']?)?\)?`")
 _CALL = re.compile(r"`km\.(\w+)`")
 

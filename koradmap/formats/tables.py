@@ -176,7 +176,8 @@ def _from_rows(
 ) -> Table:
     wanted = _wanted(headers, layout)
     width = max(at for at, header in enumerate(headers) if header) + 1
-    loose = any(header in _FREE_TEXT for header in headers[wanted[-1] + 1 :])
+    last_wanted = max(at for at in wanted if headers[at])
+    loose = any(header in _FREE_TEXT for header in headers[last_wanted + 1 :])
     numbers, kept, short, remarks = [], [], [], {}
     for number, row in rows:
         filled = len(row) if row and not _blank(row[-1]) else _filled_width(row)
@@ -224,7 +225,10 @@ def _sheets(source: Source, layout: Layout) -> Iterator[Table]:
                 headers = ["" if cell is None else tidy(cell) for cell in row]
                 if sheet.sheet_state == "visible" and layout.is_header(headers):
                     name = f"{source.name}, sheet {sheet.title}"
-                    table = _from_rows(name, "row", headers, rows, layout)
+                    below = list(rows)
+                    width = max((_filled_width(cells) for _, cells in below), default=0)
+                    headers += [""] * (width - len(headers))  # as under a merged cell
+                    table = _from_rows(name, "row", headers, below, layout)
                     found.append(replace(table, titles=_titles(above)))
                     break
                 above.append(row)

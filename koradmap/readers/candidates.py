@@ -26,8 +26,7 @@ LayerInput: TypeAlias = PathLike | pd.DataFrame
 CANDIDATES = Kind(
     (*DEGREES, *PROJECTED),
     needs=(("lat", "y"), ("lon", "x"), ("lat", "x"), ("lon", "y")),  # one whole pair
-    expected="lat and lon, or x and y. Name other headers as in "
-    '`km.read(columns={"HEADER": "lat"})`.',
+    expected='lat and lon, or x and y. Name other headers as in `columns={"HEADER": "lat"}`.',
     keys=("lat", "lon", "x", "y"),
 )
 

@@ -72,7 +72,9 @@ class Kind:
 
     @property
     def layout(self) -> Layout:
-        wants = (lambda header: True) if self.reads_all else self.knows
+        def wants(header: str) -> bool:  # a blank one may lie under a merged cell
+            return self.reads_all or not header or self.knows(header)
+
         return Layout(self.is_header, self.expected, wants, explain=self._misnamed)
 
     def knows(self, header: str) -> bool:

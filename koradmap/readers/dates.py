@@ -25,7 +25,7 @@ CLOCK = (
         "time",
         f"{_OF}일시 tm date/?(and)?time timestamp (측정|수집|관측)(시간|시각)"
         f" > {_OF}(일자|날짜) {_OF}(년|연)월일 {_OF[:-1]}일 date datum"
-        f" > {_OF}(년|연)월 {_OF[:-1]}월 {_OF}기간 period yearmonth > time",
+        f" > {_OF}(년|연)월 {_OF[:-1]}월 {_OF}기간 period yearmonth > 검침일자? > time",
         _CLOCK_UNITS,
     ),
     Column("year", "year yyyy yr 년 연 연도 년도"),

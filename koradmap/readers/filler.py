@@ -12,37 +12,41 @@ from koradmap.formats.tables import Table
 from koradmap.readers.columns import Meaning
 from koradmap.readers.units import is_unit
 
-_TOTAL = r"합 ?계|총 ?계|소 ?계|누 ?계|총합계?|평 ?균|(grand |sub)?totals?|sum|mean|average"
+_TOTAL = (
+    r"합 ?계|총 ?계|소 ?계|누 ?계|총합계?|합산|통합|전체|평 ?균"
+    r"|all|(grand |sub)?totals?|sum|mean|average"
+)
 TOTAL = re.compile(rf"(?i)[\[<(]?([\d년월일 ./-]*(월|연|년|일|전체)? ?({_TOTAL}|계))[:\]>)]?")
 _FOOTNOTE = re.compile(r"(?i)※|\*|#|주\)|(출처|자료|단위|source|note)s? ?:")
 _FIGURE = re.compile(r"[-+]?[\d.,]+")
 _LABELS = ("station", "name", "unit")
 
 
-def join_second_header(table: Table, meanings: Mapping[str, Meaning], keys: Sequence[str]) -> bool:
+def join_second_header(table: Table, meanings: Mapping[str, Meaning], keys: Sequence[str]) -> None:
     """A merged cell above several columns leaves blank headers, and their names a row lower."""
     headers = list(table.cells.columns)
     if "" not in headers or table.cells.empty:
-        return False
+        return
     codes, texts = distinct(table.cells.iloc[0].astype(object))
     below = dict(enumerate(texts[code] for code in codes))
-    keyed = [
-        at for at, h in enumerate(headers) if h in meanings and meanings[h].column.name in keys
-    ]
-    if (
-        any(below[at] for at in keyed)
-        or sum(bool(below[at]) for at in below if not headers[at]) < 1
-    ):
-        return False
+    known = {at: meanings[h].column.name for at, h in enumerate(headers) if h in meanings}
+    keyed = [below[at] for at, name in known.items() if name in keys]
+    # A place without a position is still a place, and a row without a time is no record.
+    is_keyless = all(keyed) if "lat" in keys else True
+    is_keyless &= not re.search(r"\d", "".join(keyed))
+    is_merged = any(below[at] and below[at - 1] for at in range(1, len(headers)) if not headers[at])
+    if not (is_keyless and is_merged):
+        return
     joined, above = [], ""
     for at, header in enumerate(headers):
         above = header or above
         units = " ".join(re.findall(r"[(\[].*[)\]]", above))
-        is_period = below[at][:1].isdigit()  # 1시 says more than the 발전량 above it
+        is_period = re.fullmatch(
+            r"\d[\d:~시일월 -]*", below[at]
+        )  # 1시 says more than the 발전량 above it
         lower = f"{below[at]} {units}" if is_period else f"{above} ({below[at]})"
         joined.append(lower.strip() if below[at] else header)
     table.cells, table.headers = table.cells[1:].set_axis(joined, axis=1), joined
-    return True
 
 
 def remove_filler(

@@ -18,11 +18,12 @@ from koradmap.readers.filler import join_second_header, remove_filler
 from koradmap.readers.units import Conversion, conversion, is_measure, is_unit, plain
 
 MADE = " (as a date)"  # ends the header of a column that is put together from others
+ROW_UNITS = "the unit of each row"
 _WITH_UNIT = re.compile(r"([-+]?[\d.,' ]*\d) ?(\D.*)")
 
 
 def remedy(header: str, target: str) -> str:
-    return f'`km.read(columns={{"{header}": "{target}"}})`'
+    return f'`columns={{"{header}": "{target}"}}`'
 
 
 class Matched:
@@ -110,7 +111,26 @@ class Matched:
         """Numbers in our own units, by header."""
         conversions = {header: found for header in headers if (found := self.conversion(header))}
         written = self.as_written(conversions, strict)
-        return {header: conversions[header](figures) for header, figures in written.items()}
+        for header, figures in written.items():
+            is_large = self.meanings[header].column.large
+            written[header] = (
+                figures * self.factors(header) if is_large else conversions[header](figures)
+            )
+        return written
+
+    def factors(self, header: str) -> Floats:
+        """Our own units in one of each row's. A column such as 단위 may name that row by row."""
+        column = self.meanings[header].column
+        usual = self.conversion(header) or Conversion()
+        for naming in [*self.headers("measured_in"), *self.headers("unit")]:
+            codes, texts = distinct(self.table.cells[naming])
+            if any(texts) and all(is_unit(column.units, text) for text in texts if text):
+                self.used[naming] = ROW_UNITS
+                found = (
+                    (conversion(column.units, text) if text else None) or usual for text in texts
+                )
+                return np.array([one.factor for one in found])[codes]
+        return np.full(len(self.table.cells), usual.factor, float)
 
     def numbers(self, names: Iterable[str], strict: bool = True) -> dict[str, Floats]:
         """Those of the columns that the table has, in our own units, by name."""
@@ -129,7 +149,10 @@ class Matched:
                 f"{self.place(header, wrong)}: {name} cannot be {values[wrong][0]:g}. Give a value "
                 f"from {low:g} to {high:g}."
             )
-        says_unit = self.meanings[header].unit or where(self.table.cells[header], _has_unit).any()
+        in_cells = (
+            ROW_UNITS in self.used.values() or where(self.table.cells[header], _has_unit).any()
+        )
+        says_unit = in_cells or self.meanings[header].unit
         if column.doubt and not says_unit and (unit := column.doubt(values[~np.isnan(values)])):
             warn(
                 f"{self.table.name}: {header} names no unit, so it is read as {name}. Its figures "

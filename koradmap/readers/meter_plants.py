@@ -1,21 +1,28 @@
 """Which plant, and which unit of it, each row of a meter's table belongs to."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from koradmap.errors import InputError, listed, warn
+from koradmap.errors import InputError, listed, note, warn
 from koradmap.formats.numbers import distinct, where
 from koradmap.formats.tables import Table
 from koradmap.readers.columns import NAMED_BY_USER
 from koradmap.readers.matching import Matched, remedy
-from koradmap.readers.meter_columns import (
-    Asked,
-)
+from koradmap.readers.meter_columns import Asked, is_unit_of_plant
 from koradmap.records.stations import labels
+
+# What may be merged down several rows, and the columns that then tell those rows apart.
+_MERGED = {
+    "station": {"time", "month", "day", "unit"},
+    "year": {"month", "time"},
+    "month": {"day"},
+    "time": {"station", "unit", "hour"},
+}
+_SOLAR = re.compile("(?i)태양|solar|pv|photo")
 
 
 def plants_of_rows(
@@ -25,7 +32,8 @@ def plants_of_rows(
     table = matched.table
     naming = [h for h, one in matched.meanings.items() if one.column.name == "station"]
     named_by_user = [h for h in naming if matched.meanings[h].rank == NAMED_BY_USER]
-    _fill_merged_cells(table, naming)
+    _fill_merged_cells(matched)
+    _only_solar(matched)
     found = {header: _plants_in(table.cells[header], asked) for header in named_by_user or naming}
     found = {header: plants for header, plants in found.items() if (plants >= 0).any()}
     plant = np.zeros(len(table.cells), np.intp)
@@ -44,7 +52,7 @@ def plants_of_rows(
         plant[:] = _only_plant(matched, asked)
     table.cells, plant = table.cells[plant >= 0], plant[plant >= 0]
 
-    unit = np.full(len(plant), "", object)
+    unit = np.full(len(plant), _title(table) if is_unit_of_plant(_title(table)) else "", object)
     for header, meaning in matched.meanings.items():
         if meaning.column.name in ("station", "unit"):
             codes, texts = distinct(table.cells[header])
@@ -54,25 +62,43 @@ def plants_of_rows(
     return plant, unit
 
 
-def _fill_merged_cells(table: Table, headers: Iterable[str]) -> None:
-    """A workbook names a plant once, in a cell that is merged down its rows."""
-    for header in headers if table.counted_in == "row" and ", sheet " in table.name else ():
-        filled = where(table.cells[header], bool)
-        table.cells[header] = table.cells[header].where(filled).ffill()
+def _fill_merged_cells(matched: Matched) -> None:
+    """A plant, a year or a day is often named once, in a cell that is merged down its rows."""
+    table = matched.table
+    held = {meaning.column.name for meaning in matched.meanings.values()}
+    for header, meaning in matched.meanings.items():
+        blank = ~where(table.cells[header], bool) if meaning.column.name in _MERGED else None
+        if blank is not None and blank.any() and held & _MERGED[meaning.column.name]:
+            note(f"{table.name}: a blank {header} is read as the one above it.")
+            table.cells[header] = table.cells[header].mask(blank).ffill()
+
+
+def _only_solar(matched: Matched) -> None:
+    table = matched.table
+    if header := matched.header("fuel"):
+        other = where(table.cells[header], lambda text: text and not _SOLAR.search(text))
+        if other.any():
+            fuels = listed(pd.unique(table.cells[header][other]))
+            warn(f"{table.name}: the rows of {fuels} are left out, as they are not PV.")
+            table.cells = table.cells[~other]
 
 
 def _plants_in(cells: pd.Series, asked: Asked) -> NDArray[np.intp]:
     codes, texts = distinct(cells)
-    found = (asked.plant(text.removesuffix(".0")) if text else None for text in texts)
-    return np.array([-1 if at is None else at for at in found], np.intp)[codes]
+    return np.array([-1 if at is None else at for at in asked.plants(texts)], np.intp)[codes]
+
+
+def _title(table: Table) -> str:
+    """The name of its sheet or file."""
+    return re.sub(r"\.[A-Za-z]{2,7}$", "", re.split(r", sheet |[/\\]", table.name)[-1])
 
 
 def _only_plant(matched: Matched, asked: Asked) -> int:
-    """For a table that names no plant that was asked for. -1 passes it over."""
+    """For a table whose rows name no plant that was asked for."""
     table = matched.table
-    in_name = asked.plant(re.split(r", sheet |[/\\]", table.name)[-1].rsplit(".", 1)[0])
-    if in_name is not None and not matched.headers("station"):
-        return in_name  # one sheet or file for each plant
+    (in_title,) = asked.plants([_title(table)])
+    if in_title is not None and not matched.headers("station"):
+        return in_title
     held = {h: pd.unique(labels(table.cells[h])) for h in matched.headers("station")}
     most: Sequence[object] = max(held.values(), key=len, default=[])
     if len(asked.labels) == 1 and len(most) <= 1:

@@ -7,7 +7,6 @@ import re
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from koradmap.errors import InputError, listed
 from koradmap.formats.numbers import distinct
@@ -16,15 +15,25 @@ from koradmap.readers import own_names, units
 from koradmap.readers.columns import NAMED_BY_USER, Meaning
 from koradmap.readers.dates import Stamps, stamps_of
 from koradmap.readers.matching import Matched, remedy
-from koradmap.readers.meter_columns import FEWEST_PERIODS, METERS, Asked, Output, is_unit_of_plant
+from koradmap.readers.meter_columns import (
+    FEWEST_PERIODS,
+    METERS,
+    Asked,
+    Output,
+    is_total,
+    is_unit_of_plant,
+    name_in,
+)
 from koradmap.readers.meter_periods import dated_headers, numbered_headers
 from koradmap.readers.meter_plants import plants_of_rows
+
+_MID_MONTH = range(4, 28)  # days; a meter may be read a little early or late
 
 
 def unfolded(table: Table, asked: Asked, utc_offset: float) -> tuple[pd.DataFrame, Stamps]:
     """`plant` (its place in the list), `unit`, `time` and `kwh`, and what the headers say of it."""
     matched = Matched(table, METERS)
-    plants_as_columns = {h: at for h in table.cells if (at := asked.in_header(h)) is not None}
+    plants_as_columns = asked.in_headers(table.cells)
     if matched.headers("station") or _is_named(matched, "kwh", "running_total"):
         plants_as_columns = {}
     plant, unit = plants_of_rows(matched, asked, needed=not plants_as_columns)
@@ -33,20 +42,22 @@ def unfolded(table: Table, asked: Asked, utc_offset: float) -> tuple[pd.DataFram
     outputs, stamps = _outputs(matched, plants_as_columns, utc_offset)
 
     values = matched.values([output.header for output in outputs])
-    of_rows = _unit_of_rows(matched)
+    if stamps.are_months:
+        _check_calendar_months(matched)
     parts = []
     for output in outputs:
-        meaning = matched.meanings[output.header]
-        of_header = (matched.conversion(output.header) or units.Conversion()).factor
-        unit_kwh = np.where(np.isnan(of_rows), of_header, of_rows)
+        meaning, kwh = matched.meanings[output.header], values[output.header]
+        is_counter = meaning.column.name == "running_total"
+        if is_counter:  # a meter's dial shows a fraction of what passed
+            kwh = kwh * np.nan_to_num(matched.numbers(["multiplier"]).get("multiplier", 1), nan=1)
         part = {
             "plant": plant if output.plant is None else output.plant,
             "unit": unit + output.unit,
             "time": output.when,
-            "kwh": values[output.header] * (unit_kwh / of_header),
-            "unit_kwh": unit_kwh,
+            "kwh": kwh,
+            "unit_kwh": matched.factors(output.header),
             "is_power": units.plain(meaning.unit).endswith("w"),
-            "is_counter": meaning.column.name == "running_total",
+            "is_counter": is_counter,
         }
         parts.append(pd.DataFrame(part)[~np.isnat(output.when)])
     matched.say()
@@ -75,9 +86,14 @@ def _is_named(matched: Matched, *names: str) -> bool:
 
 
 def _single(matched: Matched, stamps: Stamps) -> list[Output]:
-    """One column, or several that the user has each named as output, which are summed."""
+    """One column; or several that are summed, as units or because the user has named each."""
     rivals = [] if _is_named(matched, "running_total") else matched.headers("kwh")
-    if len(rivals) > 1 and all(map(own_names.is_named_in_full, rivals)):
+    others = [header for header in rivals if not is_unit_of_plant(header)]
+    are_units = not others and len({*map(name_in, rivals)}) == len(rivals)
+    if len(others) == 1 < len(rivals) and is_total(others[0]):
+        matched.used[others[0]] = "kwh"
+        return [Output(others[0], stamps.when)]
+    if len(rivals) > 1 and (are_units or all(map(own_names.is_named_in_full, rivals))):
         matched.used |= dict.fromkeys(rivals, "kwh")
         return [Output(header, stamps.when, unit=header) for header in rivals]
     header = matched.header("kwh" if rivals else "running_total")
@@ -104,13 +120,17 @@ def _plant_headers(matched: Matched, plants: dict[str, int], stamps: Stamps) -> 
     return [Output(header, stamps.when, at, header) for header, at in plants.items()]
 
 
-def _unit_of_rows(matched: Matched) -> NDArray[np.float64]:
-    """kWh in each row's own unit, where a column names it; else NaN."""
-    cells = matched.table.cells
-    for header in [*matched.headers("measured_in"), *matched.headers("unit")]:
-        codes, texts = distinct(cells[header])
-        if any(texts) and all(units.is_unit(units.ENERGY, text) for text in texts if text):
-            matched.used[header] = "the unit of each row"
-            conversions = (units.conversion(units.ENERGY, text) if text else None for text in texts)
-            return np.array([one.factor if one else np.nan for one in conversions])[codes]
-    return np.full(len(cells), np.nan)
+def _check_calendar_months(matched: Matched) -> None:
+    """A bill is often named after a month, though it runs from one 15th to the next."""
+    table = matched.table
+    for header, meaning in matched.meanings.items():
+        if meaning.column.name in ("start", "time") and header not in matched.used:
+            codes, texts = distinct(table.cells[header])
+            dates = (re.match(r"\d{2,4}\D+\d\d?\D+(\d\d?)|\d{6}(\d\d)", text) for text in texts)
+            days = np.array([int(date[1] or date[2]) if date else 1 for date in dates])[codes]
+            is_span = meaning.column.name == "start" or re.search("기간|검침|(?i:period)", header)
+            if is_span and np.isin(days, _MID_MONTH).mean() > 0.5:
+                raise InputError(
+                    f"{table.name}, column {header}: the bills begin in the middle of a month. "
+                    "Only calendar months, days or hours can be compared with the weather."
+                )

@@ -122,11 +122,16 @@ def _step_shown(rows: pd.DataFrame, stamps: Stamps) -> Step:
 def _periods(name: str, rows: pd.DataFrame, stamps: Stamps) -> tuple[np.ndarray, Step]:
     step, when = _step_shown(rows, stamps), rows["time"].to_numpy("datetime64[s]")
     if step == "hourly":
+        when = rows["time"].dt.round("min").to_numpy("datetime64[s]")  # a logger's seconds
         seconds = when.view("int64") % 86400
         return when + np.where(seconds >= 86340, 86400 - seconds, 0).astype("m8[s]"), step  # 23:59
     if (when.view("int64") % 86400).any():
         note(f"{name} has one reading a day, so each is read as that day's output.")
     periods = when.astype("datetime64[M]" if step == "monthly" else "datetime64[D]")
+    if _close_their_periods(rows, stamps, step):
+        period = "month" if step == "monthly" else "day"
+        note(f"{name}: each reading is taken for the end of the {period} before it.")
+        periods = periods - 1
     apart = np.diff(np.unique(periods)).astype(int)
     if step == "daily" and len(apart) and apart.min() > (1 if len(apart) > 1 else 20):
         raise InputError(
@@ -135,6 +140,19 @@ def _periods(name: str, rows: pd.DataFrame, stamps: Stamps) -> tuple[np.ndarray,
             "as in 2022-01."
         )
     return periods.astype("datetime64[s]"), step
+
+
+def _close_their_periods(rows: pd.DataFrame, stamps: Stamps, step: Step) -> bool:
+    """A meter that is read as March begins shows what February made."""
+    times = rows["time"]
+    if step == "daily":
+        return stamps.said == "end" and bool((times == times.dt.normalize()).all())
+    is_reading = stamps.said == "end" or "검침" in stamps.header or _are_totals(rows, step)
+    return is_reading and not stamps.are_months and bool((times.dt.day == 1).all())
+
+
+def _are_totals(rows: pd.DataFrame, step: Step) -> bool:
+    return bool(rows["is_counter"].any()) or counters.is_counter(rows["kwh"], step)
 
 
 def _gap(times: pd.Series) -> pd.Timedelta:
@@ -151,8 +169,7 @@ def _to_ends(name: str, rows: pd.DataFrame, stamps: Stamps) -> pd.Timedelta:
             "months, days, hours, or even parts of an hour."
         )
     whole_days = first == first.normalize() and last + gap == (last + gap).normalize()
-    are_totals = rows["is_counter"].any() or counters.is_counter(rows["kwh"], "hourly")
-    if stamps.said in ("start", "end") or are_totals or not whole_days:
+    if stamps.said in ("start", "end") or _are_totals(rows, "hourly") or not whole_days:
         return gap if stamps.said == "start" else pd.Timedelta(0)
     warn(
         f"{name}: the days run from 00:00 to {last:%H:%M}, so each time is read as the start of "
@@ -167,11 +184,13 @@ def _output(name: str, series: pd.DataFrame, step: Step, stamps: Stamps) -> pd.D
     gap = {"daily": pd.Timedelta("1D"), "monthly": pd.Timedelta("31D")}.get(step)
     gap = gap or (_gap(series["time"]) if len(series) > 1 else _HOUR)
     is_power = series["is_power"].iloc[0]
-    if series["is_counter"].iloc[0] or counters.is_counter(kwh, step):
-        warn(f"{name} holds a running total, so the output is what it gains from row to row.")
+    if _are_totals(series, step):
+        at_midnight = f" If it is read as each day begins, use {remedy(stamps.header, 'time:end')}."
+        warn(
+            f"{name} holds a running total, so each row's output is its gain over the row before."
+            + (at_midnight if step == "daily" and not stamps.said else "")
+        )
         kwh, is_power = counters.made_between(kwh, step, gap), False
-        if step == "monthly" and stamps.when[0] == kwh.index[0] and not stamps.are_months:
-            kwh.index = kwh.index - pd.DateOffset(months=1)  # read as the next month begins
     standby = (kwh < 0) & (-kwh <= STANDBY * kwh.max())
     if (negative := (kwh < 0) & ~standby).any():
         warn(f"{name}: {negative.sum()} negative values are read as missing.")
@@ -206,13 +225,13 @@ def _is_bright(times: pd.Index | pd.Series) -> np.ndarray:
 def _plants_summed(name: str, output: pd.DataFrame, step: Step, asked: Asked) -> pd.DataFrame:
     """A plant's output is unknown while one of its units has no reading."""
     reporting = output.dropna(subset="kwh")
-    units = reporting.groupby("plant")["unit"].nunique()
     found = reporting.groupby(["plant", "time"])["kwh"].agg(["sum", "count"]).reset_index()
+    units = found.groupby("plant")["count"].max()  # at one time: one may have replaced another
     partial = found["count"] < found["plant"].map(units)
     if step == "hourly":
         partial &= _is_bright(found["time"])  # meters often leave out the hours of zero
-    for plant, count in units[units > 1].items():
-        note(f"{name}: the {count} units of {asked.labels[plant]} are summed.")
+    for plant, names in reporting.groupby("plant")["unit"].unique()[units > 1].items():
+        note(f"{name}: {listed(map(str.strip, names))} are summed as {asked.labels[plant]}.")
     period = ("hour", "day", "month")[STEPS.index(step)]
     if partial.any():
         warn(f"{name}: {plural(partial.sum(), period)} lack a unit's reading, and are left out.")

@@ -62,6 +62,7 @@ PLANTS = replace(
             doubt=_unit_by_size,
             unless=r"(?<![a-z])ac\b|인버터|inverter|\bess\b",
         ),
+        Column("measured_in", "(용량)?단위 (capacity)?units?"),
         Column(
             "built",
             f"(date|year)?(built|commissioned|commissioning)(on|date|year)? 준공{_WHEN}?"

@@ -1,16 +1,20 @@
 """The columns of a position, which stations, plants and candidates share."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
 
 from koradmap.arrays import Floats
+from koradmap.errors import InputError
 from koradmap.formats.angles import degrees_in
+from koradmap.formats.numbers import where
 from koradmap.readers import units
 from koradmap.readers.columns import Column
-from koradmap.readers.matching import Matched
+from koradmap.readers.matching import Matched, remedy
 
 _PARTS = {"minutes": ("분|min|minutes", 60), "seconds": ("초|sec|seconds", 3600)}
+_PACKED = re.compile(r"\d{2,3}\.[0-5](\d([0-5]\d*)?)?|\d{2,3}[0-5]\d[0-5]\d(\.\d+)?")
 _ONE_SPOT = 2e-5  # of a coordinate: some tens of metres
 
 
@@ -48,6 +52,7 @@ def with_positions(
     """The columns' numbers. Minutes and seconds in columns of their own join their degrees."""
     found = matched.numbers(names, strict)
     for axis in found.keys() & {"lat", "lon"}:
+        _refuse_packed(matched, str(matched.header(axis)))
         if np.any(found[axis] % 1 > 0):
             continue  # beside decimal degrees, lat_min is the edge of a box
         parts = matched.numbers([f"{axis}_{part}" for part in _PARTS], strict)
@@ -55,3 +60,14 @@ def with_positions(
             fraction = np.nan_to_num(parts.get(f"{axis}_{part}", 0)) / per_degree
             found[axis] = found[axis] + np.copysign(fraction, found[axis])
     return found
+
+
+def _refuse_packed(matched: Matched, header: str) -> None:
+    """Under such a header, 36.4830 may be 36°48′30″, or decimal degrees after all."""
+    packed = where(matched.table.cells[header], _PACKED.fullmatch)
+    if units.plain(matched.meanings[header].unit) in ("dms", "도분초") and packed.any():
+        axis = matched.used[header]
+        raise InputError(
+            f"{matched.place(header, packed)} is a plain number under a header of degrees, minutes "
+            f"and seconds. Write it as 36°48′30″, or use {remedy(header, axis + ':deg')}."
+        )

@@ -50,7 +50,7 @@ STATIONS = Kind(
     ),
     needs=(("station", "name"), ("lat",), ("lon",)),
     expected="station, lat and lon. Give those three columns, KMA's station list, or a point "
-    'layer; name other headers as in `km.read(columns={"HEADER": "station"})`.',
+    'layer; name other headers as in `columns={"HEADER": "station"}`.',
     keys=("lat",),
 )
 _DATES = ("start", "end", "built")

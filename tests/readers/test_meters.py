@@ -181,14 +181,10 @@ def test_a_header_in_two_rows():
 
 
 def test_two_columns_that_could_be_the_output_are_a_question():
-    table = pd.DataFrame(
-        {"일자": DATES, "발전량(인버터1)": DAYS / 4, "발전량(인버터2)": DAYS * 3 / 4}
-    )
-    with pytest.raises(
-        km.InputError, match=r"two columns for kwh: 발전량\(인버터1\), 발전량\(인버터2\)"
-    ):
+    table = pd.DataFrame({"일자": DATES, "발전량(동쪽)": DAYS / 4, "발전량(서쪽)": DAYS * 3 / 4})
+    with pytest.raises(km.InputError, match=r"two columns for kwh: 발전량\(동쪽\), 발전량\(서쪽\)"):
         read(table)
-    same(read(table, columns={"발전량(인버터1)": "kwh"}), DAYS / 4)
+    same(read(table, columns={"발전량(동쪽)": "kwh"}), DAYS / 4)
     same(read(table, columns=dict.fromkeys(table.columns[1:], "kwh")), DAYS)
 
 
@@ -266,9 +262,59 @@ def test_a_sheet_for_each_plant():
         ("기간,kwh\n2022.01.15~2022.02.14,5\n", "no calendar month"),
         ("date,kwh\n2022-05-01,5\n,6\n", "line 3.*is empty"),
         ("date,설비,kwh\n2022-05-01,a,5\n2022-05-01,b,6\n", "two different values"),
+        ("정산월,검침기간,kwh\n2022-02,2022.01.15~2022.02.14,5\n", "middle of a month"),
+        ("정산월,시작일,종료일,kwh\n2022-02,2022-01-15,2022-02-14,5\n", "middle of a month"),
         ("date,발전량(예측)\n2022-05-01,5\n", "no header"),
     ],
 )
 def test_refusals(text, cause):
     with pytest.raises(km.InputError, match=f"a.csv.*{cause}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("above", "below", "shares"),
+    [
+        (["발전량(kWh)"], ["1호기", "2호기"], [0.7, 0.3]),
+        (["발전량(kWh)"], ["인버터1", "인버터2", "합계"], [0.7, 0.3, 1]),
+        (["발전량"], ["전년", "금년"], [0.8, 1]),
+        (["나래", None, "가람"], ["목표", "발전량", "목표", "발전량"], [2, 3, 4, 1]),
+        (["가람", None, "나래"], ["1호기", "2호기", "1호기"], [0.7, 0.3, 5]),
+    ],
+)
+def test_merged_headers_in_a_workbook(above, below, shares):
+    rows = [[day, *(kwh * share for share in shares)] for day, kwh in DAYS.items()]
+    table = pd.DataFrame([["일자", *above], [None, *below], *rows])
+    table.to_excel("a.xlsx", header=False, index=False)
+    same(read_meter("a.xlsx", PLANTS[:1], 9).table.set_index("time"), DAYS)
+
+
+@pytest.mark.parametrize(
+    ("headers", "lines"),
+    [
+        ("일자,발전소명,발전량", "{day},가람,{kwh}\n{day},가람2호,77"),
+        ("일자,발전소명,발전량", "{day},가람#1,{half}\n,가람#2,{half}"),
+        ("일자,호기,발전원,발전량", "{day},1,태양광,{kwh}\n{day},2,풍력,77"),
+        ("일자,계기번호,발전량", "{day},1001,{half}\n{day},1002,{half}\n{day},전체,{kwh}"),
+        ("time,kwh,inverter", "{day},{kwh},A{month}"),
+    ],
+)
+def test_what_belongs_to_a_plant(headers, lines):
+    rows = [
+        lines.format(day=day.date(), kwh=kwh, half=kwh / 2, month=day.month)
+        for day, kwh in DAYS.items()
+    ]
+    same(read("\n".join([headers, *rows])), DAYS)
+
+
+def test_readings_that_close_their_period():
+    next_day, next_month = DATES + pd.Timedelta("1D"), MONTHS.index + pd.DateOffset(months=1)
+    same(
+        read(
+            pd.DataFrame({"time": next_day, "kwh": DAYS.to_numpy()}), columns={"time": "time:end"}
+        ),
+        DAYS,
+    )
+    same(read(pd.DataFrame({"검침일": next_month, "발전량": MONTHS.to_numpy()})), MONTHS)
+    dial = {"년월": MONTHS.index.strftime("%Y-%m"), "지침": MONTHS.cumsum() / 40, "배율": 40}
+    same(read(pd.DataFrame(dial)), MONTHS[1:])

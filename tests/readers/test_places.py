@@ -34,6 +34,10 @@ def plants(text):
         "Id,Latitude,Longitude,alt,InstallationAngle,azimuth (rad),MWp,built\n"
         "A,36.15,128.44,45.72,15,2.35619449,1,2012.1.1\n",
         HEADERS + ROW.replace("1000", '"1,000"'),
+        HEADERS.replace("_kw", ",단위") + ROW.replace("1000", "1,MW"),
+        HEADERS.replace("lat,lon", "위도,,경도,,")
+        + ",도,분,도,분,초,,,,,\n"
+        + ROW.replace("36.15,128.44", "36,9,128,26,24"),
         HEADERS.replace("_kw", "") + ",,,m,deg,deg,MW,\n" + ROW.replace("1000", "1"),
         "단위: MW\n" + HEADERS.replace("_kw", "") + ROW.replace("1000", "1") + "합계,,,,,,1,\n",
         (HEADERS + ROW.replace("1000", "1_000"))
@@ -57,6 +61,7 @@ def test_a_plant_however_it_is_written(text):
         (HEADERS + ROW + ROW.replace("135", "225"), "line 3: A has a second row"),
         (HEADERS.replace("elevation", "용량") + ROW, "two columns for capacity_kw"),
         (HEADERS.replace("elevation", "위도") + ROW, "two columns for lat"),
+        (HEADERS.replace("lat", "위도(도분초)") + ROW, "plain number under a header of degrees"),
         (HEADERS.replace("tilt", "tilt (%)") + ROW, "no known unit"),
         (HEADERS.replace("azimuth", "방위각(정남 0)") + ROW, "no known unit"),
     ],
@@ -113,3 +118,11 @@ def test_options_in_another_program_s_convention(maps):
         km.assess_site(35.16, 126.85, maps, system=km.PVSystem(tilt=20, azimuth=0))
     with pytest.warns(km.KoradmapWarning, match=r"Did you mean -0\.37"):
         km.PVSystem(temperature_coefficient=-0.0037)
+
+
+def test_records_under_a_merged_header_are_a_question():
+    Path("a.csv").write_text("일시,일사량(MJ/m2),\n,경사면,수평면\n2022-05-02,16,13\n", "utf-8")
+    with pytest.raises(km.InputError, match="two columns for ghi"):
+        km.read("a.csv", station=108)
+    chosen = {"일사량(MJ/m2) (수평면)": "ghi"}
+    assert km.read("a.csv", station=108, columns=chosen)["ghi"].item() == 13
