@@ -17,6 +17,7 @@ NAMES = [
     "siting",
     "search",
     "accuracy",
+    "trends",
     "witnesses",
     "weather",
     "plants",

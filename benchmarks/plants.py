@@ -58,6 +58,21 @@ def trends(fleet: fit_plants.Fleet) -> None:
     show("Trend, % a year", rows, ".2f")
 
 
+def trends_by_level() -> None:
+    """Modules age by about 0.5% a year, and the weather's level adds its own drift."""
+    units = pd.read_csv(DATA / "plants/units.csv").fillna({"tilt": fit_plants.USUAL_TILT})
+    days = pd.read_parquet(DATA / "plants/daily.parquet").query("clean and '2014' <= time < '2024'")
+    days = days[days["time"].dt.year.groupby(days["station"]).transform("nunique") >= 7]
+    sites = units[units["station"].isin(days["station"])]
+    sites = sites[["station", "lat", "lon", "tilt", "capacity_kw"]]
+    rows = {}
+    for level in (None, "2021-2023"):
+        table = km.pv_output(sites=sites, measured=days[["station", "time", "kwh"]], level=level)
+        found = pd.Series([plant["trend"] for plant in table.attrs["plants"].values()])
+        rows[str(level)] = found.agg(["count", "median", "mean", "sem"]).to_dict()
+    show("The plants' trend by level, % a year", rows, ".2f")
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     if not have_data():
@@ -71,6 +86,7 @@ def main() -> None:
     scores = fit_plants.weather_scores(days, months) | fit_plants.fleet_scores(years)
     show("Each site left out of the fitting", pd.DataFrame({"score": scores}), ".4g")
     draw(months, years)
+    trends_by_level()
     if not (find_spec("PySAM") and find_spec("rdtools")):
         print('SAM and RdTools take part after: python -m pip install ".[peers]"')
         return

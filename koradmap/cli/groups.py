@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from koradmap import guard
-from koradmap.cli.options import Albedo, Columns, Dem, LandCover, MapStep, NoScreen
+from koradmap.cli.options import Albedo, Columns, Dem, LandCover, Level, MapStep, NoScreen
 from koradmap.cli.paths import Reads, check_paths
 from koradmap.defaults import LOCAL_AIR
 from koradmap.errors import InputError
@@ -77,6 +77,7 @@ class Method:
         Option(metavar="RASTER", help="A satellite's radiation, or heights. May be repeated."),
         Reads("rasters"),
     ] = None
+    level: Level = None
 
     @property
     def arguments(self) -> dict[str, Any]:

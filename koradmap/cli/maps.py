@@ -129,7 +129,7 @@ def validate(
       koradmap validate --years 2022 --leave-out block --by month
     """
     from koradmap.export.tables import deliver, rounded
-    from koradmap.mapping.validation import cross_validate, validation_scores
+    from koradmap.mapping.validation import cross_validate, long_term_in_words, validation_scores
 
     check_choice("by", by or "month", ["month", "station"])
     table = cross_validate(
@@ -139,6 +139,8 @@ def validate(
     if by:
         _say_scores(validation_scores(table, by))
     _say_scores(validation_scores(table))
+    if pattern := long_term_in_words(table):
+        say(pattern)
 
 
 def _say_summary(written: "Written", out: Path, step: str) -> None:
@@ -156,7 +158,7 @@ def _say_summary(written: "Written", out: Path, step: str) -> None:
 
 def _say_validation(table: "pd.DataFrame", step: str) -> None:
     """Healthy instruments first: at a faulty one, the score measures the instrument."""
-    from koradmap.mapping.validation import validation_scores
+    from koradmap.mapping.validation import long_term_in_words, validation_scores
 
     healthy = table[table["healthy"]]
     if healthy.empty:
@@ -176,6 +178,8 @@ def _say_validation(table: "pd.DataFrame", step: str) -> None:
             f"With the {faulty:,} {period}s of faulty instruments too (all instruments), it is "
             f"{everywhere:.1f}%. The difference is their error, not the maps'."
         )
+    if pattern := long_term_in_words(table):
+        say(pattern)
 
 
 def _say_scores(scores: "pd.DataFrame") -> None:

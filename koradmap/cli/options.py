@@ -8,6 +8,13 @@ from typer import Option
 from koradmap.cli.paths import PICTURES, TABLES, Reads, Writes
 
 Years = Annotated[str | None, Option(metavar="YEARS", help="2021, or a span: 2014-2023.")]
+Level = Annotated[
+    str | None,
+    Option(
+        metavar="YEARS",
+        help="Keep these years' level of the pyranometers; change through time follows sunshine.",
+    ),
+]
 Out = Annotated[
     Path | None,
     Option(help="A .csv or .parquet file. Default: CSV on standard output."),

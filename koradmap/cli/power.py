@@ -21,6 +21,7 @@ def pv(
     places: Places,
     system: System,
     years: o.Years = None,
+    level: o.Level = None,
     capacity_kw: Annotated[float | None, Option(help="The modules' rating.")] = None,
     step: Annotated[
         str | None,
@@ -54,6 +55,7 @@ def pv(
     table = pv_output(
         records=source.records(),
         years=years,
+        level=level,
         system=system.built(),
         capacity_kw=capacity_kw,
         step=chosen,

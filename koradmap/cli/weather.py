@@ -17,6 +17,7 @@ def weather(
     source: Source,
     places: Places,
     years: o.Years = None,
+    level: o.Level = None,
     step: Annotated[
         str | None,
         Option(metavar="daily|hourly", help="Default: daily; hourly for --typical and for .epw."),
@@ -50,6 +51,7 @@ def weather(
     table = (typical_year if typical else weather_at)(
         records=source.records(),
         years=years,
+        level=level,
         step=chosen,
         dem=dem or None,
         layer_crs=layer_crs,

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
 
 from koradmap import datasets
 from koradmap.arrays import Flags, Floats
@@ -16,6 +18,7 @@ from koradmap.mapping.covariates import Covariates, Term, read_covariates
 from koradmap.mapping.fields import BRIGHT_H0, Fields, Predictor, SiteSteps, fit_fields
 from koradmap.mapping.stations import FITTED_HERE, StationMonths, station_months
 from koradmap.mapping.surface import METHODS, SiteClearness, Surface, fit_surface
+from koradmap.mapping.years import Levelled, levelled, national_means, over_sunshine
 from koradmap.models.fitted import FittedModel, resolve
 from koradmap.models.inputs import Rows, model_rows
 from koradmap.models.kinds import Model
@@ -39,6 +42,8 @@ class Calibration:
     surface: Surface | None  # only days and hours can do without
     fields: Fields | None  # for days or hours
     at_sites: Floats  # clearness before any kriging, (steps, sites), for the baselines
+    by_year: pd.DataFrame  # the national mean, by pyranometers and by sunshine
+    levelled: Levelled | None
 
     def monthly(self) -> "Calibration":
         return replace(self, fields=None)
@@ -80,6 +85,7 @@ class Calibrator:
     coast: Coast | None
     fine: FineRecords | None
     covariates: list[list[Term]]
+    level: "Calibrator | None" = None  # of the years whose level is kept
 
     @classmethod
     def of(
@@ -91,6 +97,7 @@ class Calibrator:
         step: Step = "monthly",
         covariate: Covariates | None = None,
         layer_crs: Any = None,
+        level: Years = None,
     ) -> "Calibrator":
         check_choice("method", method, METHODS)
         check_choice("step", step, STEPS)
@@ -107,7 +114,9 @@ class Calibrator:
         pyranometers = len(np.unique(rows["site"][np.isfinite(rows["k"])]))
         if ["sunshine"] not in kind.columns() or np.isfinite(rows["s"]).any():
             check_inputs(kind, rows, own)
-        elif step != "monthly" and pyranometers >= FEWEST_STATIONS:
+        elif level is not None:
+            raise InputError(f"The records have no sunshine, which `level` follows. {TICK}")
+        elif pyranometers >= FEWEST_STATIONS:
             warn(f"The records have no sunshine, so the pyranometers stand alone. {TICK}")
         else:
             raise InputError(f"The records have no sunshine, which the maps are made from. {TICK}")
@@ -120,7 +129,36 @@ class Calibrator:
             h0 = tabulate.timeline.h0(column(network.sites, "lat"), column(network.sites, "lon"))
             fine = FineRecords(at_step, fine_rows, tabulate, np.ascontiguousarray(h0.T))
         terms = [] if covariate is None else read_covariates(covariate, network, layer_crs)
-        return cls(network, chosen, method, screen, periods, rows, coast, fine, terms)
+        calibrator = cls(network, chosen, method, screen, periods, rows, coast, fine, terms)
+        return calibrator if level is None else replace(calibrator, level=calibrator._in(level))
+
+    def _in(self, years: Years) -> "Calibrator":
+        """For the station months of other years of the same input."""
+        try:
+            network = self.network.in_years(years)
+        except InputError as error:
+            raise InputError(f"`level` needs the records of its years. {error}") from None
+        periods = network.at(self.periods.step)
+        rows = model_rows(periods.placed, periods.step, network.sites)
+        return replace(self, network=network, periods=periods, rows=rows, fine=None, covariates=[])
+
+    def _level(self, no_radiation: Flags, no_sunshine: Flags) -> tuple[FittedModel, float]:
+        """The model of the level's years, and their pyranometers over its estimates."""
+        assert self.level is not None
+        own = self.level.network
+        # A station that is left out may have stood at another site in those years.
+        labels = (network.sites["station"].to_numpy(str) for network in (own, self.network))
+        same = np.equal.outer(*labels) | (cdist(own.xy, self.network.xy) < SAME_SPOT_M)
+        own = own.without(same[:, no_radiation].any(axis=1), same[:, no_sunshine].any(axis=1))
+        found = station_months(own, self.level.periods, self.level.rows, self.model, self.screen)
+        level = float(over_sunshine(own, found, by_year=False)[0])
+        if np.isnan(level):
+            raise InputError(
+                f"`level` needs a month in which {FEWEST_STATIONS} healthy stations have both "
+                f"radiation and sunshine, and {own.months[0]} to {own.months[-1]} has none. Choose "
+                "other years."
+            )
+        return found.model, level
 
     @property
     def steps(self) -> int:
@@ -141,10 +179,15 @@ class Calibrator:
     def calibrate(
         self, no_radiation: Flags | None = None, no_sunshine: Flags | None = None
     ) -> Calibration:
-        network = self.network
-        if no_radiation is not None and no_sunshine is not None:
-            network = network.without(no_radiation, no_sunshine)
-        found = station_months(network, self.periods, self.rows, self.model, self.screen)
+        if no_radiation is None or no_sunshine is None:
+            no_radiation = no_sunshine = np.zeros(len(self.network.sites), bool)
+        network = self.network.without(no_radiation, no_sunshine)
+        model, level = self._level(no_radiation, no_sunshine) if self.level else (self.model, None)
+        found = station_months(network, self.periods, self.rows, model, self.screen)
+        by_year, moved = national_means(network, found, level), None
+        if self.level and level:
+            moved = levelled(network, found, self.level.network.years, level)
+            found = moved.applied(found, self.periods.bins.cell)
         most = max(np.isfinite(k).sum(axis=1).max() for k in (found.estimated, found.measured))
         if most < FEWEST_STATIONS and not self.fine:
             raise InputError(
@@ -168,20 +211,20 @@ class Calibrator:
         if most >= FEWEST_STATIONS:
             surface = fit_surface(sites, self.method, self.coast, self.covariates)
         if not self.fine:
-            return Calibration(found, surface, None, _or_measured(found.estimated, found.measured))
-        steps = self._site_steps(self.fine, network, found, no_radiation, no_sunshine)
+            at_sites = _or_measured(found.estimated, found.measured)
+            return Calibration(found, surface, None, at_sites, by_year, moved)
+        steps = self._site_steps(self.fine, network, found, moved)
+        steps.measured[no_radiation] = steps.estimated[no_sunshine] = np.nan
         fields = fit_fields(steps, surface, self.method == "anchored")
-        return Calibration(found, surface, fields, _or_measured(steps.estimated, steps.measured).T)
+        at_sites = _or_measured(steps.estimated, steps.measured).T
+        return Calibration(found, surface, fields, at_sites, by_year, moved)
 
     def _site_steps(
-        self,
-        fine: FineRecords,
-        network: Network,
-        found: StationMonths,
-        no_radiation: Flags | None,
-        no_sunshine: Flags | None,
+        self, fine: FineRecords, network: Network, found: StationMonths, moved: Levelled | None
     ) -> SiteSteps:
         by_record, rows = found.by_record, fine.rows
+        if moved:
+            rows = rows | {"k": rows["k"] * moved.on_pyranometers.take(fine.periods.bins.cell)}
         if fine.periods is not self.periods:
             by_record = np.full(len(rows["k"]), np.nan)
             if np.isfinite(rows["s"]).any():
@@ -191,8 +234,6 @@ class Calibrator:
         dead = (rows["k"] == 0) & (rows["h0"] > BRIGHT_H0)  # a gap that was stored as zero
         faulty = dead | found.flagged[0].take(fine.periods.bins.cell)
         estimated, measured = map(fine.tabulate, (by_record, np.where(faulty, np.nan, rows["k"])))
-        if no_radiation is not None and no_sunshine is not None:
-            measured[no_radiation] = estimated[no_sunshine] = np.nan
         return SiteSteps(fine.tabulate.timeline, network.xy, fine.h0, estimated, measured)
 
 

@@ -1,6 +1,7 @@
 """Tell the user what a calibration left out, assumed or gained."""
 
 import numpy as np
+import pandas as pd
 
 from koradmap.arrays import nanmedian, ratio
 from koradmap.errors import listed, note, warn
@@ -9,11 +10,14 @@ from koradmap.mapping.calibration import SAME_SPOT_M, Calibration, Calibrator
 from koradmap.mapping.fields import Fields
 from koradmap.mapping.stations import StationMonths
 from koradmap.mapping.surface import Surface
+from koradmap.mapping.years import trends
 from koradmap.quality.network import Network
 from koradmap.quality.screening import implied_clearness
 
 DARK_YEAR = 0.93  # of what sunshine implies: twice the scatter of good pyranometers
 FEWEST_FOR_DARK_YEAR = 30  # station-months
+YEARS_PART = 0.03  # between two years' levels: chance moves a year's by under 1%
+FEWEST_FOR_TREND = 10  # years
 
 
 def describe(calibrator: Calibrator, calibration: Calibration) -> None:
@@ -54,7 +58,41 @@ def describe(calibrator: Calibrator, calibration: Calibration) -> None:
     if surface:
         _say_what_joined(network, surface)
     _warn_of_twins(network, found)
-    _warn_of_dark_years(network, found)
+    if calibration.levelled:
+        _say_level(calibration)
+    else:
+        _warn_of_dark_years(network, found)
+        warn_of_parting_years(calibration.by_year)
+
+
+def _say_level(calibration: Calibration) -> None:
+    assert calibration.levelled is not None
+    factors, label = calibration.levelled.on_pyranometers - 1, calibration.levelled.label
+    moved = "No year's pyranometers are moved."
+    if len(factors := factors[np.abs(factors) > 1e-9]):
+        moved = f"A year's pyranometers are moved by {factors.min():+.1%} to {factors.max():+.1%}."
+    note(
+        f"Every year stands at the level of {label}, and follows sunshine through time. {moved}"
+        f"{_both_trends(calibration.by_year)}"
+    )
+
+
+def warn_of_parting_years(means: pd.DataFrame) -> None:
+    levels = means["pyranometers"] / means["sunshine"]
+    if (apart := levels.max() / levels.min() - 1) > YEARS_PART:
+        warn(
+            f"Against sunshine, the pyranometers read {apart:.1%} more in {levels.idxmax()} than "
+            f"in {levels.idxmin()}. That may be clearer air or the instruments, and the results "
+            f"are fitted to them.{_both_trends(means)} To compare years, keep one level with "
+            f"`level='{max(means.index[-1] - 2, means.index[0])}-{means.index[-1]}'`."
+        )
+
+
+def _both_trends(means: pd.DataFrame) -> str:
+    if len(means) < FEWEST_FOR_TREND:
+        return ""
+    text = " The trend is {pyranometers:+.1f}% a decade by the pyranometers, and {sunshine:+.1f}%"
+    return text.format(**trends(means)) + " by sunshine."
 
 
 def _say_what_joined(network: Network, surface: Surface) -> None:

@@ -66,6 +66,7 @@ def make_maps(
     layer: str | None = None,
     step: Step = "monthly",
     covariate: Covariates | None = None,
+    level: Years = None,
 ) -> xr.Dataset:
     """Make a map of global horizontal irradiation for each month, day or hour.
 
@@ -107,13 +108,17 @@ def make_maps(
     covariate : path, DataArray or a list of them, optional
         A raster that may tell more, such as a satellite's radiation: fixed, with twelve months, or
         dated; in any CRS and unit. It is weighed by how well it validates.
+    level : int, (int, int) or str, optional
+        Years of the same records, within `years` or not. Every year then stands at their
+        pyranometers' level, and takes its change through time from sunshine.
 
     Returns
     -------
     Dataset
         `ghi(time, y, x)` and its standard error `ghi_std`, in MJ/m² or kWh/m² a day; for
         hours, in the hour that ends at `time`. The sea is NaN. The coordinate `days` has each time
-        step's length.
+        step's length. The attribute `national_means` has each year's mean over the stations, by
+        pyranometers and by sunshine, in MJ/m²/day, as JSON.
 
     Examples
     --------
@@ -123,7 +128,7 @@ def make_maps(
     """
     stations, land = stations_and_land(stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, timezone)
-    calibrator = Calibrator.of(network, model, method, screen, step, covariate, layer_crs)
+    calibrator = Calibrator.of(network, model, method, screen, step, covariate, layer_crs, level)
     extent = Extent.of(network, land, crs, resolution, region, boundary is not None)
     if not lazy:
         check_memory(
@@ -217,6 +222,8 @@ def _attributes(
         "screen": calibrator.screen,
         "utc_offset": calibrator.network.utc_offset,
     }
+    if calibration.levelled:
+        options["level"] = calibration.levelled.label
     surface = calibration.surface
     if surface and surface.levels:
         levels = np.round(100 * np.array([0, *surface.levels]), 2)
@@ -242,6 +249,7 @@ def _attributes(
         "options": json.dumps(options),
         "coefficients": json.dumps(as_json(model)),
         "variograms": json.dumps(variograms),
+        "national_means": calibration.by_year.to_json(double_precision=3),
         "credits": " ".join(credits if options["boundary"] else [*credits, BOUNDARY_CREDIT]),
     }
 

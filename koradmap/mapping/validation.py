@@ -32,6 +32,8 @@ SCHEMES = ("station", "pyranometer", "block")
 BLOCKS = 10
 SCORED_H0 = 0.1  # MJ/m² above the atmosphere: night is too easy to count
 FEWEST_FOLDS, MOST_FOLDS = 5, 150
+LONG_TERM_MONTHS = 36
+FEWEST_FOR_LONG_TERM = 5  # stations, for a standard deviation
 BASELINES = {"national_mean": "national mean", "inverse_distance": "inverse distance"}
 
 
@@ -47,6 +49,7 @@ def cross_validate(
     timezone: Timezone = KOREA,
     step: Step = "monthly",
     covariate: Covariates | None = None,
+    level: Years = None,
 ) -> pd.DataFrame:
     """Predict every month, day or hour that a station has measured, without its own readings.
 
@@ -57,7 +60,7 @@ def cross_validate(
     leave_out : {"station", "pyranometer", "block"}
         What each fold hides: the whole station, its pyranometer alone, or the stations around it
         too.
-    method, model, screen, stations, timezone, step, covariate : optional
+    method, model, screen, stations, timezone, step, covariate, level : optional
         As in `make_maps`.
 
     Returns
@@ -65,7 +68,8 @@ def cross_validate(
     DataFrame
         `station`, `time`, `measured`, `predicted`, `std`, `healthy`, and the baselines
         `national_mean` and `inverse_distance`. Radiation is in MJ/m²/day, or MJ/m² in the hour.
-        Hours count where the top of the atmosphere gets over 0.1 MJ/m².
+        Hours count where the top of the atmosphere gets over 0.1 MJ/m². With `level`, `measured` is
+        the reading times `level_factor`, which the other stations give.
 
     Examples
     --------
@@ -75,7 +79,8 @@ def cross_validate(
     """
     check_choice("leave_out", leave_out, SCHEMES)
     network = mapping_network(records, years, stations, timezone)
-    return validate(Calibrator.of(network, model, method, screen, step, covariate), leave_out)
+    calibrator = Calibrator.of(network, model, method, screen, step, covariate, level=level)
+    return validate(calibrator, leave_out)
 
 
 def measurements(calibrator: Calibrator) -> Floats:
@@ -106,7 +111,7 @@ def validate(calibrator: Calibrator, leave_out: str = "station") -> pd.DataFrame
         )
     groups = _groups(network, any_value(measured, 0), leave_out)
     folds = [groups == group for group in np.unique(groups[any_value(measured, 0)])]
-    found = np.full((4, *measured.shape), np.nan)
+    found = np.full((5, *measured.shape), np.nan)
     # Folds are alike in size, so threads gain more than the linear algebra's own would.
     pool = thread_pool()
     with one_blas_thread(), pool, progress("Validating") as advance:
@@ -117,12 +122,15 @@ def validate(calibrator: Calibrator, leave_out: str = "station") -> pd.DataFrame
             found[:, :, out] = result
             advance(done, len(folds))
     when, site = np.nonzero(scored)
-    columns = dict(zip(["predicted", "std", *BASELINES], found[:, scored], strict=True))
+    columns = dict(zip(["predicted", "std", *BASELINES], found[:-1, scored], strict=True))
+    if calibrator.level:
+        columns["level_factor"] = np.nan_to_num(found[-1, scored], nan=1)
+        note("The measurements are brought to that `level` too, by the other stations' factor.")
     table = pd.DataFrame(
         {
             "station": network.sites["station"].to_numpy()[site],
             "time": times[when].astype("datetime64[s]"),
-            "measured": measured[scored],
+            "measured": measured[scored] * columns.get("level_factor", 1),
             **columns,
         }
     )
@@ -173,13 +181,38 @@ def validation_scores(table: pd.DataFrame, by: str | None = None) -> pd.DataFram
     return score_table(parts, "scored")
 
 
+def long_term_errors(table: pd.DataFrame) -> pd.DataFrame:
+    """By station, in percent: the error of the mean of its healthy months, if they make 3 years.
+
+    The columns are `predicted` and the baselines.
+    """
+    healthy = table[table["healthy"]].dropna(subset="predicted")
+    months = healthy["time"].dt.to_period("M").groupby(healthy["station"]).nunique()
+    sums = healthy.groupby("station")[["measured", "predicted", *BASELINES]].sum()
+    sums = sums[months >= LONG_TERM_MONTHS]
+    return 100 * (sums.drop(columns="measured").div(sums["measured"], axis=0) - 1)
+
+
+def long_term_in_words(table: pd.DataFrame) -> str:
+    """Empty where too few stations have run for long enough."""
+    errors = long_term_errors(table)
+    if len(errors) < FEWEST_FOR_LONG_TERM:
+        return ""
+    spread = errors.std()
+    return (
+        f"The long-term pattern: at {len(errors)} stations with three healthy years or more, the "
+        f"mean's error has a standard deviation of {spread['predicted']:.1f}%. With one national "
+        f"clearness it has {spread['national_mean']:.1f}%."
+    )
+
+
 def _fold(calibrator: Calibrator, out: Flags, whole_station: bool, h0: Floats) -> Floats:
-    """Radiation, its standard error and the two baselines, each (steps, left-out sites)."""
+    """Radiation, its error, the baselines and the level's factor, each (steps, left-out sites)."""
     xy = calibrator.network.xy
     try:
         calibration = calibrator.calibrate(out, out & whole_station)
     except InputError:  # too few stations remain, which `validate` reports
-        return np.full((4, *h0.shape), np.nan)
+        return np.full((5, *h0.shape), np.nan)
     if calibrator.fell_back(calibration):
         warn(
             "Without a station, too little radiation is left to fit on. Shipped coefficients "
@@ -189,7 +222,11 @@ def _fold(calibrator: Calibrator, out: Flags, whole_station: bool, h0: Floats) -
     weights = 1 / np.maximum(cdist(xy, xy[out]), SAME_SPOT_M) ** 2
     nearby = ratio(np.nan_to_num(estimated) @ weights, np.isfinite(estimated) @ weights)
     national = np.broadcast_to(nanmean(estimated, axis=1)[:, None], nearby.shape)
-    return np.array([*calibration.predictor()(xy[out], h0), national * h0, nearby * h0])
+    factor: Floats = np.ones(h0.shape)
+    if calibration.levelled:
+        month = calibration.fields.timeline.month if calibration.fields else slice(None)
+        factor = calibration.levelled.on_pyranometers[month][:, out]
+    return np.array([*calibration.predictor()(xy[out], h0), national * h0, nearby * h0, factor])
 
 
 def _groups(network: Network, scored: Flags, leave_out: str) -> Ints:

@@ -26,6 +26,7 @@ PLAUSIBLE = (0.3, 2.0)  # a month's ratio, in the right unit
 UNITS = {1e-6: "mWh", 1e-3: "Wh", 1: "kWh", 1e3: "MWh", 1e6: "GWh"}
 FEWEST_PAIRS = {"daily": 120, "monthly": 6}  # a year apart, for a trend
 RESAMPLES = 300
+LEVEL_DOUBT = 0.3  # percent a year: half of what the weather's trend changes by with its level
 MOST_SHIFT_HOURS = 0.6  # of the day's output; facing south-east shifts it by about half an hour
 SURELY_WH = 30  # times the expected output
 
@@ -202,6 +203,8 @@ def _findings(plant: pd.DataFrame, step: str, ageing: float) -> dict[str, Any]:
     ratio = running.set_index("time")["ratio"]
     years = (ratio.index - ratio.index.min()) / pd.Timedelta(days=365.25)
     trend, error = yearly_trend(ratio * (1 - ageing / 100) ** years.to_numpy(), FEWEST_PAIRS[step])
+    if error is not None:
+        error = round(float(np.hypot(error, LEVEL_DOUBT)), 2)
     return {
         "ratio": round(float(plant["measured_kwh"].sum() / plant["kwh"].sum()), 3),
         "outage_days": int(plant["outage_days"].sum()),

@@ -50,12 +50,13 @@ def pv_output(
     timezone: Timezone = KOREA,
     layer_crs: Any = None,
     columns: Mapping[str, str] | None = None,
+    level: Years = None,
 ) -> pd.DataFrame:
     """Give what a plant should have made under each day's real weather.
 
     Parameters
     ----------
-    lat, lon, records, elevation, stations, timezone, layer_crs, columns : optional
+    lat, lon, records, elevation, stations, timezone, layer_crs, columns, level : optional
         As in `weather_at`.
     years : int, (int, int) or str, optional
         As in `weather_at`. With `measured`, the default is the years that it covers.
@@ -101,7 +102,7 @@ def pv_output(
         if dem is not None:
             plants = _with_skylines(plants, dem, hint)
         plants = with_heights(plants, None, hint)
-        source = weather_source(records, years, stations, timezone, "hourly")
+        source = weather_source(records, years, stations, timezone, "hourly", level)
     warn_of_missing_days(source.radiation)
     check_reach(plants, source.crs, source.stations_xy)
     rows = len(source.dates) * (24 if step == "hourly" else 1) * len(plants)
@@ -124,7 +125,7 @@ def pv_output(
     elif step == "monthly":
         table = meter.by_month(table)
     table = table.round(dict.fromkeys(table.select_dtypes("float"), 5))
-    table.attrs["plants"] = about
+    table.attrs.update(plants=about, level=source.level)
     return table
 
 

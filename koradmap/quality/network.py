@@ -1,8 +1,9 @@
 """Records made ready for calibration: read, placed, checked, and summed up by month and site."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,7 @@ class Network:
     recorders: SensorMonths
     membership: Membership
     _by_step: dict[Step, Periods]
+    in_years: Callable[[Years], "Network"]  # of the same input, whichever years were chosen here
 
     @cached_property
     def measured(self) -> Floats:
@@ -74,6 +76,11 @@ class Network:
     @cached_property
     def h0(self) -> Floats:
         return sun.monthly(self.months[:, None], column(self.sites, "lat"), self.utc_offset).h0
+
+    @property
+    def years(self) -> tuple[int, int]:
+        """The first and the last."""
+        return self.months[0].item().year, self.months[-1].item().year
 
     def at(self, step: Step) -> Periods:
         """The records at their own step, or summed to a coarser one."""
@@ -123,6 +130,7 @@ def build_network(
     records: pd.DataFrame, years: Years, known_sites: pd.DataFrame, offset: float
 ) -> Network:
     """Records that have been read are placed once and checked once. Hours also become days."""
+    in_years = partial(build_network, records, known_sites=known_sites, offset=offset)
     records = select_years(records, years)
     step = step_of(records)
     months = _months(records, step)
@@ -144,8 +152,9 @@ def build_network(
     xy = project(crs, lat, lon)
     sensors = summarise(placed, days.placed, days.step, days.bins)
     by_step = {step: checked, days.step: days}
+    members = Membership.of(sites)
     return Network(
-        records, step, offset, months, sites, crs, xy, days, *sensors, Membership.of(sites), by_step
+        records, step, offset, months, sites, crs, xy, days, *sensors, members, by_step, in_years
     )
 
 

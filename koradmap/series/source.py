@@ -16,7 +16,7 @@ from koradmap.datasets.altitudes import or_looked_up
 from koradmap.errors import InputError, held_back
 from koradmap.formats.coordinates import project
 from koradmap.mapping.calibration import Calibrator, mapping_network
-from koradmap.mapping.describing import describe
+from koradmap.mapping.describing import describe, warn_of_parting_years
 from koradmap.mapping.fields import Fields, Predictor
 from koradmap.models.splitting import direct_and_diffuse
 from koradmap.readers import own_names
@@ -96,17 +96,25 @@ class WeatherSource:
     air: Air
     crs: CRS
     stations_xy: Floats
+    level: str | None  # the years whose level is kept
+    by_year: pd.DataFrame  # the national mean, by pyranometers and by sunshine
 
     @classmethod
     def fit(
-        cls, records: Records, years: Years, stations: Stations, timezone: Timezone, step: Step
+        cls,
+        records: Records,
+        years: Years,
+        stations: Stations,
+        timezone: Timezone,
+        step: Step,
+        level: Years = None,
     ) -> "WeatherSource":
         """At `step`, or in days where the records have no hours."""
         network = mapping_network(records, years, stations, timezone)
         if network.step == "monthly":
             raise InputError("These records are monthly, and weather needs daily or hourly ones.")
         in_hours = step == "hourly" and network.step == "hourly"
-        calibrator = Calibrator.of(network, step="hourly" if in_hours else "daily")
+        calibrator = Calibrator.of(network, step="hourly" if in_hours else "daily", level=level)
         calibration = calibrator.calibrate()
         describe(calibrator, calibration)
         assert calibrator.fine and calibration.fields
@@ -114,7 +122,8 @@ class WeatherSource:
         heights = or_looked_up(heights, lat, lon)
         fine = calibrator.fine
         air = Air.fit(fine.periods.placed, fine.tabulate, network.xy, heights, calibrator.coast)
-        return cls(calibration.fields, air, network.crs, network.xy)
+        kept = calibration.levelled.label if calibration.levelled else None
+        return cls(calibration.fields, air, network.crs, network.xy, kept, calibration.by_year)
 
     @cached_property
     def predict(self) -> Predictor:
@@ -147,10 +156,17 @@ def bundled_source() -> WeatherSource:
 
 
 def weather_source(
-    records: Records, years: Years, stations: Stations, timezone: Timezone, step: Step
+    records: Records,
+    years: Years,
+    stations: Stations,
+    timezone: Timezone,
+    step: Step,
+    level: Years = None,
 ) -> WeatherSource:
     usual_years = years is None or parse_years(years) == datasets._YEARS
-    if is_bundled(records) and usual_years and stations is None and utc_offset(timezone) == sun.KST:
+    usual_records = is_bundled(records) and stations is None and utc_offset(timezone) == sun.KST
+    if usual_records and usual_years and level is None:
         own_names.check_all_met()
+        warn_of_parting_years(bundled_source().by_year)
         return bundled_source()
-    return WeatherSource.fit(records, years, stations, timezone, step)
+    return WeatherSource.fit(records, years, stations, timezone, step, level)

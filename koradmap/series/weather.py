@@ -39,6 +39,7 @@ def weather_at(
     timezone: Timezone = KOREA,
     layer_crs: Any = None,
     columns: Mapping[str, str] | None = None,
+    level: Years = None,
 ) -> pd.DataFrame:
     """Give the days or hours of one place or of many, kriged from the stations.
 
@@ -56,7 +57,7 @@ def weather_at(
         Hours are kriged from hourly records, and made from daily ones.
     dem : path, list of paths or "auto", optional
         Heights for the places that have none.
-    stations, timezone, layer_crs : optional
+    stations, timezone, layer_crs, level : optional
         As in `make_maps`.
     columns : dict, optional
         The meaning of other headers in any of the tables, as in `read`: `{"Y": "lat"}`.
@@ -67,7 +68,7 @@ def weather_at(
         A records table with one `station` for each place: `ghi` and its standard error `ghi_std`
         (MJ/m² in the period), and each weather column that the records allow. Hours also have `dni`
         and `dhi` in that unit, and `made`, which is true if they are made from days. Last come
-        `lat`, `lon`, `elevation` and `elevation_source`.
+        `lat`, `lon`, `elevation` and `elevation_source`. `attrs["level"]` has the level's years.
 
     Examples
     --------
@@ -78,7 +79,7 @@ def weather_at(
     check_choice("step", step, ["daily", "hourly"])
     with naming(columns):
         places = _located(lat, lon, elevation, sites, dem, layer_crs)
-        source = weather_source(records, years, stations, timezone, step)
+        source = weather_source(records, years, stations, timezone, step, level)
     warn_of_missing_days(source.radiation)
     if step == "hourly":
         return _tabulated(source, places, 24 * len(source.dates), True, Weather.in_hours)
@@ -99,6 +100,7 @@ def typical_year(
     timezone: Timezone = KOREA,
     layer_crs: Any = None,
     columns: Mapping[str, str] | None = None,
+    level: Years = None,
 ) -> pd.DataFrame:
     """Give a typical year: twelve real months, chosen by the Finkelstein-Schafer method.
 
@@ -106,7 +108,7 @@ def typical_year(
     ----------
     lat, lon, records, years, elevation, sites, step, dem, stations, timezone : optional
         As in `weather_at`.
-    layer_crs, columns : optional
+    layer_crs, columns, level : optional
         Likewise.
 
     Returns
@@ -124,7 +126,7 @@ def typical_year(
     check_choice("step", step, ["daily", "hourly"])
     with naming(columns):
         places = _located(lat, lon, elevation, sites, dem, layer_crs)
-        source = weather_source(records, years, stations, timezone, step)
+        source = weather_source(records, years, stations, timezone, step, level)
     hourly = step == "hourly"
     rows = len(NOMINAL_YEAR) * (24 if hourly else 1)
     return _tabulated(source, places, rows, False, lambda weather: typical(weather, hourly))
@@ -174,4 +176,6 @@ def _tabulated(
         name: np.repeat(places[name].to_numpy(), rows) for name in ("lat", "lon", "elevation")
     }
     table["elevation_source"] = pd.Categorical(places["elevation_source"]).repeat(rows)
-    return pd.DataFrame(table, copy=False)
+    result = pd.DataFrame(table, copy=False)
+    result.attrs["level"] = source.level
+    return result

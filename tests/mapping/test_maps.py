@@ -157,7 +157,7 @@ def test_a_region_is_a_cut_of_the_national_map(bundled, maps):
 @pytest.mark.parametrize(
     ("change", "arguments", "message"),
     [
-        (lambda r: r.drop(columns="sunshine"), [], "no sunshine"),
+        (lambda r: r.drop(columns=["sunshine", "ghi"]), [], "no sunshine"),
         (lambda r: r.replace({"station": {108: 9999}}), [], "station 9999"),
         (lambda r: r[r["station"] < 94], [], "Too few stations"),
         (lambda r: r[r["time"].dt.day < 7], [], "Too few stations"),
