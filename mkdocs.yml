@@ -33,6 +33,7 @@ nav:
   - records.md
   - Your own tables: tables.md
   - accuracy.md
+  - normals.md
   - models.md
   - performance.md
   - python.md

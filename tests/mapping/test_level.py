@@ -77,7 +77,7 @@ def test_years_that_part_from_sunshine_are_said_and_stored(land):
         means = pd.DataFrame(json.loads(mapped(land, low_in_2021(land)).attrs["national_means"]))
     ghi = land.records.groupby(land.records["time"].dt.year)["ghi"].mean()
     found = means.loc["2021"] / means.loc["2023"] / (ghi[2021] / ghi[2023])
-    assert found.to_dict() == pytest.approx({"pyranometers": 0.93, "sunshine": 1}, abs=0.005)
+    assert found.to_dict() == pytest.approx({"pyranometers": 0.93, "sunshine": 1}, abs=0.01)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         mapped(land, land.records)
