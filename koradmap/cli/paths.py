@@ -117,9 +117,9 @@ def _files(path: Path, kind: str | None) -> list[Path]:
     if kind == "layer":
         return layer_parts(path)
     if kind == "rasters":
-        from koradmap.formats.rasters import raster_files
+        from koradmap.formats.stack_files import candidate_files
 
-        return raster_files(path)
+        return candidate_files(path)
     if kind == "maps" and not (path / "zarr.json").exists():
         return list(path.glob("*.nc"))
     return [path, *path.rglob("*")]

@@ -207,7 +207,7 @@ def sheet_paths(given: list[str]) -> list[str]:
     for path in map(Path, given):
         if not path.exists():
             raise InputError(f"There is no file {path}. Check the path.")
-        for file in map(Path.resolve, raster_files(path)):
+        for file in map(Path.resolve, _raster_files(path)):
             guard.reading(file)
             found += _sheets_in_zip(file) if zipfile.is_zipfile(file) else [str(file)]
     if not found:
@@ -215,7 +215,7 @@ def sheet_paths(given: list[str]) -> list[str]:
     return found
 
 
-def raster_files(path: Path) -> list[Path]:
+def _raster_files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     return sorted(file for file in path.rglob("*") if _is_sheet(file.name, ".zip"))

@@ -17,8 +17,9 @@ from koradmap.errors import InputError, warn
 from koradmap.formats.coordinates import unproject
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import warped
-from koradmap.formats.stacks import Stack, StackInput, open_stack
+from koradmap.formats.stacks import Stack
 from koradmap.quality.network import Network
+from koradmap.readers.covariates import StackInput, opened_stack
 
 Covariates = StackInput | Iterable[StackInput]
 MARGIN_M = 150_000  # around the stations
@@ -59,11 +60,11 @@ def read_covariates(given: Covariates, network: Network, layer_crs: Any) -> list
 
 def _readings(source: StackInput, network: Network, hint: CrsHint) -> list[Term]:
     """As it is and as clearness; each of them sharp and smoothed."""
-    stack = open_stack(source, hint)
-    by_month = stack.layers_for(network.months)
-    distinct = list(dict.fromkeys(by_month))
+    with opened_stack(source, hint, network.utc_offset) as stack:
+        by_month = stack.layers_for(network.months)
+        distinct = list(dict.fromkeys(by_month))
+        layers, grid = _around(network, stack, distinct)
     layer_of = np.array([distinct.index(members) for members in by_month])
-    layers, grid = _around(network, stack, distinct)
     right, down = (place.astype(int) for place in ~grid @ network.xy.T)
     reached = np.isfinite(layers[:, down, right]).any(axis=0)
     if not reached.any():
@@ -94,11 +95,12 @@ def _around(network: Network, stack: Stack, groups: list[tuple[int, ...]]) -> tu
     grid = Affine(cell, 0, west, 0, -cell, north)
     shape = int((north - south) / cell) + 1, int((east - west) / cell) + 1
     layers = np.full((len(groups), *shape), np.nan, "float32")
-    mean_of, its_grid = stack.within(network.crs, (west, south, east, north))
+    cells, its_grid = stack.window(network.crs, (west, south, east, north))
     source, target = (stack.crs, its_grid), (network.crs, grid)
     for at, members in enumerate(groups):
         if members:
-            layers[at] = warped(mean_of(members), source, target, shape, Resampling.bilinear)
+            mean = stack.mean(members, cells)
+            layers[at] = warped(mean, source, target, shape, Resampling.bilinear)
     return layers, grid
 
 

@@ -100,6 +100,20 @@ def test_a_covariate_in_any_form(land):
         km.make_maps(years=2022, covariate="normals.tif")
 
 
+def test_a_table_of_points_halves_the_error_on_an_island_too(land):
+    points = satellite().to_series().unstack("time")
+    points.set_axis(MONTHS.strftime("%Y-%m"), axis=1).to_csv("points.csv")
+    helped = km.make_maps(**land, covariate="points.csv")
+    assert island_error(helped) < island_error(km.make_maps(**land)) / 2
+
+
+def test_one_month_changes_that_month_alone(land):
+    without, helped = km.make_maps(**land), km.make_maps(**land, covariate=satellite()[6])
+    change = abs(helped["ghi"] / without["ghi"] - 1).mean(["y", "x"]).to_numpy()
+    assert change[6] > 0.05
+    assert np.delete(change, 6).max() < 0.01
+
+
 def test_a_covariate_that_reaches_few_stations_gets_a_warning(land):
     with pytest.warns(km.KoradmapWarning, match="values at only"):
         km.make_maps(**land, covariate=satellite().sel(lon=slice(7, 9.3)))

@@ -1,0 +1,124 @@
+"""The time that a raster's layer stands for, from its time axis or its name."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from koradmap.errors import InputError, listed, warn
+
+When = np.datetime64 | int | None  # a date; a calendar month from 1 to 12; or unknown
+
+MONTH_NAMES = (
+    *("jan(?:uary)?", "feb(?:ruary)?", "mar(?:ch)?", "apr(?:il)?", "may", "june?", "july?"),
+    *("aug(?:ust)?", "sep(?:t|tember)?", "oct(?:ober)?", "nov(?:ember)?", "dec(?:ember)?"),
+)
+_YEAR = r"(?<!\d)((?:19|20)\d\d)"
+_DAY_AND_TIME = r"(?:[-_./]?[0-3]\d(?:[T_]?(?:\d\d){1,3})?)?"
+_DATES = (
+    re.compile(rf"{_YEAR}[-_./]?(0[1-9]|1[0-2]){_DAY_AND_TIME}(?!\d)"),
+    re.compile(rf"{_YEAR} ?년 ?(0?[1-9]|1[0-2]) ?월"),
+    re.compile(rf"{_YEAR}[-_./] ?([1-9])(?![\da-zA-Z])"),
+)
+_STAMP = r"(?<!\d)((?:19|20)\d\d(?:[-.]?[01]\d(?:[-.]?[0-3]\d)?)?)(?!\d)"
+_SPAN = re.compile(rf"{_STAMP}년? ?(?:[-_~]|_?to_?) ?{_STAMP}")
+
+
+def when_named(label: str) -> When:
+    """A name such as normal_2012-2019_07 spans years, and so has no date."""
+    if _spans_months(label):
+        return _month_in_words(label)
+    dates = {_month(*found) for pattern in _DATES for found in pattern.findall(label)}
+    if len(dates) == 1:
+        return dates.pop()
+    month = _month_in_words(label)
+    if month:
+        if year := re.search(rf"{_YEAR}(?!\d)", label):
+            return _month(year[1], month)
+        if short := re.fullmatch(r"[A-Za-z]{3}-(\d\d)", label):  # as Excel rewrites 2020-01
+            return _month(pd.to_datetime(short[1], format="%y").year, month)
+    return month
+
+
+def whens_along(axis: xr.DataArray) -> list[When] | None:
+    """None if this coordinate holds no times."""
+    values = np.atleast_1d(axis.to_numpy())
+    is_of_time = re.search("time|date|month", str(axis.name).lower())
+    since = re.match(r"months since (\d{4})-(\d\d?)", str(axis.attrs.get("units")))
+    whens: list[Any]
+    if values.dtype.kind == "M":
+        whens = [None if np.isnat(one) else one for one in values.astype("datetime64[M]")]
+    elif hasattr(values[0], "month"):  # a model's own calendar, or pandas' periods
+        whens = [_month(one.year, one.month) for one in values]
+    elif since:
+        whens = list(_month(since[1], since[2]) + np.floor(values).astype("timedelta64[M]"))
+    elif str(axis.name).lower() == "month" and set(values) <= set(range(1, 13)):
+        whens = [int(one) for one in values]
+    elif is_of_time and "since" not in str(axis.attrs.get("units")):
+        whens = [when_named(text) for text in values.astype(str)]
+    else:
+        return None
+    if any(when is None for when in whens):
+        return None
+    if "climatology" in {*axis.attrs, *axis.encoding}:  # CF's normals, whose year means nothing
+        return [when if isinstance(when, int) else int(when.astype(int)) % 12 + 1 for when in whens]
+    return whens
+
+
+def completed(name: str, labels: Sequence[str], whens: list[When], *, ordered: bool) -> list[When]:
+    """Times of one kind for all layers. `ordered` layers are one file's, in its own order."""
+    if len({type(when) for when in whens}) > 1:
+        odd = [
+            at for at, when in zip(labels, whens, strict=True) if type(when) is not np.datetime64
+        ]
+        raise InputError(
+            f"In {name}, only some layers are dated. These are not: {listed(odd)}. Name them like "
+            "2022-01, or move them away."
+        )
+    if whens[0] is not None or len(whens) == 1:
+        return whens
+    numbers = [[int(digits) for digits in re.findall(r"\d+", label)][::-1] for label in labels]
+    counters = [place for place in zip(*numbers, strict=False) if len(set(place)) == 12]
+    for counter in counters if len(whens) == 12 else ():
+        if min(counter) <= 1 and max(counter) - min(counter) == 11:
+            warn(
+                f"{name} has twelve numbered layers without dates. They are taken for January "
+                f"({labels[np.argmin(counter)]}) to December ({labels[np.argmax(counter)]}). If "
+                "they are not, name each like 2022-07 or Jul."
+            )
+            return [number - min(counter) + 1 for number in counter]
+    are_years = any(min(counter) > 1900 for counter in counters)
+    if len(whens) == 12 and ordered and not are_years:
+        warn(
+            f"{name} has twelve layers without dates. They are taken for January to December, in "
+            "their order. If they are not, name each like 2022-07 or Jul."
+        )
+        return list(range(1, 13))
+    raise InputError(
+        f"{name} has {len(whens)} layers without dates ({listed(labels, 3)}). Give one, or twelve "
+        "for the calendar months, or name each band or file like 2022-01."
+    )
+
+
+def _month(year: int | str, month: int | str) -> np.datetime64:
+    return np.datetime64(f"{int(year):04}-{int(month):02}", "M")
+
+
+def _spans_months(label: str) -> bool:
+    """20220701-20220731 lies within one month, and 20220715_2030 ends in a time of day."""
+    if not (span := _SPAN.search(label)):
+        return False
+    start, end = (re.sub(r"\D", "", stamp) for stamp in span.groups())
+    return len(start) == len(end) and start[:6] != end[:6]
+
+
+def _month_in_words(label: str) -> int | None:
+    found = [
+        month
+        for month, name in enumerate(MONTH_NAMES, 1)
+        if re.search(rf"(?i)(?<![a-z]){name}(?![a-z])|(?<!\d)0?{month} ?월", label)
+    ]
+    return found[0] if len(found) == 1 else None

@@ -1,0 +1,166 @@
+"""The files of a covariate, loose or in folders and zips, and their layers."""
+
+import io
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, Literal
+
+import numpy as np
+import xarray as xr
+from rasterio.windows import Window
+
+from koradmap import guard
+from koradmap.arrays import Floats
+from koradmap.errors import InputError
+from koradmap.files import size_text
+from koradmap.formats import rasters
+from koradmap.formats.coordinates import parse_crs
+from koradmap.formats.sources import Source, load
+from koradmap.formats.stack_dates import when_named
+from koradmap.formats.stacks import Cells, Grid, Layer
+
+Form = Literal["raster", "netcdf", "table"]
+FORMS: dict[Form, tuple[str, ...]] = {  # of a folder's files, those of the first form are read
+    "raster": rasters.SUFFIXES,
+    "netcdf": (".nc", ".nc4"),
+    "table": (".csv", ".tsv", ".txt", ".xlsx", ".parquet"),
+}
+MOST_MEMBER_BYTES = 10**9  # a zip's member is unpacked into memory
+# Left to choose, xarray takes netCDF4, which cannot open a Hangul path on Windows.
+_ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"CDF\x05": "netcdf4"}
+
+
+@dataclass(frozen=True)
+class StackFile:
+    path: Path
+    form: Form
+    archive: zipfile.ZipFile | None = None
+    member: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.path}/{self.member}" if self.member else str(self.path)
+
+    @property
+    def stem(self) -> str:
+        return PurePosixPath(self.member or self.path.name).stem
+
+    def source(self) -> Source:
+        if self.archive is None:
+            return load(self.path)
+        if (size := self.archive.getinfo(self.member).file_size) > MOST_MEMBER_BYTES:
+            raise InputError(f"{self} unpacks to {size_text(size)}. Unpack it first.")
+        try:
+            return Source(str(self), self.archive.read(self.member))
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+            raise InputError(f"Cannot unpack {self} ({error}). Download it again.") from None
+
+
+def candidate_files(path: Path) -> list[Path]:
+    """All that may be opened. Tables count only in a folder without rasters."""
+    if not path.is_dir():
+        return [path]
+    files = [file for file in sorted(path.rglob("*")) if file.is_file()]
+    gridded = [file for file in files if _form_of(file.name) in ("raster", "netcdf")]
+    zips = [file for file in files if file.suffix.lower() == ".zip" and file.name[0] != "."]
+    return sorted(zips + (gridded or [file for file in files if _form_of(file.name)]))
+
+
+def stack_files(path: Path, held: ExitStack) -> list[StackFile]:
+    """Zips stay open for as long as `held` does."""
+    if not path.exists():
+        raise InputError(f"There is no file {path}. Check the path.")
+    found = []
+    for file in candidate_files(path):
+        guard.reading(file)
+        form = _form_of(file.name)
+        if file != path and form:  # a month of scenes is too many files to look into
+            found.append(StackFile(file, form))
+        elif (head := _head(file)) in _ENGINES:
+            found.append(StackFile(file, "netcdf"))
+        elif head.startswith(b"PK") and file.suffix.lower() != ".xlsx":
+            found += _members(file, held)
+        else:
+            found.append(StackFile(file, form or "raster"))
+    if not found:
+        raise InputError(f"{path} holds no GeoTIFF, NetCDF or table of points. Check the path.")
+    return found
+
+
+@contextmanager
+def opened_netcdf(file: StackFile) -> Iterator[xr.Dataset]:
+    packed = file.source().data if file.archive else None
+    engine = _ENGINES.get(_head(file.path) if packed is None else packed[:4])
+    fault = InputError(f"{file} is damaged, or is no NetCDF file. Download or export it again.")
+    if engine is None:
+        raise fault
+    if engine == "netcdf4" and (packed or engine not in xr.backends.list_engines()):
+        raise InputError(f"{file} is in the CDF-5 format. Convert it with: nccopy -k nc4")
+    for decode_times in (True, False):  # "months since" is beyond xarray
+        content: Path | IO[bytes] = file.path if packed is None else io.BytesIO(packed)
+        how: dict[str, Any] = {"decode_times": decode_times, "decode_timedelta": False}
+        try:
+            dataset = xr.open_dataset(content, engine=engine, decode_coords="all", **how)
+        except (OSError, ValueError, TypeError, IndexError):
+            continue
+        with dataset:
+            yield dataset
+        return
+    raise fault
+
+
+def band_layers(file: StackFile) -> list[Layer]:
+    """Of a GeoTIFF, or anything else that GDAL reads."""
+    whole = file.path.resolve()
+    path = f"/vsizip/{{{whole.as_posix()}}}/{file.member}" if file.member else str(whole)
+    with rasters.opened_raster(path) as raster, warnings.catch_warnings(action="ignore"):
+        place, texts = raster.transform, raster.descriptions
+        if place.is_identity or place.b or place.d:
+            raise InputError(
+                f"{file} is not on an upright, georeferenced grid. Straighten it with gdalwarp."
+            )
+        x = place.c + place.a * (np.arange(raster.width) + 0.5)
+        y = place.f + place.e * (np.arange(raster.height) + 0.5)
+        grid = Grid(x, y, parse_crs(raster.crs.to_wkt()) if raster.crs else None)
+    layers = []
+    for band, text in enumerate(texts, 1):
+        label, when = text or f"band {band}", when_named(text or "")
+        if len(texts) == 1:
+            label, when = file.stem, when_named(file.stem) if when is None else when
+        layers.append(Layer(label, grid, partial(_band, path, band), when))
+    return layers
+
+
+def _band(path: str, band: int, cells: Cells) -> Floats:
+    with rasters.opened_raster(path) as raster:
+        window = Window.from_slices(*cells, height=raster.height, width=raster.width)
+        values = raster.read(band, window=window, masked=True, out_dtype="float64").filled(np.nan)
+        return values * raster.scales[band - 1] + raster.offsets[band - 1]
+
+
+def _form_of(name: str) -> Form | None:
+    path = PurePosixPath(name)
+    forms = (form for form, suffixes in FORMS.items() if path.suffix.lower() in suffixes)
+    return None if path.name.startswith((".", "~$")) else next(forms, None)
+
+
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(4)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def _members(path: Path, held: ExitStack) -> list[StackFile]:
+    try:
+        archive = held.enter_context(zipfile.ZipFile(path))
+    except zipfile.BadZipFile:
+        raise InputError(f"{path} is cut short or damaged. Download it again.") from None
+    names = sorted(archive.namelist())
+    return [StackFile(path, form, archive, name) for name in names if (form := _form_of(name))]

@@ -1,0 +1,111 @@
+"""A table of points with a column for each month, as KIER publishes its grids, as layers."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from koradmap.arrays import Floats, Ints
+from koradmap.errors import InputError, listed, plural, warn
+from koradmap.formats import coordinates
+from koradmap.formats.sources import Source
+from koradmap.formats.stack_dates import MONTH_NAMES, When, when_named
+from koradmap.formats.stacks import Cells, Grid, Layer
+from koradmap.formats.tables import Table
+from koradmap.readers import units
+from koradmap.readers.columns import Column, Kind
+from koradmap.readers.matching import Matched, remedy
+from koradmap.readers.positions import DEGREES, with_positions
+from koradmap.readers.replies import any_tables
+
+FEWEST_POINTS = 4
+MOST_CELLS_ACROSS = 1500
+_MONTHS = rf".*(19|20)\d\d[년/]?\d.* .*\d월.* ({'|'.join(MONTH_NAMES)})\d*"
+POINTS = Kind(
+    (*DEGREES, Column("ghi", f"{_MONTHS} > ghi .*일사량", units.RADIATION)),
+    needs=(("lat",), ("lon",), ("ghi",)),
+    expected="lat, lon and a column for each month, named like 2022-01. Name other headers as in "
+    '`km.read(columns={"HEADER": "lat"})`.',
+    keys=("lat", "lon"),
+)
+
+
+@dataclass(frozen=True)
+class _Points:
+    lat: Floats
+    lon: Floats
+    columns: dict[str, Floats]
+
+
+def point_layers(name: str, sources: Iterable[Source]) -> list[Layer]:
+    """Each cell takes the nearest point, and has no value beyond the points' own spacing."""
+    tables = [_points(table) for one in sources for table in any_tables(one, POINTS.layout)]
+    if not tables:
+        raise InputError(f"{name} holds no table. Export it again.")
+    crs = coordinates.metric_crs(tables[0].lat, tables[0].lon)
+    trees = [KDTree(coordinates.project(crs, table.lat, table.lon)) for table in tables]
+    spacings = [_spacing(name, tree.data) for tree in trees]
+    low = np.min([tree.mins for tree in trees], axis=0) - max(spacings)
+    high = np.max([tree.maxes for tree in trees], axis=0) + max(spacings)
+    cell = max(min(spacings) / 2, (high - low).max() / MOST_CELLS_ACROSS)
+    grid = Grid(np.arange(low[0], high[0], cell), np.arange(high[1], low[1], -cell), crs)
+    centres = np.stack(np.meshgrid(grid.x, grid.y), axis=-1)
+    layers = []
+    for table, tree, spacing in zip(tables, trees, spacings, strict=True):
+        nearest = tree.query(centres, distance_upper_bound=max(spacing, cell))[1]
+        for header, values in table.columns.items():
+            layers.append(Layer(header, grid, partial(_cells, values, nearest), when_named(header)))
+    return layers
+
+
+def _cells(values: Floats, nearest: Ints, cells: Cells) -> Floats:
+    """A cell with no point near it has the index after the last."""
+    return np.append(values, np.nan)[nearest[cells]]
+
+
+def _spacing(name: str, xy: Floats) -> float:
+    places = np.unique(xy, axis=0)
+    if len(places) < FEWEST_POINTS:
+        raise InputError(f"{name} has only {plural(len(places), 'point')}. Give a whole grid.")
+    if len(places) < len(xy):
+        raise InputError(
+            f"In {name}, {len(xy) - len(places):,} of the rows repeat another's position. Give "
+            "each point one row, with all the decimals of its latitude and longitude."
+        )
+    return float(np.median(KDTree(places).query(places, k=2)[0][:, 1]))
+
+
+def _points(table: Table) -> _Points:
+    matched = Matched(table, POINTS)
+    place = with_positions(matched, ("lat", "lon"))
+    headers = matched.headers("ghi")
+    _check_months(table.name, {header: when_named(header) for header in headers})
+    columns = matched.as_written(headers)  # a covariate's unit does not matter
+    matched.used |= dict.fromkeys(headers, "ghi")
+    matched.say()
+    placed = np.isfinite(place["lat"] + place["lon"])
+    if not placed.any():
+        raise InputError(f"{table.name} has no rows with a position. Export it again.")
+    if not placed.all():
+        first = table.cells.index[placed.argmin()]
+        warn(
+            f"{table.name}: left out for want of a position: {plural((~placed).sum(), 'row')}, "
+            f"first at {table.counted_in} {first}."
+        )
+    lat, lon = place["lat"][placed], place["lon"][placed]
+    if fault := coordinates.degrees_fault(lat, lon):
+        raise InputError(f"The points of {table.name} are no places: {fault}.")
+    return _Points(lat, lon, {header: values[placed] for header, values in columns.items()})
+
+
+def _check_months(name: str, whens: dict[str, When]) -> None:
+    """Two columns for one month are two quantities, whose mean is neither."""
+    counts = Counter(map(str, whens.values()))
+    if rivals := [header for header, when in whens.items() if counts[str(when)] > 1]:
+        raise InputError(
+            f"{name} has several columns for the same time: {listed(rivals)}. Leave out those "
+            f"that are not meant, as in {remedy(rivals[-1], 'none')}."
+        )
