@@ -27,6 +27,7 @@ nav:
   - 한국어: README.ko.md
   - atlas.md
   - maps.md
+  - covariates.md
   - weather.md
   - siting.md
   - land.md
