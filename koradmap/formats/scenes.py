@@ -64,7 +64,8 @@ class Scenes(Stack):
             possible += weight * self._above_air(day.date, lat)
             seen += day.seen
         month = np.array(self.layers[members[0]].when, "datetime64[M]")
-        dates = np.arange(month, month + np.timedelta64(1, "M"), dtype="datetime64[D]")
+        first, after = (month + np.arange(2).astype("timedelta64[M]")).astype("datetime64[D]")
+        dates = np.arange(first, after)
         share = np.median(seen[seen > 0]) / len(dates) if seen.any() else 0
         (warn if share < WHOLE_DAY else note)(
             f"{self.name}, {month}: {plural(len(members), 'scene')}, with values for {share:.1%} "

@@ -84,9 +84,10 @@ def completed(name: str, labels: Sequence[str], whens: list[When], *, ordered: b
     counters = [place for place in zip(*numbers, strict=False) if len(set(place)) == 12]
     for counter in counters if len(whens) == 12 else ():
         if min(counter) <= 1 and max(counter) - min(counter) == 11:
+            january, december = (labels[counter.index(end(counter))] for end in (min, max))
             warn(
                 f"{name} has twelve numbered layers without dates. They are taken for January "
-                f"({labels[np.argmin(counter)]}) to December ({labels[np.argmax(counter)]}). If "
+                f"({january}) to December ({december}). If "
                 "they are not, name each like 2022-07 or Jul."
             )
             return [number - min(counter) + 1 for number in counter]
