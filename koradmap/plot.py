@@ -1,8 +1,8 @@
-"""Plots. Each takes an optional `ax` and returns the matplotlib axes that it drew on."""
+"""Plots. Most take an optional `ax` and return the matplotlib axes that they drew on."""
 
 from koradmap.plots.charts import comparison, forecast, horizon, output
 from koradmap.plots.diagnostics import station, validation, variogram
-from koradmap.plots.maps import interactive, months, radiation
+from koradmap.plots.maps import interactive, months, radiation, sheet
 
 __all__ = [
     "comparison",
@@ -12,6 +12,7 @@ __all__ = [
     "months",
     "output",
     "radiation",
+    "sheet",
     "station",
     "validation",
     "variogram",

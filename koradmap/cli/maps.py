@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _MAP_FILES = (
     *("radiation.nc", "radiation.zarr", "monthly.nc"),
-    *("stations.gpkg", "validation.csv", "report.html"),
+    *("stations.gpkg", "validation.csv", "report.html", "sheet.pdf", "sheet.png"),
     *geotiffs(["ghi", "ghi_std"], [*PERIODS, "[12]???-[01]?"]),
 )
 _SCORE_LABELS = {
@@ -63,6 +63,13 @@ def make(
     layer_crs: o.LayerCrs = None,
     layer: o.Layer = None,
     language: o.Language = None,
+    sheet: Annotated[
+        str,
+        Option(
+            metavar="shared|each|none",
+            help="The sheet of the months: on one colour scale, on one each, or no sheet.",
+        ),
+    ] = "shared",
 ) -> None:
     """Make radiation maps, validate them, and write a report.
 
@@ -79,10 +86,11 @@ def make(
     from koradmap.mapping.maps import Extent, lazy_maps, stations_and_land
     from koradmap.readers.reading import described
 
+    check_choice("sheet", sheet, ["shared", "each", "none"])
     if zarr:
         import_extra("zarr", "zarr")
     records = source.records()
-    contents = folder.Contents(every_month, zarr, not no_validate, chosen_language(language))
+    contents = folder.Contents(every_month, zarr, not no_validate, chosen_language(language), sheet)
     stations, land = stations_and_land(source.stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, source.timezone)
     calibrator = Calibrator.of(network, **how.arguments, layer_crs=layer_crs)

@@ -37,6 +37,7 @@ class Contents:
     zarr: bool
     validation: bool
     language: str
+    sheet: str = "shared"
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def write_folder(
         )
         tables.write_draft(stations, drafts / "stations.gpkg", folder / "stations.gpkg")
         if monthly is not None:
-            results = Results(monthly, calibration, land, stations, faults, table)
+            results = Results(monthly, calibration, land, stations, faults, table, contents.sheet)
             headline = write_report(results, drafts, contents.language)
             warn_of_gaps(drafts, folder)
         return Written(sorted(path.name for path in drafts.iterdir()), headline, table)

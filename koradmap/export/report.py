@@ -3,7 +3,6 @@
 import json
 import re
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,11 @@ import numpy as np
 import pandas as pd
 import rasterio
 import xarray as xr
+from matplotlib.figure import Figure
+from rasterio.enums import Resampling
 from rasterio.transform import Affine
 
+from koradmap import citations
 from koradmap.arrays import Floats, thread_pool
 from koradmap.export.geotiff import PERIODS
 from koradmap.export.templating import render
@@ -24,10 +26,14 @@ from koradmap.mapping import dataset
 from koradmap.mapping.calibration import Calibration
 from koradmap.mapping.units import unit_of
 from koradmap.mapping.validation import validation_scores
-from koradmap.plots import colours, pictures
+from koradmap.plots import colours, pictures, sheets
+from koradmap.plots.cartography import Raster
+from koradmap.plots.legends import Setting
+from koradmap.plots.scales import LEAST_ERRORS, WIDENED, Scale, typical_error
 from koradmap.records.schema import MJ_PER_KWH
 
 MOST_PIXELS = 800
+SHEET_PIXELS = 1200  # the year's map, at 300 dpi
 _RAMPS = {"ghi": colours.RADIATION, "ghi_std": colours.ERROR}
 
 
@@ -39,6 +45,7 @@ class Results:
     stations: gpd.GeoDataFrame
     findings: pd.DataFrame
     validation: pd.DataFrame | None
+    sheet: str  # one of sheets.SCALES, or "none"
 
 
 def write_report(results: Results, folder: Path, language: str) -> dict[str, Any]:
@@ -47,12 +54,17 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
     periods = {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
     names = [f"{kind}_{key}" for kind in _RAMPS for key in periods]
     with thread_pool() as pool:
-        drawn = dict(zip(names, pool.map(partial(_drawn, folder), names), strict=True))
-    rasters = {name: values for name, (values, _) in drawn.items()}
-    layers = {name: picture for name, (_, picture) in drawn.items()}
+        read = pool.map(lambda name: _read(folder / f"{name}.tif", MOST_PIXELS), names)
+        rasters = dict(zip(names, read, strict=True))
+    errors = {key: typical_error(rasters[f"ghi_std_{key}"]) for key in periods}
+    layers = {
+        f"{kind}_{key}": _picture(rasters[f"{kind}_{key}"], kind, errors[key])
+        for kind in _RAMPS
+        for key in periods
+    }
     height, width = next(iter(rasters.values())).shape
     crs, transform = dataset.georeference(maps)
-    transform = transform @ Affine.scale(maps.sizes["x"] / width, maps.sizes["y"] / height)
+    transform = _coarsened(transform, maps, (height, width))
     lead = list(periods)[-1]
     headline = {
         "period": periods[lead],
@@ -76,9 +88,10 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
             kind: colours.shades(ramp, pictures.LEVELS).tolist() for kind, ramp in _RAMPS.items()
         },
         ramps=_RAMPS,
-        months=_twelve(
-            {name: rasters[f"ghi_{key}"] for key, name in periods.items() if key != "annual"}
-        ),
+        widened=translator(language)(WIDENED, count=LEAST_ERRORS),
+        sheet=None if results.sheet == "none" else _sheet(results, folder, language, errors),
+        citation=citations.SOFTWARE,
+        papers=citations.PAPERS,
         outlines=pictures.outlines(results.land.geometry.array, transform),
         stations=stations.assign(column=column, row=row).to_dict("records"),
         regions=_regions(results.land, rasters, lead, transform),
@@ -104,26 +117,36 @@ def _translated(findings: pd.DataFrame, language: str) -> pd.DataFrame:
     return findings.assign(**texts.map(phrase_by_phrase))
 
 
-def _drawn(folder: Path, name: str) -> tuple[Floats, dict[str, Any]]:
-    """A GeoTIFF's values at the page's size, and their picture."""
-    with rasterio.open(folder / f"{name}.tif") as raster:
-        shrink = max(max(raster.shape) / MOST_PIXELS, 1)
+def _read(path: Path, most_pixels: int, resampling: Resampling = Resampling.nearest) -> Floats:
+    with rasterio.open(path) as raster:
+        shrink = max(max(raster.shape) / most_pixels, 1)
         shape = tuple(max(round(side / shrink), 1) for side in raster.shape)
-        values = raster.read(1, out_shape=shape)
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    image = pictures.png(values, low, high, _RAMPS[name.rpartition("_")[0]])
-    return values, {"low": low, "high": high, "image": image}
+        return raster.read(1, out_shape=shape, resampling=resampling)
 
 
-def _twelve(months: dict[str, Floats]) -> dict[str, Any]:
-    """Small pictures on one scale."""
-    low = min(float(np.nanmin(values)) for values in months.values())
-    high = max(float(np.nanmax(values)) for values in months.values())
-    images = []
-    for name, values in months.items():
-        small = values[::2, ::2] if max(values.shape) > MOST_PIXELS / 2 else values
-        images.append((name, np.nanmean(values), pictures.png(small, low, high, colours.RADIATION)))
-    return {"low": low, "high": high, "images": images}
+def _coarsened(transform: Affine, maps: xr.Dataset, shape: tuple[int, ...]) -> Affine:
+    return transform @ Affine.scale(maps.sizes["x"] / shape[1], maps.sizes["y"] / shape[0])
+
+
+def _picture(values: Floats, kind: str, error: float | None) -> dict[str, Any]:
+    scale = Scale.of(values, error if kind == "ghi" else None)
+    image = pictures.png(values, scale.low, scale.high, _RAMPS[kind])
+    return {"low": scale.low, "high": scale.high, "widened": scale.widened, "image": image}
+
+
+def _sheet(results: Results, folder: Path, language: str, errors: dict[str, float | None]) -> str:
+    """Writes the sheet's files, and returns its picture as a data URL."""
+    transform, panels = dataset.georeference(results.maps)[1], {}
+    for key, error in errors.items():
+        # Averaging keeps an islet that the nearest cell would miss.
+        values = _read(folder / f"ghi_{key}.tif", SHEET_PIXELS, Resampling.average)
+        raster = Raster(values, _coarsened(transform, results.maps, values.shape))
+        panels[sheets.YEAR if key == "annual" else int(key)] = sheets.Panel(raster, error)
+    setting = Setting.of(results.maps, language, land=results.land, stations=results.stations)
+    figure = sheets.draw_sheet(Figure(), panels, setting, results.sheet)
+    sheets.save(figure, folder / "sheet.pdf")
+    sheets.save(figure, folder / "sheet.png")
+    return pictures.data_url((folder / "sheet.png").read_bytes())
 
 
 def _regions(

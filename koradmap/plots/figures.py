@@ -30,6 +30,11 @@ def title(ax: Axes, text: str) -> None:
     ax.set_title(text, parse_math=False, fontfamily=_fonts())
 
 
+def lettering(points: float) -> dict[str, Any]:
+    """Properties for any other text that may be Hangul, or the user's."""
+    return {"fontsize": points, "parse_math": False, "fontfamily": _fonts()}
+
+
 def dated(ax: Axes) -> Axes:
     ax.xaxis.set_major_locator(locator := AutoDateLocator())
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))

@@ -8,22 +8,32 @@ import geopandas as gpd
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
-from rasterio.transform import array_bounds
+from matplotlib.colorbar import make_axes
+from matplotlib.figure import Figure
 
-from koradmap.errors import InputError, check_range, import_extra
+from koradmap.errors import InputError, check_choice, check_range, import_extra
 from koradmap.mapping import dataset
+from koradmap.mapping.areas import Boundary
 from koradmap.mapping.means import climatology
-from koradmap.mapping.units import ALL_UNITS
-from koradmap.plots import colours, pictures
-from koradmap.plots.figures import axes
+from koradmap.plots import colours, legends, pictures, sheets
+from koradmap.plots.cartography import Raster
+from koradmap.plots.figures import axes, lettering
+from koradmap.plots.legends import Setting
+from koradmap.plots.scales import Scale, typical_error
 from koradmap.records.schema import MEAN_DAYS
 
 
 def radiation(
-    maps: dataset.Maps, month: int | None = None, *, std: bool = False, ax: Axes | None = None
+    maps: dataset.Maps,
+    month: int | None = None,
+    *,
+    std: bool = False,
+    ax: Axes | None = None,
+    stations: gpd.GeoDataFrame | None = None,
+    boundary: Boundary = None,
+    language: str = "en",
 ) -> Axes:
-    """Draw one map, in its own unit.
+    """Draw one map, in its own unit. Its colours span at least six standard errors.
 
     Parameters
     ----------
@@ -36,6 +46,12 @@ def radiation(
         Draw the standard error.
     ax : Axes, optional
         Where to draw. The default is a new figure.
+    stations : GeoDataFrame, optional
+        Points to mark, such as `km.datasets.stations()` or the maps' stations.gpkg.
+    boundary : path or GeoDataFrame, optional
+        The coast and borders, for maps that were made with one. Without it, the cells are outlined.
+    language : {"en", "ko"}
+        Of the lettering.
 
     Returns
     -------
@@ -47,27 +63,87 @@ def radiation(
     >>> km.plot.radiation(maps, month=5).get_title()
     'May'
     """
-    ax, title = axes(ax, (7, 6)), calendar.month_name[month or 0] if month in range(13) else ""
     if isinstance(maps, xr.Dataset) and dataset.step_of(maps) in ("daily", "hourly"):
-        layer, title = _selected(dataset.checked(maps), month, std)
+        means = dataset.checked(maps)
+        layer, title = _selected(means, month, std)
+        single = means.sizes["time"] == 1 and not std
+        error = typical_error(means["ghi_std"].to_numpy()) if single else None
+        described = means.isel(time=0)  # the title has the dates
     else:
-        layer = _layer(_means(maps), month, std)
-    low, high = np.nanquantile(layer, [0.001, 0.999])
-    image = _draw(ax, layer, colours.ERROR if std else colours.RADIATION, low, high)
-    ax.figure.colorbar(
-        image, ax=ax, shrink=0.7, label=("Standard error, " if std else "") + _unit(layer)
-    )
-    ax.set_title(title or "Annual mean")
+        means = _means(maps)
+        layer = _layer(means, month, std)
+        title = calendar.month_name[month] if month else "Annual mean"
+        error = None if std else _error(means, month)
+        described = _described(maps)
+    values = layer.to_numpy()
+    if np.isnan(values).all():
+        raise InputError("The maps have no value in that period. Select another.")
+    land = legends.land_of(means, values, boundary)
+    setting = Setting.of(described, language, land=land, stations=stations)
+    # Slopes have a few extreme cells, which would take most of the colours.
+    low, high = np.nanquantile(values, [0.001, 0.999])
+    scale, ramp = Scale.between(low, high, error), colours.ERROR if std else colours.RADIATION
+
+    ax = axes(ax, (6.3, 1.3 + 5.0 * setting.base.proportion))
+    raster = Raster(values, dataset.georeference(layer)[1])
+    panes = setting.base.draw(ax, raster, **legends.painting(scale, ramp))
+    bar = make_axes(ax, shrink=0.65, aspect=25, pad=0.03)[0]
+    legends.colour_bar(bar, scale, ramp, setting.quantity(std), lying=False)
+    ax.set_title(setting.translate(title), pad=17 if setting.subject else 6, **lettering(11))
+    above: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+    ax.annotate(setting.subject, (0.5, 1), (0, 5), ha="center", **above, **lettering(8))
+    notes = [setting.error_note([scale]), setting.mark_stations(panes), setting.credits]
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    text = legends.caption(notes, inches)
+    ax.set_xlabel(text, loc="left", ma="left", **lettering(legends.CAPTION_POINTS))
     return ax
 
 
-def months(maps: dataset.Maps) -> Any:
+def sheet(
+    maps: dataset.Maps,
+    *,
+    scale: str = "shared",
+    stations: gpd.GeoDataFrame | None = None,
+    boundary: Boundary = None,
+    language: str = "en",
+) -> Figure:
+    """Draw the year and its twelve months, on a sheet that fits A4.
+
+    Parameters
+    ----------
+    maps : Dataset or path
+        Monthly maps, their `climatology`, or the result of `terrain`.
+    scale : {"shared", "each"}
+        One colour scale, which shows the seasons, or one for each map, which shows its pattern.
+    stations, boundary, language : optional
+        As in `radiation`.
+
+    Returns
+    -------
+    Figure
+        Its `savefig` writes a PDF or a PNG.
+
+    Examples
+    --------
+    >>> km.plot.sheet(maps, scale="each", language="ko").axes[0].get_title().split()[0]
+    '연평균'
+    """
+    from matplotlib import pyplot
+
+    check_choice("scale", scale, sheets.SCALES)
+    panels, setting = _panels(maps, language, stations, boundary)
+    return sheets.draw_sheet(pyplot.figure(), panels, setting, scale)
+
+
+def months(maps: dataset.Maps, *, language: str = "en") -> Any:
     """Draw the twelve months on one scale.
 
     Parameters
     ----------
     maps : Dataset or path
         As in `radiation`.
+    language : {"en", "ko"}
+        Of the lettering.
 
     Returns
     -------
@@ -81,16 +157,18 @@ def months(maps: dataset.Maps) -> Any:
     """
     from matplotlib import pyplot
 
-    means = _means(maps)["ghi"].compute()
-    figure, grid = pyplot.subplots(3, 4, figsize=(10, 7), layout="constrained")
-    for ax, layer in zip(grid.flat, means, strict=True):
-        image = _draw(ax, layer, colours.RADIATION, float(means.min()), float(means.max()))
-        ax.set_title(
-            f"{calendar.month_abbr[int(layer['month'])]}  {float(layer.mean()):.1f}".replace(
-                "nan", "no map"
-            )
-        )
-    figure.colorbar(image, ax=grid, shrink=0.6, label=_unit(means))
+    panels, setting = _panels(maps, language)
+    panels.pop(sheets.YEAR, None)
+    scale = sheets.shared_scale(list(panels.values()))
+    size = 9, 1.4 + 6 * setting.base.proportion
+    figure, grid = pyplot.subplots(3, 4, figsize=size, layout="constrained")
+    for month, ax in enumerate(grid.flat, 1):
+        sheets.draw_month(ax, month, panels.get(month), setting, scale)
+    bar = make_axes(list(grid.flat), shrink=0.6, aspect=30, pad=0.02)[0]
+    legends.colour_bar(bar, scale, colours.RADIATION, setting.quantity(), lying=False)
+    figure.suptitle(setting.subject, **lettering(11))
+    text = legends.caption([setting.error_note([scale]), setting.credits], size[0])
+    figure.supxlabel(text, **lettering(legends.CAPTION_POINTS))
     return grid
 
 
@@ -123,7 +201,9 @@ def interactive(
     page = folium.Map(control_scale=True)
     image = pictures.png(warped, low, high, colours.RADIATION)
     folium.raster_layers.ImageOverlay(image, corners, opacity=0.75, name="Radiation").add_to(page)
-    folium.LinearColormap(colours.RADIATION, vmin=low, vmax=high, caption=_unit(layer)).add_to(page)
+    folium.LinearColormap(
+        colours.RADIATION, vmin=low, vmax=high, caption=legends.unit_label(layer)
+    ).add_to(page)
     if candidates is not None:
         shown = candidates[candidates.geometry.notna()]
         columns = shown.drop(columns=shown.geometry.name).astype(str)
@@ -156,6 +236,40 @@ def _means(maps: dataset.Maps) -> xr.Dataset:
     return maps if isinstance(maps, xr.Dataset) and "month" in maps.dims else climatology(maps)
 
 
+def _described(maps: dataset.Maps) -> xr.Dataset:
+    """Something with the maps' coordinates and attributes, and their years if they are known."""
+    if isinstance(maps, xr.Dataset) and "month" in maps.dims:
+        return maps
+    with dataset.opened(maps) as held:
+        return held.assign_coords(spatial_ref=held["spatial_ref"].compute())
+
+
+def _error(means: xr.Dataset, month: int | None) -> float | None:
+    name = "ghi_std" if month else "ghi_std_annual"
+    if name not in means:
+        return None
+    return typical_error((means[name].sel(month=month) if month else means[name]).to_numpy())
+
+
+def _panels(
+    maps: dataset.Maps,
+    language: str,
+    stations: gpd.GeoDataFrame | None = None,
+    boundary: Boundary = None,
+) -> tuple[dict[int, sheets.Panel], Setting]:
+    means = _means(maps)
+    means = means.assign(ghi=means["ghi"].compute())
+    mapped = means["month"][means["ghi"].notnull().any(["y", "x"])].to_numpy().tolist()
+    if not mapped:
+        raise InputError("The maps have no value. Select some land.")
+    transform, panels = dataset.georeference(means)[1], {}
+    for month in mapped + [None] * (len(mapped) == 12):
+        values = _layer(means, month, False).to_numpy()
+        panels[month or sheets.YEAR] = sheets.Panel(Raster(values, transform), _error(means, month))
+    land = legends.land_of(means, values, boundary)
+    return panels, Setting.of(_described(maps), language, land=land, stations=stations)
+
+
 def _layer(means: xr.Dataset, month: int | None, std: bool) -> xr.DataArray:
     name = "ghi_std" if std else "ghi"
     if name not in means:
@@ -177,22 +291,3 @@ def _layer(means: xr.Dataset, month: int | None, std: bool) -> xr.DataArray:
             "The maps lack that month, or a whole year. Choose a month that they have."
         )
     return layer
-
-
-def _draw(ax: Axes, layer: xr.DataArray, ramp: tuple[str, ...], low: float, high: float) -> Any:
-    crs, transform = dataset.georeference(layer)
-    west, south, east, north = array_bounds(*layer.shape, transform)
-    ax.set_axis_off()
-    return ax.imshow(
-        layer,
-        extent=(west, east, south, north),
-        cmap=LinearSegmentedColormap.from_list("koradmap", ramp),
-        vmin=low,
-        vmax=high,
-        interpolation="nearest",
-        aspect=1 / np.cos(np.radians((south + north) / 2)) if crs.is_geographic else 1,
-    )
-
-
-def _unit(layer: xr.DataArray) -> str:
-    return {unit.cf: unit.label for unit in ALL_UNITS}.get(layer.attrs.get("units", ""), "")

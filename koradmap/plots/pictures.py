@@ -32,7 +32,11 @@ def png(values: Floats, low: float, high: float, ramp: tuple[str, ...]) -> str:
     image.putpalette(shades(ramp, LEVELS).tobytes() + b"\xff\xff\xff")
     buffer = io.BytesIO()
     image.save(buffer, "PNG", transparency=LEVELS, compress_level=3)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return data_url(buffer.getvalue())
+
+
+def data_url(png_file: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png_file).decode()
 
 
 def outlines(shapes: Any, transform: Affine) -> str:

@@ -157,7 +157,7 @@ def test_the_report_in_a_browser(folder):
             )
         assert NAME in page.text_content("#sites")
         assert page.evaluate("window.ran") is None
-        assert page.locator(".months img").count() == 12
+        assert page.evaluate("document.getElementById('sheet').naturalWidth") > 2000
         assert page.locator("#regions tr").count() == 18
     assert not trouble
     assert [url for url in requests if not url.startswith("data:")] == [

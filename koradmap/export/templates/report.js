@@ -12,6 +12,7 @@ function show() {
   const layer = data.layers[`${kind}_${element("period").value}`];
   const [low, high] = element("legend").querySelectorAll("span");
   element("raster").src = layer.image;
+  element("widened").hidden = !layer.widened;
   low.textContent = layer.low.toFixed(2);
   high.textContent = layer.high.toFixed(2);
   element("legend").querySelector("i").style.background = `linear-gradient(to right, ${data.ramps[kind]})`;
