@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from dask.callbacks import Callback
 
-from koradmap import __version__
+from koradmap import __version__, citations
 from koradmap.arrays import one_blas_thread
 from koradmap.errors import check_choice
 from koradmap.files import PathLike, check_memory
@@ -245,6 +245,7 @@ def _attributes(
         "title": f"{_TITLES[options['step']]} global horizontal irradiation under an open horizon",
         "source": f"koradmap {__version__}: radiation from sunshine, kriged as clearness",
         "history": f"Made by koradmap {__version__}",
+        "references": citations.REFERENCES,
         "inputs": inputs,
         "options": json.dumps(options),
         "coefficients": json.dumps(as_json(model)),

@@ -155,7 +155,7 @@ class BaseMap:
         step = np.diff(locator.tick_values(0, max(east - west, north - south)))[0]
         lons = np.arange(np.floor(west / step), np.ceil(east / step) + 1) * step
         lats = np.arange(np.floor(south / step), np.ceil(north / step) + 1) * step
-        along_lon, along_lat = (np.linspace(*ends[[0, -1]], 40) for ends in (lons, lats))
+        along_lon, along_lat = (np.linspace(ends[0], ends[-1], 40) for ends in (lons, lats))
         meridians = [self._projected(np.full(40, lon), along_lat) for lon in lons]
         parallels = [self._projected(along_lon, np.full(40, lat)) for lat in lats]
         lines = LineCollection(meridians + parallels, colors=GRATICULE, lw=0.3, zorder=0.6)

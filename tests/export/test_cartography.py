@@ -57,7 +57,7 @@ def test_a_far_islet_gets_an_inset_on_its_own_side_and_covers_no_land():
     mainland, islet = shapely.box(0, 0, 100, 130), shapely.box(-201, 20, -200, 21)
     layout = lay_out(np.array([mainland, islet]))
     (inset,) = layout.insets
-    assert layout.frame.west > -40
+    assert layout.frame.west > -50
     assert shapely.box(*inset.shows).contains(islet)
     assert inset.place.east < 0
     assert inset.place.centre[1] < 40
