@@ -148,11 +148,11 @@ def _free(
     """The empty box of that size that is nearest to `wish`."""
     width, height = size
     edge_x, edge_y = width / 2 + frame.width / 200, height / 2 + frame.height / 200
-    x, y = np.meshgrid(
+    columns, rows = np.meshgrid(
         np.linspace(frame.west + edge_x, frame.east - edge_x, 30),
         np.linspace(frame.south + edge_y, frame.north - edge_y, 40),
     )
-    x, y = x.ravel(), y.ravel()
+    x, y = columns.ravel(), rows.ravel()
     boxes = shapely.box(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
     distance = np.hypot(x - wish[0], y - wish[1])
     distance[land.query(boxes, "intersects")[0]] = np.inf
