@@ -229,13 +229,15 @@ def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
     def spread(**given: Any) -> None:
         from koradmap.readers.own_names import naming
 
-        with guard.run(), naming(_own_names(given.get("columns") or ())):
+        with guard.run():
             check_paths(spread.__annotations__, given)
+            own_names = _own_names(given.get("columns") or ())
             gathered = {
                 name: group(**{field: given.pop(field) for field in group.__dataclass_fields__})
                 for name, group in groups.items()
             }
-            command(**gathered, **given)
+            with naming(own_names):
+                command(**gathered, **given)
 
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
     vars(spread)["__signature__"] = inspect.Signature(keywords)

@@ -296,4 +296,4 @@ def test_a_wrong_clock_and_cloud_in_percent_are_named():
 
 def test_the_input_is_never_written_over(run):
     HOURS[:24].to_csv("a.csv", index=False)
-    assert "also the input" in run("estimate", "a.csv", "--out", "a.csv", status=2).err
+    assert "also an input" in run("estimate", "a.csv", "--out", "a.csv", status=2).err
