@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 import koradmap as km
-from koradmap.power.chain import run_chain
-from koradmap.power.climate import Plants, climate_days, condensed
-from koradmap.power.daylight import Daylight
+from koradmap.power.chain import Plants
+from koradmap.power.climate import best_tilts, climate_days, condensed
 from koradmap.series.source import Weather
 
 SYSTEMS = {
@@ -48,10 +47,10 @@ def pvwatts(epw: Path, system: km.PVSystem, tilt: float) -> float:
     return model.Outputs.ac_annual / 1000
 
 
-def best_tilts(weather: Weather, epw: Path, system: km.PVSystem) -> dict[str, float]:
+def both_best_tilts(weather: Weather, epw: Path, system: km.PVSystem) -> dict[str, float]:
     """PVWatts' is the top of a parabola through three yields around ours."""
     climate = climate_days(weather.places, condensed(weather))
-    ours = Plants.of(climate, system).best_tilt().item()
+    ours = best_tilts(Plants.of(climate, system)).item()
     around = ours + np.array([-4, 0, 4])
     bend, slope, _ = np.polyfit(around, [pvwatts(epw, system, tilt) for tilt in around], 2)
     return {"best tilt": ours, "PVWatts' tilt": -slope / (2 * bend)}
@@ -68,11 +67,11 @@ def beside_sam(hours: pd.DataFrame, lat: float, lon: float) -> pd.DataFrame:
         km.export_epw(hours, epw := Path(scratch, "year.epw"))
         for name, options in SYSTEMS.items():
             system = km.PVSystem(**{"tilt": 30} | options, snow=False, calibration=0)
-            sky = Daylight.of(weather, system.air_temperature)
-            output = run_chain(sky, system, np.array([system.tilt * 1.0]), np.array([180.0]), 0)
-            ours, theirs = sky.by_day(output.ac).sum(), pvwatts(epw, system, system.tilt)
+            plant = Plants.of(weather, system)
+            output = plant.run(np.array([system.tilt * 1.0]))
+            ours, theirs = plant.sky.by_day(output.ac).sum(), pvwatts(epw, system, system.tilt)
             apart = 100 * (ours / theirs - 1)
             rows[name] = {"koradmap": ours, "PVWatts": theirs, "apart, %": apart}
             if name in ("one rack", "rows"):
-                rows[name] |= best_tilts(weather, epw, system)
+                rows[name] |= both_best_tilts(weather, epw, system)
     return pd.DataFrame.from_dict(rows, orient="index")

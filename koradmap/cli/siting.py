@@ -141,11 +141,17 @@ def search(
       koradmap search --boundary parcels.geojson --dem dem.tif --exclude lakes.gpkg --setback 50
     """
     from koradmap.export.search import land_table, write_search
-    from koradmap.siting.searching import Rules, find_patches
+    from koradmap.siting.limits import Limits
+    from koradmap.siting.searching import Where, find_patches
 
     with cluster(scheduler):
         patches, yields = find_patches(
-            region, boundary, maps, Rules(**land.arguments), by, system.built(), layer_crs, layer
+            Where(region, boundary, layer),
+            maps,
+            Limits(**land.arguments),
+            by=by,
+            system=system.built(),
+            layer_crs=layer_crs,
         )
     files = write_search(patches, yields, out)
     for row in land_table(patches.attrs["land_m2"]).itertuples():
@@ -209,7 +215,9 @@ def _in_words(site: dict[str, Any]) -> str:
             f"{calendar.month_name[month + 1]:9}"
             + "".join(f"{site[name][month]:10.2f}" for name in columns)
         )
-    shade = "under the DEM's horizon" if site["terrain"] else "under an open horizon"
+    shade = (
+        "on a level plane under the DEM's horizon" if site["terrain"] else "under an open horizon"
+    )
     summary = """
 Global radiation   {ghi_annual_kwh:,.0f} kWh/m² a year
   map error        ± {ghi_annual_std_kwh:.0f}

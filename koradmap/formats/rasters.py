@@ -96,6 +96,17 @@ class Mosaic:
         high = np.clip(np.floor([rows[1], columns[1]]) + 1, 0, self.shape).astype(int)
         return self.window(*low.tolist(), *(high - low).tolist())
 
+    def cropped_to(self, shapes: Any) -> Self:
+        """`shapes` is a GeoSeries in this CRS."""
+        window = self.over(shapes.total_bounds)
+        if not min(window.shape):
+            raise InputError(f"The land lies outside {self.name}. Give a raster that covers it.")
+        return window
+
+    @property
+    def cell_m(self) -> float:
+        return _cell_m(self)
+
     @property
     def bounds(self) -> Bounds:
         corners = np.array([[0, self.shape[1]], [0, self.shape[0]]])
@@ -231,7 +242,7 @@ def _is_sheet(name: str, *more: str) -> bool:
     return name.lower().endswith((*SUFFIXES, *more)) and not Path(name).name.startswith(".")
 
 
-def _cell_m(sheet: Sheet) -> float:
+def _cell_m(sheet: Sheet | Mosaic) -> float:
     metres = 111_000 if sheet.crs.is_geographic else sheet.crs.axis_info[0].unit_conversion_factor
     return float(np.sqrt(abs(sheet.transform.determinant))) * metres
 

@@ -5,10 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from rasterio.transform import Affine
 
+from koradmap.arrays import Ints
 from koradmap.errors import InputError, check_choice, listed
+from koradmap.formats.coordinates import transformer
 from koradmap.formats.datums import CrsHint
-from koradmap.formats.rasters import Mosaic, RasterInput, given_paths, sheet_paths
+from koradmap.formats.rasters import Mosaic, RasterInput, given_paths, sheet_paths, warped
 from koradmap.ground.dem import is_auto
 
 CLASSES = {
@@ -50,3 +53,14 @@ def open_cover(cover: RasterInput, hint: CrsHint, area: Any) -> Mosaic:
             "water)."
         )
     return found
+
+
+def classes_on(cover: Mosaic, grid: Mosaic, fineness: int) -> Ints:
+    """On another raster's cells, each parted `fineness` times each way. 0 where there is none."""
+    shape = grid.shape[0] * fineness, grid.shape[1] * fineness
+    part = cover.over(transformer(grid.crs, cover.crs).transform_bounds(*grid.bounds))
+    if not min(part.shape):
+        return np.zeros(shape, "uint8")
+    spots = grid.crs, grid.transform @ Affine.scale(1 / fineness)
+    classes = warped(part.read(0, 0, *part.shape), (part.crs, part.transform), spots, shape)
+    return np.nan_to_num(classes, copy=False).clip(0, 255).astype("uint8")

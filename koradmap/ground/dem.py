@@ -1,20 +1,24 @@
 """Elevation models: the user's own files, or the Copernicus tiles that an area needs."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
+import shapely
 from pyproj import Geod
 from rasterio.enums import Resampling
 
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed, warn
+from koradmap.formats.coordinates import transformer
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import Mosaic, RasterInput, given_paths, sheet_paths
 
 DemInput = RasterInput
 LOWEST, HIGHEST = -450, 9000  # metres: beyond these, a value is a mark for "no data"
 REACH_M, MOST_REACH_CELLS = 20_000, 1500  # of the horizon
+NEAR_HILLS_M = 2000  # most of the shade comes from within this
+COARSEST_M = 60
 
 
 @dataclass(frozen=True)
@@ -39,12 +43,25 @@ class Dem(Mosaic):
     def middle_steps(self) -> Floats:
         return self.steps(self.shape[0] / 2, self.shape[1] / 2)
 
-    def cropped_to(self, shapes: Any) -> Self:
-        """`shapes` is a GeoSeries in this CRS."""
-        window = self.over(shapes.total_bounds)
-        if not min(window.shape):
-            raise InputError(f"The area lies outside {self.name}. Give a DEM that covers it.")
-        return window
+    def warn_of_limits(self, lat: Floats, lon: Floats) -> None:
+        """Where it is too coarse for these places' slopes, or too small for their hills."""
+        if self.cell_m > COARSEST_M:
+            warn(
+                f"{self.name} has cells of {self.cell_m:,.0f} m, which smooth slopes and hills "
+                "away, so too much land passes and yields are too high. Use 30 m or finer, as "
+                "`dem='auto'` has."
+            )
+        if self.between_sheets == 0:  # fetched with a margin, and the rest is sea
+            return
+        right, down = ~self.transform @ transformer(4326, self.crs).transform(lon, lat)
+        around = np.exp(2j * np.pi * np.arange(8) / 8)[:, None] * NEAR_HILLS_M / self.cell_m
+        ring = shapely.points((right + around.real).ravel(), (down + around.imag).ravel())
+        sheets = shapely.STRtree(shapely.box(*self.spans[:, [1, 0, 3, 2]].T))
+        if len(np.unique(sheets.query(ring)[0])) < 0.95 * len(ring):
+            warn(
+                f"{self.name} ends within {NEAR_HILLS_M / 1000:g} km of the land. Hills beyond it "
+                "cast no shade, so yields may be up to 3% too high. Give it a wider margin."
+            )
 
     def reach(self, steps: Floats) -> int:
         """How far the horizon is searched, in cells."""

@@ -121,12 +121,13 @@ def beam(
 
 
 @_compiled
-def looked_up(tangents: Floats, table: Floats) -> Floats:
-    """The sum over the azimuths of `table`, (azimuths, whole degrees of the horizon)."""
+def looked_up(tangents: Floats, tables: Floats, chosen: Ints) -> Floats:
+    """The sum over the azimuths of each cell's `chosen` table, (azimuths, degrees of horizon)."""
     total = np.zeros(tangents.shape[1], np.float32)
     for azimuth in range(len(tangents)):
         for x in range(len(total)):
-            degrees = min(np.degrees(np.arctan(tangents[azimuth, x])), table.shape[1] - 1.001)
-            below, above = table[azimuth, int(degrees)], table[azimuth, int(degrees) + 1]
+            degrees = min(np.degrees(np.arctan(tangents[azimuth, x])), tables.shape[2] - 1.001)
+            below = tables[chosen[x], azimuth, int(degrees)]
+            above = tables[chosen[x], azimuth, int(degrees) + 1]
             total[x] += below + (above - below) * (degrees - int(degrees))
     return total

@@ -1,5 +1,6 @@
 """Radiation on the slopes of a DEM and under its shadows, one tile at a time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -56,7 +57,7 @@ class TerrainModel:
     albedo: float
     per_mj: float
     land: Any = None  # polygons in the DEM's CRS, outside which nothing is computed
-    pv_losses: Floats | None = None  # by azimuth and whole degree of the horizon
+    pv_left: Callable[[Floats, Floats, Floats], Floats] | None = None  # from horizons and rises
 
     @classmethod
     def of(cls, dem: Dem, maps: xr.Dataset, albedo: float, land: Any = None) -> "TerrainModel":
@@ -96,12 +97,11 @@ class TerrainModel:
             wanted = burn(inside, wanted.shape, window.transform, all_touched=True) > 0
         if not wanted.any():
             return np.broadcast_to(np.float32("nan"), (LAYERS, *wanted.shape))
-        return self.shaded(self.tile(rows, columns), wanted)
+        return self.shaded(self.tile(rows, columns), wanted, self.open_ghi(rows, columns))
 
-    def shaded(self, tile: Tile, wanted: Flags) -> Floats:
+    def shaded(self, tile: Tile, wanted: Flags, ghi: Floats) -> Floats:
         """(LAYERS, rows, columns), NaN where a cell is not wanted or has no data."""
         layers = np.full((LAYERS, *wanted.shape), np.nan, "float32")
-        ghi = self.open_ghi(tile.rows, tile.columns)
         wanted = wanted & np.isfinite(tile.heights + ghi[0])
         if not wanted.any():
             return layers
@@ -151,8 +151,8 @@ class TerrainModel:
             horizon.beam(tangents, east[row], north[row], suns[row], sloped[row], level[row])
             view[row] = horizon.sky_view(tangents, east[row], north[row])
             level_view[row] = (1 / (1 + tangents**2)).mean(axis=0)
-            if self.pv_losses is not None:
-                pv_left[row] -= horizon.looked_up(tangents, self.pv_losses)
+            if self.pv_left:
+                pv_left[row] = self.pv_left(tangents, east[row], north[row])
         return sloped.swapaxes(0, 1), level.swapaxes(0, 1), view, level_view, pv_left
 
 

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import shapely
 
 from koradmap.arrays import Floats
 from koradmap.errors import InputError
-from koradmap.ground.dem import Dem, slope_and_aspect
+from koradmap.formats.datums import CrsHint
+from koradmap.ground.dem import Dem, DemInput, open_dem, slope_and_aspect
 
 CLIMB_IN_AN_HOUR = 10  # degrees, of a low sun
 
@@ -44,6 +47,12 @@ class Skyline:
         height = round(float(heights[reach, reach]), 1)
         return cls(height, slope, aspect if east or north else None, horizon.AZIMUTHS, altitudes)
 
+    @property
+    def rise(self) -> Floats:
+        """Per metre east and north."""
+        downhill = np.radians(self.aspect or 0)
+        return -np.tan(np.radians(self.slope)) * np.array([np.sin(downhill), np.cos(downhill)])
+
     def sun_seen(self, altitude: Floats, azimuth: Floats) -> Floats:
         """The share of an hour, around this mean position, in which the sun is above the hills."""
         return above(altitude, self.towards(azimuth))
@@ -63,6 +72,19 @@ class Skyline:
             "horizon_azimuth": self.azimuths.tolist(),
             "horizon_altitude": self.altitudes.tolist(),
         }
+
+
+def with_skylines(
+    places: pd.DataFrame, dem: DemInput, hint: CrsHint, main: bool = False
+) -> pd.DataFrame:
+    """With each place's `skyline`, the DEM's `credit`, and an `elevation` where it had none."""
+    lat, lon = places["lat"].to_numpy(), places["lon"].to_numpy()
+    model = open_dem(dem, hint, shapely.points(lon, lat), main=main)
+    skylines = [Skyline.at(model, *place) for place in zip(lat, lon, strict=True)]
+    model.warn_of_limits(lat, lon)
+    heights = pd.Series([skyline.elevation for skyline in skylines], places.index)
+    heights = places["elevation"].fillna(heights)
+    return places.assign(skyline=skylines, elevation=heights, credit=model.credit)
 
 
 def above(sun: Floats, hills: Floats) -> Floats:

@@ -1,16 +1,18 @@
-"""From the hours of sunlight to the plant's output, through pvlib, with each loss by name."""
+"""From the hours of sunlight to the plants' output, through pvlib, with each loss by name."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from pvlib import atmosphere, iam, inverter, irradiance, pvsystem, shading, temperature, tracking
-from pvlib.bifacial import infinite_sheds, utils
+from pvlib import inverter, pvsystem, temperature
 
-from koradmap.arrays import Floats, ratio
+from koradmap.arrays import Floats
+from koradmap.errors import listed, warn
 from koradmap.ground.skyline import Skyline
 from koradmap.power.daylight import Daylight
+from koradmap.power.faces import Face, Rows, face
 from koradmap.power.system import PVSystem
+from koradmap.series.source import Weather
 
 # In the order in which they act. Bifacial light and the calibration are gains.
 LOSSES = (
@@ -26,172 +28,96 @@ LOSSES = (
     "other",
     "clipping",
 )
-TRACKER_LIMIT = 60  # degrees
-STRING_SHADE = 4  # shade on a row's lowest cells stops their whole strings
-BACK_PASSED = 0.85  # of the light on the back, after the rack's shade and its unevenness
-ROW_HEIGHT = 0.75  # of its middle above the ground, in row widths
+BACK_LOST = 0.15  # to the rack's shade under a level module; an upright one has no rack behind it
 HEAT_LOSS = {"rack": (25.0, 6.84), "tracker": (25.0, 6.84), "roof": (22.0, 6.0)}  # for Faiman
+WIND_AT_MODULES = 0.51  # of that on a 10 m mast, as SAM takes it for a low array
 
 
 @dataclass(frozen=True)
 class Output:
-    """For each sunlit hour: W/m² on the open plane, then W/kWp after each loss."""
+    """For each sunlit hour: W/kWp after each loss, and the faces with what each counts for."""
 
-    open_plane: Floats
     after: dict[str, Floats]
-    beam_share: Floats  # of the light that the cells get
+    faces: list[tuple[Face, Floats]]
 
     @property
     def ac(self) -> Floats:
         return self.after[LOSSES[-1]]
 
+    @property
+    def front(self) -> Face:
+        return self.faces[0][0]
+
 
 @dataclass(frozen=True)
-class Plane:
-    """Light on the modules, by where it comes from. That from beside the sun counts as beam."""
+class Plants:
+    """One system at each of some places, under their weather. The arrays are by place."""
 
-    tilt: Floats
+    sky: Daylight
+    system: PVSystem
     azimuth: Floats
-    beam: Floats
-    sky: Floats
-    ground: Floats
+    slope: Floats  # of the ground across the rows: see `PVSystem.cross_slope`
+    skylines: list[Skyline] | None = None
+
+    @classmethod
+    def of(cls, weather: Weather, system: PVSystem) -> "Plants":
+        """The places may have an `azimuth` and a `skyline` of their own."""
+        places = weather.places
+        azimuth = np.asarray(places.get("azimuth", system.facing(places["lat"])), float)
+        skylines = places["skyline"].tolist() if "skyline" in places else None
+        east, north = (
+            np.array([skyline.rise for skyline in skylines]).T if skylines else np.zeros(2)
+        )
+        slope = system.cross_slope(east, north, azimuth)
+        return cls(Daylight.of(weather, system.air_temperature), system, azimuth, slope, skylines)
+
+    def warn_if_no_rows_fit(self, tilt: Floats, names: pd.Series) -> None:
+        if (none := self.system.kw_per_m2(tilt, self.sky.lat, self.slope) == 0).any():
+            warn(
+                f"At {listed(names[none])}, the ground in front rises above winter's sun, so no "
+                "row escapes the shade. Such land holds no plant."
+            )
+
+    def run(self, tilt: Floats, age: Floats | float | None = None) -> Output:
+        """`age` may have a value for each hour."""
+        sky, system = self.sky, self.system
+        gcr = system.ground_cover(tilt, sky.lat, self.slope)
+        rows = Rows(tilt[sky.place], self.azimuth[sky.place], gcr[sky.place], self.slope[sky.place])
+        rows = rows.following(sky) if system.mounting == "tracker" else rows
+        level = np.cos(np.radians(rows.tilt))
+
+        front = face(sky, rows, system.albedo, self.skylines)
+        bare = 1 - sky.snow * level**2 * system.snow
+        faces, heating = [(front, bare)], front.rows.total * bare
+        after = {"horizon": front.horizon.total, "rows": front.rows.total, "snow": heating}
+        after["reflection"] = front.reflection.total * bare
+        if system.bifaciality:
+            back = face(sky, rows.turned_over(), system.albedo, self.skylines)
+            faces.append((back, system.bifaciality * (1 - BACK_LOST * level)))
+            heating = heating + back.rows.total
+        after["bifacial"] = np.sum([one.reflection.total * worth for one, worth in faces], axis=0)
+
+        wind = WIND_AT_MODULES * sky.wind_speed
+        cell = temperature.faiman(heating, sky.temp_air, wind, *HEAT_LOSS[system.mounting])
+        per_degree = system.temperature_coefficient / 100
+        after["temperature"] = pvsystem.pvwatts_dc(after["bifacial"], cell, 1000, per_degree)
+        after["calibration"] = after["temperature"] * (1 + system.calibration / 100)
+        after["ageing"] = after["calibration"] * system.left_at(system.age if age is None else age)
+        return Output(after | _converted(after["ageing"], system), faces)
 
 
-def run_chain(
-    sky: Daylight,
-    system: PVSystem,
-    tilt: Floats,
-    azimuth: Floats,
-    age: Floats | float,
-    skylines: list[Skyline] | None = None,
-) -> Output:
-    """`tilt`, `azimuth` and `skylines` have an entry for each place; `age` one for each hour."""
-    gcr = system.ground_cover(tilt, sky.lat)[sky.place]
-    plane = _on_plane(sky, system, tilt[sky.place], azimuth[sky.place])
-    beam, diffuse, ground = plane.beam, plane.sky, plane.ground
-    open_plane = beam + diffuse + ground
-    after: dict[str, Floats] = {}
-
-    if skylines:
-        seen, open_sky = _behind_hills(sky, plane, skylines)
-        hills = (1 + np.cos(np.radians(plane.tilt))) / 2 * (1 - open_sky) * system.albedo * sky.ghi
-        beam, diffuse = beam * seen, diffuse * open_sky + hills
-    after["horizon"] = beam + diffuse + ground
-
-    if gcr.any():
-        beam_left, sky_left, ground_left = _between_rows(sky, plane, gcr, system.mounting)
-        beam, diffuse, ground = beam * beam_left, diffuse * sky_left, ground * ground_left
-    after["rows"] = beam + diffuse + ground
-
-    bare = 1 - sky.snow * np.cos(np.radians(plane.tilt)) ** 2 * system.snow
-    after["snow"] = after["rows"] * bare
-    incidence = irradiance.aoi(plane.tilt, plane.azimuth, sky.zenith, sky.azimuth)
-    passed = beam * iam.physical(incidence, n_ar=1.3) + diffuse + ground
-    after["reflection"] = light = passed * bare
-    if system.bifaciality:
-        behind = _on_the_back(sky, plane, gcr, system.albedo)
-        light = light + system.bifaciality * BACK_PASSED * behind
-    after["bifacial"] = light
-
-    heat_loss = HEAT_LOSS[system.mounting]
-    cell = temperature.faiman(after["snow"], sky.temp_air, sky.wind_speed, *heat_loss)
-    per_degree = system.temperature_coefficient / 100
-    after["temperature"] = pvsystem.pvwatts_dc(light, cell, 1000, per_degree)
-    after["calibration"] = after["temperature"] * (1 + system.calibration / 100)
-    after["ageing"] = dc = after["calibration"] * system.left_at(age)
-
+def _converted(dc: Floats, system: PVSystem) -> dict[str, Floats]:
     rated, efficiency = 1000 / (system.dc_ac_ratio or 1), system.inverter_efficiency / 100
     within = np.minimum(dc, rated / efficiency)  # pvlib would clip before the other losses
-    converted = inverter.pvwatts(within, rated / efficiency, efficiency)
-    after["inverter"] = converted + (dc - within) * efficiency
-    after["other"] = after["inverter"] * (1 - system.losses / 100)
-    after["clipping"] = np.minimum(after["other"], rated if system.dc_ac_ratio else np.inf)
-    return Output(open_plane, after, np.nan_to_num(ratio(beam, after["rows"])))
+    ac = inverter.pvwatts(within, rated / efficiency, efficiency) + (dc - within) * efficiency
+    left = ac * (1 - system.losses / 100)
+    most = rated if system.dc_ac_ratio else np.inf
+    return {"inverter": ac, "other": left, "clipping": np.minimum(left, most)}
 
 
-def percent_lost(open_plane: float, after: pd.Series) -> dict[str, float]:
-    """From sums. Each loss is a percentage of what the one before has left."""
-    left = np.maximum([open_plane, *(after[name] for name in LOSSES)], 1e-12)
+def percent_lost(sky: Daylight, output: Output) -> list[dict[str, float]]:
+    """For each place. Each loss is a percentage of what the one before has left."""
+    stages = [output.front.open.total, *(output.after[name] for name in LOSSES)]
+    left = np.maximum([np.bincount(sky.place, w * sky.sunlit, len(sky.lat)) for w in stages], 1e-12)
     lost = (100 * (1 - left[1:] / left[:-1])).round(2) + 0.0
-    return dict(zip(LOSSES, lost.tolist(), strict=True))
-
-
-def _on_plane(sky: Daylight, system: PVSystem, tilt: Floats, azimuth: Floats) -> Plane:
-    sun_at = sky.zenith, sky.azimuth
-    if system.mounting == "tracker":
-        # pvlib takes one direction for the axis, so the sun is turned instead.
-        turned = tracking.singleaxis(
-            sky.zenith,
-            sky.azimuth - azimuth,
-            max_angle=TRACKER_LIMIT,
-            gcr=max(float(system.ground_cover(0, 0)), 0.01),
-        )
-        tilt = np.nan_to_num(turned["surface_tilt"])
-        azimuth = np.nan_to_num(turned["surface_azimuth"]) + azimuth
-    airmass = atmosphere.get_relative_airmass(sky.zenith)
-    parts = irradiance.perez(
-        tilt, azimuth, sky.dhi, sky.dni, sky.normal, *sun_at, airmass, return_components=True
-    )
-    # pvlib 0.14 gave the parts a prefix.
-    scattered = {name.removeprefix("poa_"): np.nan_to_num(part) for name, part in parts.items()}
-    beam = irradiance.beam_component(tilt, azimuth, *sun_at, sky.dni) + scattered["circumsolar"]
-    even = np.maximum(scattered["isotropic"] + scattered["horizon"], 0)
-    ground = irradiance.get_ground_diffuse(tilt, sky.ghi, system.albedo)
-    return Plane(tilt, azimuth, beam, even, ground)
-
-
-def _behind_hills(sky: Daylight, plane: Plane, skylines: list[Skyline]) -> tuple[Floats, Floats]:
-    """The share of each hour in which the sun is seen, and of the plane's sky that is open."""
-    seen, open_sky = np.ones((2, len(sky.ghi)))
-    for place, skyline in enumerate(skylines):
-        at = np.flatnonzero(sky.place == place)
-        if len(at):
-            seen[at] = skyline.sun_seen(90 - sky.zenith[at], sky.azimuth[at])
-            turning = np.ptp(plane.tilt[at]) > 0  # a tracker sees the sky of a level plane
-            tilt = 0 if turning else plane.tilt[at[0]]
-            open_sky[at] = skyline.open_sky(tilt, plane.azimuth[at[0]])
-    return seen, open_sky
-
-
-def _between_rows(
-    sky: Daylight, plane: Plane, gcr: Floats, mounting: str
-) -> tuple[Floats, Floats, Floats]:
-    """The shares of the beam, the sky's light and the ground's that the next row leaves."""
-    shaded = 0.0  # trackers turn back before they shade each other
-    if mounting != "tracker":
-        with np.errstate(divide="ignore", invalid="ignore"):
-            shaded = shading.shaded_fraction1d(
-                sky.zenith,
-                sky.azimuth,
-                plane.azimuth - 90,
-                plane.tilt,
-                collector_width=1,
-                pitch=1 / gcr,
-            )
-    beam = np.maximum(1 - STRING_SHADE * np.nan_to_num(shaded), 0)
-    open_view = (1 + np.cos(np.radians(plane.tilt))) / 2
-    view = utils.vf_row_sky_2d_integ(plane.tilt, gcr)
-    return beam, view / open_view, (1 - gcr) ** 2
-
-
-def _on_the_back(sky: Daylight, plane: Plane, covers: Floats, albedo: float) -> Floats:
-    """pvlib's ground view is slow for each hour's own tilt, so tilts are taken in steps of 5°."""
-    light = np.zeros(len(sky.ghi))
-    tilts = np.round(plane.tilt / 5) * 5
-    for tilt in np.unique(tilts):
-        at = tilts == tilt
-        gcr = max(covers[at].mean(), 0.05)
-        light[at] = infinite_sheds.get_irradiance_poa(
-            180 - tilt,
-            (plane.azimuth[at] + 180) % 360,
-            sky.zenith[at],
-            sky.azimuth[at],
-            gcr,
-            ROW_HEIGHT,
-            1 / gcr,
-            sky.ghi[at],
-            sky.dhi[at],
-            sky.dni[at],
-            albedo,
-        )["poa_global"]
-    return np.nan_to_num(light)
+    return pd.DataFrame(lost.T, columns=LOSSES).to_dict("records")

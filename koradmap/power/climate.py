@@ -1,6 +1,5 @@
 """The quick form of the chain: many years of days, condensed to a few kinds in each month."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,10 +11,8 @@ from koradmap.arrays import Floats, Ints, nanmean, ratio, thread_pool
 from koradmap.defaults import LocalAir
 from koradmap.formats.coordinates import in_korea, project
 from koradmap.ground.sky import kinds_of_day
-from koradmap.ground.skyline import Skyline
 from koradmap.mapping.areas import LONELY_M
-from koradmap.power.chain import Output, run_chain
-from koradmap.power.daylight import Daylight
+from koradmap.power.chain import Plants
 from koradmap.power.snow import snow_cover
 from koradmap.power.system import PVSystem
 from koradmap.records.schema import MEAN_DAYS
@@ -87,44 +84,28 @@ def korean_climate(places: pd.DataFrame) -> dict[str, Floats] | None:
     return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
 
 
-@dataclass(frozen=True)
-class Plants:
-    """One system at each of some places, under their climates."""
+def by_month(plants: Plants, watts: Floats) -> Floats:
+    """kWh in each month of a climate's days: (places, 12)."""
+    return plants.sky.by_day(watts).reshape(12, KINDS, -1).mean(axis=1).T * MEAN_DAYS
 
-    sky: Daylight
-    system: PVSystem
-    azimuth: Floats
-    skylines: list[Skyline] | None = None
 
-    @classmethod
-    def of(cls, days: Weather, system: PVSystem, skylines: list[Skyline] | None = None) -> "Plants":
-        sky = Daylight.of(days, system.air_temperature)
-        return cls(sky, system, system.facing(days.position[0]), skylines)
+def best_tilts(plants: Plants) -> Floats:
+    """Under a climate's days: the top of a parabola through three yields, found twice."""
+    tilt = np.full(len(plants.azimuth), 24.0)
+    if plants.system.mounting == "tracker":
+        return 0 * tilt
+    for step in TILT_SEARCH:
+        middle = np.clip(tilt, step, 90 - step)
+        outputs = (plants.run(middle + side * step, age=0) for side in (-1, 0, 1))
+        below, at, above = (by_month(plants, output.ac).sum(axis=1) for output in outputs)
+        bend = np.maximum(2 * at - below - above, 1e-6)
+        tilt = np.clip(middle + step * np.clip((above - below) / (2 * bend), -3, 3), 0, 90)
+    return tilt.round()
 
-    def run(self, tilt: Floats, age: float | None = None) -> Output:
-        age = self.system.age if age is None else age
-        return run_chain(self.sky, self.system, tilt, self.azimuth, age, self.skylines)
 
-    def monthly(self, watts: Floats) -> Floats:
-        """kWh in each month: (places, 12)."""
-        return self.sky.by_day(watts).reshape(12, KINDS, -1).mean(axis=1).T * MEAN_DAYS
-
-    def best_tilt(self) -> Floats:
-        """The top of a parabola through three yields, found twice."""
-        tilt = np.full(len(self.azimuth), 24.0)
-        if self.system.mounting == "tracker":
-            return 0 * tilt
-        for step in TILT_SEARCH:
-            middle = np.clip(tilt, step, 90 - step)
-            outputs = (self.run(middle + side * step, age=0) for side in (-1, 0, 1))
-            below, at, above = (self.monthly(output.ac).sum(axis=1) for output in outputs)
-            bend = np.maximum(2 * at - below - above, 1e-6)
-            tilt = np.clip(middle + step * np.clip((above - below) / (2 * bend), -3, 3), 0, 90)
-        return tilt.round()
-
-    def tilt(self) -> Floats:
-        given = self.system.tilt
-        return self.best_tilt() if given is None else np.full(len(self.azimuth), float(given))
+def tilts_of(plants: Plants) -> Floats:
+    given = plants.system.tilt
+    return best_tilts(plants) if given is None else np.full(len(plants.azimuth), float(given))
 
 
 def monthly_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> tuple[Floats, Floats]:
@@ -150,8 +131,8 @@ def monthly_yields(places: pd.DataFrame, ghi: Floats, system: PVSystem) -> tuple
 
 def _yields_and_tilts(system: PVSystem, days: Weather) -> tuple[Floats, Floats]:
     plants = Plants.of(days, system)
-    tilts = plants.tilt()
-    return plants.monthly(plants.run(tilts).ac), tilts
+    tilts = tilts_of(plants)
+    return by_month(plants, plants.run(tilts).ac), tilts
 
 
 def _groups(position: pd.DataFrame) -> Ints:

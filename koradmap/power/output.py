@@ -1,24 +1,21 @@
 """`pv_output`: what a plant should have made, and how its own meter compares."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from koradmap.arrays import Floats
 from koradmap.errors import check_choice, check_range, listed, note, warn
 from koradmap.files import PathLike, check_memory
 from koradmap.formats.datums import CrsHint
-from koradmap.ground.dem import DemInput, open_dem
-from koradmap.ground.skyline import Skyline
+from koradmap.ground.dem import DemInput
+from koradmap.ground.skyline import with_skylines
 from koradmap.mapping.describing import warn_of_missing_days
 from koradmap.power import measured as meter
-from koradmap.power.chain import percent_lost, run_chain
-from koradmap.power.climate import Plants, climate_days, condensed
-from koradmap.power.daylight import Daylight
+from koradmap.power.chain import Plants, percent_lost
+from koradmap.power.climate import best_tilts, climate_days, condensed
 from koradmap.power.system import FACES_AWAY, PVSystem, faces_pole
 from koradmap.progress import progress
 from koradmap.readers.meters import read_meter
@@ -100,7 +97,9 @@ def pv_output(
             meter.check_comparable(readings, plants, step)
             years = years or meter.years_of(readings, records)
         if dem is not None:
-            plants = _with_skylines(plants, dem, hint)
+            plants = with_skylines(plants, dem, hint)
+            if credit := plants["credit"].iloc[0]:
+                note(credit)
         plants = with_heights(plants, None, hint)
         source = weather_source(records, years, stations, timezone, "hourly", level)
     warn_of_missing_days(source.radiation)
@@ -153,41 +152,24 @@ def _with_defaults(
     return plants
 
 
-def _with_skylines(plants: pd.DataFrame, dem: DemInput, hint: CrsHint) -> pd.DataFrame:
-    model = open_dem(dem, hint, shapely.points(plants["lon"], plants["lat"]))
-    if model.credit:
-        note(model.credit)
-    skylines = [Skyline.at(model, lat, lon) for lat, lon in plants[["lat", "lon"]].to_numpy()]
-    heights = pd.Series([skyline.elevation for skyline in skylines], plants.index)
-    return plants.assign(skyline=skylines, elevation=plants["elevation"].fillna(heights))
-
-
 def _simulated(weather: Weather, system: PVSystem) -> tuple[Floats, dict[str, dict[str, Any]]]:
     """kWh/kWp as (days, 24, places), and each plant's tilt and losses."""
-    plants = weather.places
-    skylines = plants["skyline"].tolist() if "skyline" in plants else None
-    tilt, azimuth = plants["tilt"].to_numpy(), plants["azimuth"].to_numpy()
+    places = weather.places
+    tilt = places["tilt"].to_numpy()
     if np.isnan(tilt).any():
-        usual = Plants.of(climate_days(plants, condensed(weather)), system, skylines)
-        tilt = np.where(np.isnan(tilt), replace(usual, azimuth=azimuth).best_tilt(), tilt)
-    sky = Daylight.of(weather, system.air_temperature)
-    built = plants["built"].to_numpy("datetime64[D]")
+        usual = Plants.of(climate_days(places, condensed(weather)), system)
+        tilt = np.where(np.isnan(tilt), best_tilts(usual), tilt)
+    plants = Plants.of(weather, system)
+    plants.warn_if_no_rows_fit(tilt, places["station"])
+    sky, built = plants.sky, places["built"].to_numpy("datetime64[D]")
     years = (weather.dates[:, None] - built) / np.timedelta64(1, "D") / 365.25
     age = np.maximum(np.nan_to_num(years, nan=system.age), 0)
-    output = run_chain(sky, system, tilt, azimuth, age[sky.day, sky.place], skylines)
+    output = plants.run(tilt, age[sky.day, sky.place])
     energy, ghi = sky.by_hour(output.ac), weather.columns["ghi"]
     unknown = np.isnan(ghi if weather.hourly else ghi[:, None])
     energy[np.broadcast_to(unknown, energy.shape)] = np.nan
-
-    plane = sky.by_day(output.open_plane).sum(axis=0)
-    after = pd.DataFrame(
-        {name: sky.by_day(left).sum(axis=0) for name, left in output.after.items()}
-    )
-    facts = {
-        str(label): {"tilt": float(tilt[at]), "losses": percent_lost(plane[at], after.iloc[at])}
-        for at, label in enumerate(plants["station"])
-    }
-    return energy, facts
+    facts = zip(places["station"], tilt.tolist(), percent_lost(sky, output), strict=True)
+    return energy, {str(label): {"tilt": at, "losses": lost} for label, at, lost in facts}
 
 
 def _table(weather: Weather, energy: Floats, hourly: bool) -> pd.DataFrame:

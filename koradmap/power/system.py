@@ -1,6 +1,6 @@
 """What is built: the modules, how they are mounted, and their losses."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,7 +60,7 @@ class PVSystem:
         Years since the plant was built.
     gcr : float, optional
         The ground-cover ratio: a row's width over the distance between rows. 0 is a single row.
-        The default spaces the rows for their tilt as Korean plants do.
+        The default spaces the rows for their tilt and the ground's slope, as Korean plants do.
     dc_ac_ratio : float, optional
         The modules' rating over the inverters'. By default, the inverters never clip.
     mounting : {"rack", "roof", "tracker"}
@@ -135,19 +135,41 @@ class PVSystem:
             return np.full(np.shape(lat), float(self.azimuth))
         return np.where(np.asarray(lat) >= 0, 180.0, 0.0)
 
-    def ground_cover(self, tilt: ArrayLike, lat: ArrayLike) -> Floats:
-        if self.mounting == "roof":
-            return np.zeros(np.shape(tilt))
-        if self.gcr is not None or self.mounting == "tracker":
-            return np.full(np.shape(tilt), TRACKER_GCR if self.gcr is None else self.gcr, float)
-        # Further from the equator, winter's sun is lower by as much.
-        angle = np.clip(SHADE_ANGLE + KOREAN_LATITUDE - np.abs(lat), *SHADE_ANGLES)
-        return spaced_for(tilt, angle)
+    def cross_slope(self, east: ArrayLike, north: ArrayLike, azimuth: ArrayLike) -> Floats:
+        """Degrees by which ground with this rise per metre falls toward where the modules face.
 
-    def kw_per_m2(self, tilt: ArrayLike, lat: ArrayLike) -> Floats:
-        """Of land, or of a roof. A single row takes as much land as the usual rows."""
-        rows = replace(self, gcr=self.gcr or None).ground_cover(tilt, lat)
-        return BUILT_UP * np.where(rows > 0, rows, 1) * self.module_efficiency / 100
+        For a tracker, that is to the right of its axis. Along a row, the racks stay level.
+        """
+        across = np.radians(np.add(azimuth, 90 * (self.mounting == "tracker")))
+        fall = -np.multiply(east, np.sin(across)) - np.multiply(north, np.cos(across))
+        return np.degrees(np.arctan(fall)) * (self.mounting != "roof")
+
+    def ground_cover(self, tilt: ArrayLike, lat: ArrayLike, slope: ArrayLike = 0) -> Floats:
+        """A row's width over the level distance between rows. 0 is a single row."""
+        spaced = self._spaced(tilt, lat, slope)
+        if self.mounting == "roof":
+            return 0 * spaced
+        if self.gcr is not None or self.mounting == "tracker":
+            return np.full(spaced.shape, TRACKER_GCR if self.gcr is None else self.gcr, float)
+        return spaced
+
+    def kw_per_m2(self, tilt: ArrayLike, lat: ArrayLike, slope: ArrayLike = 0) -> Floats:
+        """Of land as a map shows it, or of a roof. A single row takes as much as the usual rows."""
+        spaced = self._spaced(tilt, lat, slope)
+        rows = spaced if self.gcr == 0 else self.ground_cover(tilt, lat, slope) * (spaced > 0)
+        return BUILT_UP * np.where(self.mounting == "roof", 1, rows) * self.module_efficiency / 100
+
+    def _spaced(self, tilt: ArrayLike, lat: ArrayLike, slope: ArrayLike) -> Floats:
+        """The ground cover at which winter's noon sun, straight ahead, just casts no shade.
+
+        It is 0 where the ground in front rises as high as that sun.
+        """
+        # Further from the equator, winter's sun is lower by as much.
+        sun = np.clip(SHADE_ANGLE + KOREAN_LATITUDE - np.abs(lat), *SHADE_ANGLES)
+        two_sided = np.equal(tilt, 90) | (self.mounting == "tracker")  # one side faces uphill
+        sun, tilt, slope = map(np.radians, (sun, tilt, np.where(two_sided, -np.abs(slope), slope)))
+        gcr = (np.tan(sun) + np.tan(slope)) / (np.sin(tilt) + np.cos(tilt) * np.tan(sun))
+        return np.clip(gcr, 0, DENSEST_GCR)
 
     def left_at(self, age: ArrayLike) -> Floats:
         """The share of a new plant's output."""
@@ -156,9 +178,3 @@ class PVSystem:
 
 def faces_pole(azimuth: ArrayLike, lat: ArrayLike) -> Flags:
     return np.asarray(np.cos(np.radians(azimuth)) * np.sign(lat) > 0.5)
-
-
-def spaced_for(tilt: ArrayLike, shade_angle: ArrayLike) -> Floats:
-    """The ground-cover ratio at which a sun straight ahead at that height just casts no shade."""
-    pitch = np.cos(np.radians(tilt)) + np.sin(np.radians(tilt)) / np.tan(np.radians(shade_angle))
-    return np.minimum(1 / pitch, DENSEST_GCR)

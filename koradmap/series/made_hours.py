@@ -44,11 +44,17 @@ def made_hours(
     days: dict[str, Floats],
     ends: NDArray[np.datetime64],
     light: sun.Sunlight,
-    seeds: Floats,
+    seeds: Floats | None,
     sky: Sky = FITTED,
 ) -> dict[str, Floats]:
-    """`ends` is (days, 24). The same seed and date always give the same clouds."""
-    brightness = _wandering(ends, seeds, sky.memory)
+    """`ends` is (days, 24). The same seed and date always give the same clouds.
+
+    Without `seeds`, all places share their clouds, and every second day has those of the day
+    before in reverse, so that neither mornings nor afternoons are favoured.
+    """
+    brightness = _wandering(ends, np.zeros(1) if seeds is None else seeds, sky.memory)
+    if seeds is None:
+        brightness[1::2] = brightness[:-1:2, ::-1]
     hours = {"ghi": _radiation(days["ghi"], light, sky.wander * brightness, sky)}
     if "ghi_std" in days:  # the day's error alone: no single made hour claims to be the real one
         relative = np.nan_to_num(ratio(days["ghi_std"], days["ghi"]))

@@ -70,7 +70,7 @@ class Weather:
         """With direct and diffuse parts. Days become made hours."""
         hours = self.columns
         if not self.hourly:
-            seeds = 0 * self.position[0] if self.same_clouds else seeds_of(*self.position)
+            seeds = None if self.same_clouds else seeds_of(*self.position)
             hours = made_hours(self.columns, self.hour_ends, self.light, seeds)
         dni, dhi = direct_and_diffuse(hours["ghi"], self.light)
         made = self.made or not self.hourly

@@ -1,114 +1,237 @@
-"""The ground under candidates, and how much of it is usable."""
+"""The one rating of land: how much of each cell is usable, what it holds, and what that yields.
 
-import math
+`rank` averages it over candidates, and `search` outlines it. Shapes are in the grid's cells (x is
+the column, y the row), where tiles meet on exact lines.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, TypeVar
 
-import dask.array as da
+import dask
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 import xarray as xr
+from dask.delayed import delayed
+from pyproj import CRS
 from rasterio.transform import Affine
 
-from koradmap.arrays import Flags, Floats, Ints, nanmean, ratio
+from koradmap import datasets
+from koradmap.arrays import Flags, Floats, Ints, nanmean, one_blas_thread, ratio
 from koradmap.errors import InputError
-from koradmap.files import check_memory
+from koradmap.formats.coordinates import KOREAN_CRS, degrees_of, in_korea
 from koradmap.formats.rasters import Mosaic
-from koradmap.ground.cover import CLASSES
+from koradmap.ground import shading
+from koradmap.ground.cover import CLASSES, classes_on
 from koradmap.ground.dem import Dem
+from koradmap.kriging.grid import burn
 from koradmap.mapping.resource import Resource, annual_kwh
+from koradmap.mapping.tiles import scheduler
+from koradmap.power.ground_table import GroundTable
 from koradmap.power.system import PVSystem
+from koradmap.progress import progress
 from koradmap.siting.limits import Limits
-from koradmap.siting.rating import EQUAL_AREA
-from koradmap.siting.zonal import Cover, cover
+from koradmap.siting.rating import GROUND
+from koradmap.siting.zonal import cover
 
-if TYPE_CHECKING:
-    from koradmap.ground.shading import TerrainModel
-
-MOST_COVER_CELLS = 10**7  # of land cover under the candidates; beyond, it is sampled more thinly
-_BYTES_PER_CELL = 200
-
-
-def pv_terrain(dem: Dem, maps: xr.Dataset, system: PVSystem) -> "TerrainModel":
-    from koradmap.ground.shading import TerrainModel  # Numba is slow to load
-    from koradmap.power.shade import horizon_losses
-
-    model = TerrainModel.of(dem, maps, system.albedo)
-    lat = dem.to(4326, dem.shape[0] / 2, dem.shape[1] / 2)[1]
-    months = nanmean(model.resource.layers[Resource.MONTHS].reshape(12, -1), axis=1)
-    return replace(model, pv_losses=horizon_losses(float(lat), months.astype(float), system))
+Result = TypeVar("Result")
+# What befalls a spot of land. Of several causes, the first counts.
+USABLE, SEA, NO_HEIGHT, SLOPE, ASPECT, NO_COVER, FIRST_CLASS = range(7)
+FATES = ["usable", "sea", "no height", "slope", "aspect", "no land cover"]
+FATES += [f"land cover: {name}" for name in CLASSES]
+LEVEL_CELL_M = 100  # of the grid that serves without heights
+MOST_SPOTS_ACROSS = 2560  # a tile
+TILES_PER_CORE = 8
+MOST_CELLS = 2 * 10**9  # all Korea at 30 m has 0.1 billion
 
 
-def ground_under(
-    shapes: gpd.GeoSeries,
-    dem: Dem,
-    maps: xr.Dataset,
-    system: PVSystem,
-    limits: Limits,
-    land_cover: "LandCover | None",
-) -> pd.DataFrame:
-    """For each shape: the shares that are `on_dem` and `usable`, and means over the usable."""
-    from koradmap.ground import shading
+class RatedTile(NamedTuple):
+    """Land cover is finer than heights, so each cell is parted into `fineness`² spots."""
 
-    on_grid = shapes.to_crs(dem.crs)
-    dem = dem.over(on_grid.total_bounds)
-    cell_area = abs(np.linalg.det(dem.middle_steps))
-    count = min(shapes.to_crs(EQUAL_AREA).area.sum() / cell_area, math.prod(dem.shape))
-    check_memory(
-        _BYTES_PER_CELL * count, "Rank fewer candidates, or use `km.search` for whole districts."
-    )
-    cells = cover(on_grid, dem.transform, dem.shape) if min(dem.shape) else None
-    if cells is None or not len(cells.shape):
-        raise InputError(f"No candidate lies on {dem.name}. Give a DEM that covers them.")
-    model = pv_terrain(dem, maps, system)
-    layers = model.lazily()
-    annual: Any = annual_kwh(da.moveaxis(layers[shading.GHI], 0, -1)) / model.per_mj
-    others = shading.SLOPE, shading.ASPECT, shading.PV_LEFT, shading.HEIGHT
-    wanted = [annual, *(layers[at] for at in others)]
-    # Picking cells before computing leaves alone the tiles that hold no candidate.
-    annual, slope, aspect, pv_left, height = da.compute(
-        *(layer.vindex[cells.rows, cells.columns] for layer in wanted)
-    )
-    usable = limits.gentle(slope) & limits.facing_well(slope, aspect)
-    if land_cover:
-        usable &= land_cover.passed_at(dem, cells)[0]
-    means = {"annual_kwh": annual, "slope": slope, "pv_left": pv_left, "height": height}
-    on_dem = cells.total(np.isfinite(slope) * 1.0)
-    table = pd.DataFrame(
-        {name: cells.mean(np.where(usable, values, np.nan)) for name, values in means.items()}
-    )
-    usable_share = ratio(cells.total(usable * 1.0), on_dem)
-    return table.assign(on_dem=on_dem, usable=usable_share, cell_area=cell_area)
+    grid: Affine
+    fineness: int
+    fates: Ints  # of each spot
+    ground: dict[str, Floats]  # each of GROUND, for each cell that has usable land
+
+    @property
+    def spots(self) -> Affine:
+        return self.grid @ Affine.scale(1 / self.fineness)
+
+    def sums(self, shapes: np.ndarray, by_spot: bool = True) -> tuple[Floats, Floats]:
+        """Of each shape: the share that has each of FATES, and GROUND summed over the usable share.
+
+        Shapes that are known to be all usable need not be taken `by_spot`.
+        """
+        fineness = self.fineness if by_spot else 1
+        size = self.fates.shape if by_spot else self.ground["room"].shape
+        met = cover(gpd.GeoSeries(shapes), self.spots if by_spot else self.grid, size)
+        fates = self.fates[met.rows, met.columns] if by_spot else np.full(len(met.rows), USABLE)
+        shares = np.bincount(met.shape * len(FATES) + fates, met.share, len(shapes) * len(FATES))
+        cells = met.rows // fineness, met.columns // fineness
+        sums = [
+            met.total(np.nan_to_num(self.ground[name][cells]) * (fates == USABLE))
+            for name in GROUND
+        ]
+        return shares.reshape(-1, len(FATES)).astype(float), np.column_stack(sums)
 
 
 @dataclass(frozen=True)
-class LandCover:
-    raster: Mosaic
-    usable: list[int]
+class Rater:
+    terrain: shading.TerrainModel
+    table: GroundTable | None  # None without heights
+    limits: Limits
+    land_cover: Mosaic | None
+    fineness: int
+    dry_land: np.ndarray | None  # where a height of exactly 0 is not the sea; None for everywhere
 
-    def at(self, grid: Mosaic, rows: Ints, columns: Ints) -> Floats:
-        """The class at the centre of each of another raster's cells; NaN where it has none."""
-        lon, lat = grid.to(4326, rows, columns)
-        classes = self.raster.sample(lat, lon)
-        return np.where(np.isin(classes, list(CLASSES.values())), classes, np.nan)
+    @classmethod
+    def of(
+        cls,
+        land: gpd.GeoSeries,
+        maps: xr.Dataset,
+        *,
+        dem: Dem | None,
+        land_cover: Mosaic | None,
+        limits: Limits,
+        system: PVSystem,
+        finest_m: float = 0,
+    ) -> "Rater":
+        """`land` is on a plane in metres. Its cover is looked at no closer than `finest_m`."""
+        grid = dem or _level(land, land_cover)
+        grid = grid.cropped_to(land.segmentize(500).to_crs(grid.crs))
+        if land.area.sum() / grid.cell_m**2 > MOST_CELLS:
+            raise InputError(f"The land has over {MOST_CELLS:,} cells of {grid.name}. Take a part.")
+        terrain = shading.TerrainModel.of(grid, maps, system.albedo)
+        table, dry_land, fineness = None, None, 1
+        if land_cover:
+            # Half a pixel where the two grids do not line up, so that outlines stay true.
+            spot_m = max(land_cover.cell_m / (2 if dem else 1), finest_m)
+            fineness = int(
+                np.clip(round(grid.cell_m / spot_m), 1, MOST_SPOTS_ACROSS // terrain.side)
+            )
+        if dem:
+            lat, lon = degrees_of(land[land.notna() & ~land.is_empty])
+            months = nanmean(terrain.resource.layers[Resource.MONTHS].reshape(12, -1), axis=1)
+            table = GroundTable.of(float(np.median(lat)), months.astype(float), system)
+            terrain = replace(terrain, pv_left=table.left)
+            if in_korea(lat, lon).all() and land.crs.to_epsg() == KOREAN_CRS:
+                around = shapely.box(*land.total_bounds).buffer(1000).bounds
+                korea = datasets.boundaries("province").clip(around)
+                dry_land = shapely.get_parts(to_cells(korea.geometry.to_numpy(), land.crs, grid))
+        return cls(terrain, table, limits, land_cover, fineness, dry_land)
 
-    def passed_at(self, grid: Mosaic, cells: Cover) -> tuple[Flags, Flags]:
-        """Whether each cell is usable, and whether its cover is known."""
-        classes = self.at(grid, cells.rows, cells.columns)
-        return np.isin(classes, self.usable), np.isfinite(classes)
+    @property
+    def grid(self) -> Dem:
+        return self.terrain.dem
 
-    def shares(self, shapes: gpd.GeoSeries) -> tuple[Floats, Floats]:
-        """Of each shape: the usable share, and the share whose cover is known."""
-        on_grid = shapes.to_crs(self.raster.crs)
-        grid = self.raster.over(on_grid.total_bounds)
-        if not min(grid.shape):
-            raise InputError(f"No candidate lies on {grid.name}. Give land cover for their area.")
-        count = np.nansum(shapely.area(on_grid.to_numpy())) / abs(grid.transform.determinant)
-        thinning = int(np.sqrt(max(count / MOST_COVER_CELLS, np.prod(grid.shape) / 2**30))) + 1
-        shape = tuple(math.ceil(side / thinning) for side in grid.shape)
-        grid = replace(grid, transform=grid.transform @ Affine.scale(thinning))
-        cells = cover(on_grid, grid.transform, shape)
-        passed, known = self.passed_at(grid, cells)
-        return cells.total(passed * 1.0), cells.total(known * 1.0)
+    def rate(self, rows: Ints, columns: Ints, shapes: np.ndarray) -> RatedTile:
+        """Only the cells that `shapes` touch are shaded."""
+        tile, grid = self.terrain.tile(rows, columns), Affine.translation(columns[0], rows[0])
+        open_ghi, slope = self.terrain.open_ghi(rows, columns), tile.slope
+        sea = np.isnan(open_ghi[0])
+        if self.dry_land is not None and (tile.heights == 0).any():
+            sea |= (tile.heights == 0) & (
+                burn(self.dry_land, sea.shape, grid, all_touched=True) == 0
+            )
+        failed = [
+            sea,
+            np.isnan(slope),
+            ~self.limits.gentle(slope),
+            ~self.limits.facing_well(slope, tile.aspect),
+        ]
+        fates = np.select(failed, [SEA, NO_HEIGHT, SLOPE, ASPECT], USABLE).astype("uint8")
+        wanted = (fates == USABLE) & (burn(shapes, sea.shape, grid, all_touched=True) > 0)
+        if self.land_cover:
+            fates = fates.repeat(self.fineness, axis=0).repeat(self.fineness, axis=1)
+            window = self.grid.window(rows[0], columns[0], *sea.shape)
+            classes = classes_on(self.land_cover, window, self.fineness)
+            fates = np.where(fates == USABLE, self._fate_of_class[classes], fates)
+        return RatedTile(grid, self.fineness, fates, self._ground(tile, wanted, open_ghi))
+
+    @property
+    def _fate_of_class(self) -> Ints:
+        fates = np.full(256, NO_COVER, "uint8")
+        fates[list(CLASSES.values())] = FIRST_CLASS + np.arange(len(CLASSES))
+        fates[self.limits.usable_classes] = USABLE
+        return fates
+
+    def _ground(self, tile: shading.Tile, wanted: Flags, open_ghi: Floats) -> dict[str, Floats]:
+        if self.table is None:
+            return {name: np.full(wanted.shape, value) for name, value in GROUND.items()}
+        layers = self.terrain.shaded(tile, wanted, open_ghi)
+        on_slope, in_open = (
+            annual_kwh(np.moveaxis(m, 0, -1)) for m in (layers[shading.GHI], open_ghi)
+        )
+        room = self.table.room(tile.east, tile.north)
+        return {
+            "slope": layers[shading.SLOPE],
+            "height": layers[shading.HEIGHT],
+            "gain": ratio(on_slope / self.terrain.per_mj, in_open),
+            "room": room,
+            "pv_left": layers[shading.PV_LEFT],
+            "output": room * layers[shading.PV_LEFT],
+        }
+
+    def over_tiles(
+        self,
+        shapes: np.ndarray,
+        work: Callable[..., Result],
+        more: Callable[[shapely.Geometry], tuple[Any, ...]] = lambda box: (),
+    ) -> list[Result]:
+        """Call `work(rater, box, owners, pieces, *more(box))` for each tile that the shapes meet.
+
+        `pieces` are what lies in the tile's `box` of the shapes numbered `owners`. The work runs on
+        Dask's current scheduler.
+        """
+        (height, width), side = self.grid.shape, self.terrain.side
+        corners = np.mgrid[:width:side, :height:side].reshape(2, -1).T
+        boxes = shapely.box(*corners.T, *np.minimum(corners + side, [width, height]).T)
+        index = shapely.STRtree(shapes)
+        boxes = boxes[np.unique(index.query(boxes, "intersects")[0])]
+        get, cores = scheduler()
+        shared, batch = delayed(self, traverse=False), TILES_PER_CORE * cores
+        found: list[Result] = []
+        with one_blas_thread(), progress("Rating land") as advance:
+            for start in range(0, len(boxes), batch):
+                tasks = []
+                for box in boxes[start : start + batch]:
+                    owners = np.sort(index.query(box, "intersects"))
+                    pieces = shapely.intersection(shapes[owners], box)
+                    tasks.append(delayed(work)(shared, box, owners, pieces, *more(box)))
+                found += dask.compute(*tasks, scheduler=get)
+                advance(len(found), len(boxes))
+        return found
+
+
+def cells_of(bounds: Any) -> tuple[Ints, Ints]:
+    left, top, right, bottom = map(int, bounds)
+    return np.arange(top, bottom), np.arange(left, right)
+
+
+def to_cells(shapes: Any, crs: CRS, grid: Mosaic) -> np.ndarray:
+    """From a CRS in metres. Long edges get vertices, as they bend in another CRS."""
+    dense = gpd.GeoSeries(shapely.segmentize(shapes, 500), crs=crs).to_crs(grid.crs)
+    in_cells = shapely.transform(
+        dense.to_numpy(), lambda xy: np.column_stack(~grid.transform @ xy.T)
+    )
+    return shapely.make_valid(in_cells, method="structure")
+
+
+def from_cells(shapes: Any, grid: Mosaic) -> gpd.GeoSeries:
+    placed = shapely.transform(shapes, lambda xy: np.column_stack(grid.transform @ xy.T))
+    return gpd.GeoSeries(placed, crs=grid.crs)
+
+
+def _level(land: gpd.GeoSeries, land_cover: Mosaic | None) -> Dem:
+    """Flat, open ground, on a grid that lines up with the land cover's."""
+    crs, cell = land.crs, Affine.scale(LEVEL_CELL_M, -LEVEL_CELL_M)
+    if land_cover:
+        land_cover.cropped_to(land.to_crs(land_cover.crs))  # which refuses one of another area
+        pixels = int(np.clip(round(LEVEL_CELL_M / land_cover.cell_m), 1, 10))
+        crs, cell = land_cover.crs, land_cover.transform @ Affine.scale(pixels)
+    west, south, east, north = land.segmentize(500).to_crs(crs).total_bounds
+    columns, rows = np.sort(np.floor(~cell @ (np.array([west, east]), np.array([south, north]))))
+    grid = cell @ Affine.translation(columns[0], rows[0])
+    shape = int(np.ptp(rows)) + 1, int(np.ptp(columns)) + 1
+    return Dem("The area", (), np.empty((0, 4)), crs, grid, shape, between_sheets=0.0)

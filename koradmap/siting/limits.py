@@ -3,7 +3,8 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -15,6 +16,9 @@ from koradmap.arrays import Flags, Floats
 from koradmap.errors import InputError, check_range, warn
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.layers import EmptyLayer, read_layer
+from koradmap.formats.rasters import RasterInput
+from koradmap.ground.cover import class_codes
+from koradmap.ground.dem import DemInput
 from koradmap.readers.candidates import LayerInput
 
 LEVEL_DEGREES = 5  # flatter ground faces no way, and passes any limit on aspect
@@ -25,25 +29,36 @@ Setback = float | Iterable[float]
 
 @dataclass(frozen=True)
 class Limits:
-    max_slope: float | None
-    aspect: tuple[float, float] | None
-    min_area: float
+    """What decides whether land is usable, as the user gave it. `rank` describes each."""
+
+    dem: DemInput | None = None
+    land_cover: RasterInput | None = None
+    usable_cover: Iterable[str] | None = None
+    max_slope: float | None = None
+    aspect: tuple[float, float] | None = None
+    exclude: Exclude = ()
+    setback: Setback = 0
+    min_area: float = 0
 
     def __post_init__(self) -> None:
         check_range("max_slope", self.max_slope or 0, 0, 90)
         check_range("min_area", self.min_area, 0, 1e12)
         for bearing in self.aspect or ():
             check_range("aspect", bearing, 0, 360)
+        if self.on_ground and self.dem is None:
+            raise InputError(
+                "Limits on slope and aspect need heights. Give `dem='auto'`, or your own."
+            )
+        if self.usable_classes and self.usable_cover and self.land_cover is None:
+            warn("`usable_cover` is without effect, as there is no `land_cover`.")
 
     @property
     def on_ground(self) -> bool:
         return self.max_slope is not None or self.aspect is not None
 
-    def check_heights(self, dem: object) -> None:
-        if self.on_ground and dem is None:
-            raise InputError(
-                "Limits on slope and aspect need heights. Give `dem='auto'`, or your own."
-            )
+    @cached_property
+    def usable_classes(self) -> list[int]:
+        return class_codes(self.usable_cover)
 
     def gentle(self, slope: Floats) -> Flags:
         return slope <= (90 if self.max_slope is None else self.max_slope)
@@ -55,10 +70,14 @@ class Limits:
         return (slope < LEVEL_DEGREES) | ((aspect - start) % 360 <= ((end - start) % 360 or 360))
 
 
-def read_exclusions(
-    exclude: Exclude, setback: Setback, hint: CrsHint
-) -> list[tuple[gpd.GeoSeries, float]]:
-    """Each layer's shapes with its setback."""
+class Exclusion(NamedTuple):
+    name: str
+    shapes: gpd.GeoSeries
+    setback: float
+
+
+def read_exclusions(limits: Limits, hint: CrsHint) -> list[Exclusion]:
+    exclude, setback = limits.exclude, limits.setback
     single = isinstance(exclude, str | os.PathLike | pd.DataFrame | pd.Series)
     sources: list[Any] = [exclude] if single else list(exclude)  # type: ignore[arg-type]
     metres = np.ravel(setback).tolist() or [0]  # type: ignore[arg-type]
@@ -76,11 +95,14 @@ def read_exclusions(
         except EmptyLayer:
             warn(f"{name} is empty, so it excludes nothing.")
             continue
-        if not distance and not (shapely.area(shapes.make_valid().to_numpy()) > 0).any():
+        thin = shapely.area(shapely.get_parts(shapes.make_valid().to_numpy())) == 0
+        if not distance and thin.all():
             raise InputError(
                 f"{name} has no polygons. Say how far to keep from it, with `setback`."
             )
-        found.append((shapes, float(distance)))
+        if not distance and thin.any():
+            warn(f"The {thin.sum()} lines or points of {name} exclude nothing without a `setback`.")
+        found.append(Exclusion(str(name), shapes, float(distance)))
     return found
 
 
@@ -94,15 +116,19 @@ class Zones:
     index: shapely.STRtree
 
     @classmethod
-    def of(cls, layers: list[tuple[gpd.GeoSeries, float]], crs: CRS) -> "Zones":
+    def of(cls, layers: list[Exclusion], land: gpd.GeoSeries) -> "Zones":
+        """`land` is on that plane."""
         parts = [
-            shapely.get_parts(shapes.to_crs(crs).make_valid(method="structure").to_numpy())
-            for shapes, _ in layers
+            shapely.get_parts(layer.shapes.to_crs(land.crs).make_valid(method="structure").array)
+            for layer in layers
         ]
-        setbacks = np.repeat([metres for _, metres in layers], list(map(len, parts))).astype(float)
+        for layer, shapes in zip(layers, parts, strict=True):
+            if not shapely.STRtree(shapes).query(land.array, "dwithin", layer.setback).size:
+                warn(f"{layer.name} excludes nothing, as it lies beside the land. Check its CRS.")
+        setbacks = np.repeat([layer.setback for layer in layers], list(map(len, parts)))
         shapes = np.concatenate([np.empty(0, object), *parts])
         reach = shapely.bounds(shapes) + np.outer(setbacks, [-1, -1, 1, 1])
-        return cls(crs, shapes, setbacks, shapely.STRtree(shapely.box(*reach.T)))
+        return cls(land.crs, shapes, setbacks, shapely.STRtree(shapely.box(*reach.T)))
 
     def near(self, window: shapely.Geometry) -> tuple[np.ndarray, Floats]:
         """The shapes that bear on the window, cut to what does, and their setbacks."""
@@ -113,19 +139,15 @@ class Zones:
         return shapely.intersection(self.shapes[at], around), self.setbacks[at]
 
     def cut_from(self, shapes: gpd.GeoSeries) -> gpd.GeoSeries:
-        """What is left of each shape."""
-        left = shapes.to_crs(self.crs).to_numpy()
+        """What is left of each shape on that plane."""
+        left = shapes.to_numpy().copy()
         owner, zone = self.index.query(left)
         used, zone = np.unique(zone, return_inverse=True)
-        drawn, result = with_setbacks(self.shapes[used], self.setbacks[used]), shapes.copy()
+        drawn = with_setbacks(self.shapes[used], self.setbacks[used])
         hit = shapely.intersects(drawn[zone], left[owner])
-        owner, zone = owner[hit], zone[hit]
-        groups = pd.Series(zone).groupby(owner).indices
-        rest = [
-            left[at].difference(shapely.union_all(drawn[zone[hits]])) for at, hits in groups.items()
-        ]
-        result.iloc[list(groups)] = gpd.GeoSeries(rest, crs=self.crs).to_crs(shapes.crs).array
-        return result
+        for at, zones in pd.Series(zone[hit]).groupby(owner[hit]):
+            left[at] = left[at].difference(shapely.union_all(drawn[zones]))
+        return gpd.GeoSeries(left, crs=self.crs)
 
 
 def with_setbacks(shapes: np.ndarray, setbacks: Floats) -> np.ndarray:

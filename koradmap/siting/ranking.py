@@ -1,7 +1,7 @@
 """`rank`: candidate points or parcels, best first."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -13,19 +13,22 @@ from koradmap.errors import InputError, check_choice, note, warn
 from koradmap.formats.coordinates import degrees_of, metric_crs
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import RasterInput
-from koradmap.ground.cover import class_codes, open_cover
+from koradmap.ground.cover import open_cover
 from koradmap.ground.dem import DemInput, is_auto, open_dem
 from koradmap.mapping import dataset
-from koradmap.mapping.resource import Resource, annual_kwh, maps_or_bundled, resource
+from koradmap.mapping.resource import maps_or_bundled, resource
 from koradmap.power.system import PVSystem
 from koradmap.readers import own_names
 from koradmap.readers.candidates import LayerInput, Notes, read_candidates
-from koradmap.siting.land import LandCover, ground_under
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
-from koradmap.siting.rating import EQUAL_AREA, ORDERS, ordered, rate, with_capacity
+from koradmap.siting.rating import EQUAL_AREA, GROUND, ORDERS, ordered, rate
 from koradmap.siting.zonal import cover
 
-NEARLY_ALL = 0.9  # of a candidate: a sliver beyond a raster's edge needs no note
+if TYPE_CHECKING:
+    from koradmap.siting.land import Rater
+
+SLIVER = 0.01  # of a candidate: so little beyond a raster's edge needs no note
+MOST_SPOTS = 5 * 10**7  # of land cover under the candidates; beyond, it is sampled more thinly
 _COLUMNS = [
     "ghi_annual_kwh",
     "ghi_annual_std_kwh",
@@ -98,7 +101,9 @@ def rank(
     GeoDataFrame
         The candidates' own columns with `rank`, `ghi_annual_kwh` and `ghi_annual_std_kwh` (kWh/m²),
         `pv_yield_p50` and `pv_yield_p90` (kWh/kWp), and a `note`. Polygons also have areas in m²,
-        `capacity_kw` and `energy_mwh`. One that cannot be rated comes last.
+        `capacity_kw` and `energy_mwh`. With `dem`, radiation is that on the sloping ground. Land
+        that the DEM or the land cover lacks is `unseen_area_m2`, and holds nothing.
+        One that cannot be rated comes last.
 
     Examples
     --------
@@ -108,13 +113,12 @@ def rank(
     """
     check_choice("by", by, ORDERS)
     system, hint = system or PVSystem(), CrsHint(layer_crs)
-    limits = Limits(max_slope, aspect, min_area)
-    limits.check_heights(dem)
-    codes, exclusions = class_codes(usable_cover), read_exclusions(exclude, setback, hint)
+    limits = Limits(dem, land_cover, usable_cover, max_slope, aspect, exclude, setback, min_area)
+    exclusions = read_exclusions(limits, hint)
     # The user's own rasters come before the candidates, so that `layer_crs` finds its input.
-    model, classes = None, None
+    heights, classes = None, None
     if dem is not None and not is_auto(dem):
-        model = open_dem(dem, hint, None, main=candidates is None)
+        heights = open_dem(dem, hint, None, main=candidates is None)
     if land_cover is not None and not is_auto(land_cover):
         classes = open_cover(land_cover, hint, None)
     with own_names.naming(columns):
@@ -127,39 +131,55 @@ def rank(
         area = whole.to_crs(EQUAL_AREA).area
         if by == "energy" and not (area > 0).any():
             raise InputError("Points have no area, and so no energy. Use `by='yield'`.")
-        shapes = whole
-        if exclusions and whole.notna().any():
-            metric = metric_crs(*degrees_of(whole.dropna()))
-            shapes = Zones.of(exclusions, metric).cut_from(whole)
+        plane = metric_crs(*degrees_of(whole.dropna()[:1000])) if whole.notna().any() else whole.crs
+        shapes = placed = whole.to_crs(plane)
+        if exclusions:
+            shapes = Zones.of(exclusions, placed.dropna()).cut_from(placed)
         notes.add(shapes.is_empty, "wholly excluded")
-        values = _from_maps(held, whole, shapes, notes)
+        values = _from_maps(held, whole, shapes.to_crs(whole.crs), notes)
         rated = np.isfinite(values[:, 0])
-        usable, ground = area * ratio(shapes.area.fillna(0), whole.area), None
-        if rated.any():
-            shapes = shapes.where(rated, None)
-            if dem is not None:
-                model = model or open_dem(dem, hint, shapes.to_crs(4326))
-            if land_cover is not None:
-                classes = classes or open_cover(land_cover, hint, shapes.to_crs(4326))
-            covered = LandCover(classes, codes) if classes else None
-            if model:
-                ground = ground_under(shapes, model, held, system, limits, covered)
-                ground = _with_gain(ground, values, limits)
-            share = _usable_share(shapes, ground, covered, limits, area, notes)
-            usable *= np.where((usable == 0) | ~rated, 1, share)
-            if ground is None:
-                values[~(share > 0)] = np.nan
-        credits = [held.attrs.get("credits", ""), *(one.credit for one in (model, classes) if one)]
+        ground = pd.DataFrame(
+            GROUND | {"usable": 1.0, "unseen": 0.0, "no_height": 0.0}, shapes.index
+        )
+        if rated.any() and (dem is not None or land_cover is not None):
+            from koradmap.siting.land import Rater  # Numba is slow to load
+            from koradmap.siting.parcels import ground_under
 
+            land, degrees = shapes[rated], shapes[rated].to_crs(4326)
+            heights = heights or (None if dem is None else open_dem(dem, hint, degrees))
+            classes = classes or (
+                None if land_cover is None else open_cover(land_cover, hint, degrees)
+            )
+            finest_m = np.sqrt(land.area.sum() / MOST_SPOTS)
+            rater = Rater.of(
+                land,
+                held,
+                dem=heights,
+                land_cover=classes,
+                limits=limits,
+                system=system,
+                finest_m=finest_m,
+            )
+            ground.loc[rated] = ground_under(land, rater)[ground.columns].to_numpy()
+            _note_ground(notes, ground, rater, area)
+        credits = [
+            held.attrs.get("credits", ""),
+            *(one.credit for one in (heights, classes) if one),
+        ]
+
+    kept = area * ratio(shapes.area.fillna(0), placed.area)
+    usable = kept * ground["usable"]
     small = (usable > 0) & (usable < min_area)
     notes.add(small, "less usable land than the least area")
-    values[small] = np.nan
-    table = with_capacity(rate(shapes, values, system, ground), usable.where(area > 0))
-    table = table.assign(area_m2=area, usable_area_m2=usable, note=notes.texts)
-    if ground is not None:
-        table["slope"] = ground["slope"]
-    table = _in_order(table, by, ground is not None)
-    result = _beside(found, table[_shown((area > 0).any(), ground is not None)])
+    values[small | ground["gain"].isna()] = np.nan
+    table = rate(shapes, values, system, ground.assign(usable_m2=usable.where(area > 0)))
+    table = table.assign(
+        area_m2=area, usable_area_m2=usable, unseen_area_m2=kept * ground["unseen"]
+    )
+    table = _in_order(table.assign(note=notes.texts), by, heights is not None)
+    result = _beside(
+        found, table[_shown((area > 0).any(), heights is not None, classes is not None)]
+    )
     result.attrs["credits"] = " ".join(filter(None, credits))
     return result
 
@@ -186,57 +206,37 @@ def _from_maps(
     return values
 
 
-def _with_gain(ground: pd.DataFrame, values: Floats, limits: Limits) -> pd.DataFrame:
-    """Off the DEM, ground counts as open and level, unless there are limits to check on it."""
-    as_level = ~(ground["on_dem"] > 0) & (not limits.on_ground)
-    gain = ground["annual_kwh"] / annual_kwh(values[:, Resource.MONTHS])
-    return ground.assign(gain=gain.mask(as_level, 1), pv_left=ground["pv_left"].mask(as_level, 1))
+def _note_ground(notes: Notes, ground: pd.DataFrame, rater: "Rater", area: pd.Series) -> None:
+    outside, rated = ground["no_height"] > 1 - 1e-6, ground["gain"].notna()
+    notes.add(outside & rated, "outside the DEM; rated as open, level ground")
+    notes.add(outside & ~rated, "outside the DEM; the limits cannot be checked")
+    partly = ~outside & (ground["no_height"] > SLIVER)
+    notes.add(partly, "partly outside the DEM; that part is not counted as usable")
+    no_cover = ground["unseen"] - ground["no_height"] > SLIVER
+    notes.add(no_cover, "land without a known cover is not counted as usable")
+    notes.add(ground["usable"] == 0, "no ground within the limits")
+    notes.add(ground["room"] == 0, "too steep: no row escapes the shade")
+    if rater.table:
+        is_tiny = (area > 0) & (area <= rater.grid.cell_m**2)
+        notes.add(ground["slope"].notna() & is_tiny, "smaller than a cell of the DEM")
 
 
-def _shown(polygons: bool, on_terrain: bool) -> list[str]:
+def _shown(polygons: bool, on_terrain: bool, with_cover: bool) -> list[str]:
     names = ["rank", *_COLUMNS]
     if polygons:
         names += ["area_m2", "usable_area_m2"]
     if on_terrain:
         names += ["open_horizon_annual_kwh", "slope"]
-    return [*names, "note", *(_ENERGY if polygons else ())]
-
-
-def _usable_share(
-    shapes: gpd.GeoSeries,
-    ground: pd.DataFrame | None,
-    land_cover: LandCover | None,
-    limits: Limits,
-    area: pd.Series,
-    notes: Notes,
-) -> Floats:
-    """NaN where the limits cannot be checked."""
-    rated = shapes.notna().to_numpy()
-    share: Floats = np.ones(len(shapes))
-    if land_cover:
-        share, known = land_cover.shares(shapes)
-        notes.add(
-            rated & (known < NEARLY_ALL), "land without a known cover is not counted as usable"
-        )
-    if ground is not None:
-        covered = ground["on_dem"] > 0
-        outcome = (
-            "the limits cannot be checked" if limits.on_ground else "rated as open, level ground"
-        )
-        notes.add(rated & ~covered, f"outside the DEM; {outcome}")
-        notes.add(rated & covered & (ground["on_dem"] < NEARLY_ALL), "partly outside the DEM")
-        notes.add(
-            covered & (area > 0) & (area <= ground["cell_area"]), "smaller than a cell of the DEM"
-        )
-        share = np.where(covered, ground["usable"], np.nan if limits.on_ground else share)
-    notes.add(rated & (share == 0), "no ground within the limits")
-    return share
+    unseen = ["unseen_area_m2"] if on_terrain or with_cover else []
+    return [*names, "note", *([*_ENERGY, *unseen] if polygons else ())]
 
 
 def _in_order(table: pd.DataFrame, by: str, on_terrain: bool) -> pd.DataFrame:
     table, ties = ordered(table, by)
     if table["rank"].count() > 1:
         note(f"Candidates within the error of the best one: {ties}.")
+    if on_terrain:
+        note("With a DEM, ghi_annual_kwh is per m² of the sloping, shaded ground.")
     also_by_yield = table["pv_yield_p50"].dropna().round().is_monotonic_decreasing
     if on_terrain and by == "radiation" and not also_by_yield:
         note(

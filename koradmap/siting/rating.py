@@ -14,6 +14,16 @@ from koradmap.power.system import PVSystem
 from koradmap.records.schema import MEAN_DAYS
 
 EQUAL_AREA = 6933
+# What is known of usable ground, as it is where that is open and level. `gain`, `room`, `pv_left`
+# and `output` are its radiation, capacity, yield and energy over those of such ground.
+GROUND = {
+    "slope": np.nan,
+    "height": np.nan,
+    "gain": 1.0,
+    "room": 1.0,
+    "pv_left": 1.0,
+    "output": 1.0,
+}
 ORDERS = {"radiation": "ghi_annual_kwh", "yield": "pv_yield_p50", "energy": "energy_mwh"}
 SHARED_ERROR_M = 30_000  # the stations' spacing: over it, the map's errors become unrelated
 TERRAIN_ERROR = 0.1  # of what terrain adds or takes
@@ -21,17 +31,14 @@ LEAST_ERROR = 0.001  # of a difference
 
 
 def rate(
-    shapes: gpd.GeoSeries, resource: Floats, system: PVSystem, ground: pd.DataFrame | None = None
+    shapes: gpd.GeoSeries, resource: Floats, system: PVSystem, ground: pd.DataFrame
 ) -> pd.DataFrame:
     """`resource` is (shapes, a Resource's layers), NaN where a shape cannot be rated.
 
-    `ground` has each shape's `height`, and `gain` and `pv_left`: its radiation and its yield over
-    those of open, level ground.
+    `ground` has each shape's `usable_m2`, and the means of GROUND over that.
     """
     months = resource[:, Resource.MONTHS]
     rated, daily = np.isfinite(months[:, 0]), np.average(months, 1, MEAN_DAYS)
-    if ground is None:
-        ground = pd.DataFrame({"height": np.nan, "gain": 1.0, "pv_left": 1.0}, range(len(shapes)))
     energy, kw_per_m2, lat, lon = np.full((4, len(shapes)), np.nan)
     if rated.any():
         lat[rated], lon[rated] = degrees_of(shapes[rated])
@@ -41,29 +48,24 @@ def rate(
         by_month, tilt = monthly_yields(places, months[rated], system)
         energy[rated] = by_month.sum(axis=1)
         kw_per_m2[rated] = system.kw_per_m2(tilt, lat[rated])
-    gain, pv_left = ground["gain"].to_numpy(), ground["pv_left"].to_numpy()
+    # The yield is that of the modules, so ground that holds more of them counts for more.
+    pv_left = (ground["output"] / ground["room"]).where(ground["room"] > 0, ground["pv_left"])
     error = ratio(resource[:, Resource.ANNUAL_STD], daily)
     weather = ratio(resource[:, Resource.WEATHER], daily)
-    return pd.DataFrame(
-        {
-            "ghi_annual_kwh": annual_kwh(months) * gain,
-            "ghi_annual_std_kwh": annual_kwh(months) * gain * error,
-            "pv_yield_p50": energy * pv_left,
-            "pv_yield_p90": p90(energy * pv_left, error, weather, system.age),
-            "open_horizon_annual_kwh": annual_kwh(months),
-            "kw_per_m2": kw_per_m2,
-            "lat": lat,
-            "lon": lon,
-            "gain": gain,
-            "pv_left": pv_left,
-        }
+    usable, p50 = ground["usable_m2"], energy * pv_left
+    capacity = (usable * kw_per_m2 * ground["room"]).mask(usable == 0, 0)
+    return ground.assign(
+        ghi_annual_kwh=annual_kwh(months) * ground["gain"],
+        ghi_annual_std_kwh=annual_kwh(months) * ground["gain"] * error,
+        pv_yield_p50=p50,
+        pv_yield_p90=p90(p50, error, weather, system.age),
+        open_horizon_annual_kwh=annual_kwh(months),
+        capacity_kw=capacity,
+        energy_mwh=(capacity * p50 / 1000).mask(usable == 0, 0),
+        pv_left=pv_left,
+        lat=lat,
+        lon=lon,
     )
-
-
-def with_capacity(table: pd.DataFrame, usable_m2: pd.Series) -> pd.DataFrame:
-    capacity = (usable_m2 * table["kw_per_m2"]).mask(usable_m2 == 0, 0)
-    energy = (capacity * table["pv_yield_p50"] / 1000).mask(usable_m2 == 0, 0)
-    return table.assign(capacity_kw=capacity, energy_mwh=energy)
 
 
 def error_of_difference(one: Floats, other: Floats, metres: Floats) -> Floats:

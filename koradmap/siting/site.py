@@ -5,21 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from koradmap.arrays import Floats
-from koradmap.datasets.altitudes import looked_up
+from koradmap.arrays import Floats, ratio
+from koradmap.datasets.altitudes import or_looked_up
 from koradmap.errors import InputError, warn
 from koradmap.formats.coordinates import check_position, project
 from koradmap.formats.datums import CrsHint
-from koradmap.ground.dem import DemInput, open_dem
-from koradmap.ground.sky import typical_sky
-from koradmap.ground.skyline import Skyline
+from koradmap.ground.dem import DemInput
+from koradmap.ground.skyline import with_skylines
 from koradmap.mapping import dataset
 from koradmap.mapping.resource import Resource, annual_kwh, resource_at
-from koradmap.power.chain import percent_lost
-from koradmap.power.climate import Plants, climate_days, korean_climate
+from koradmap.power.chain import Plants, percent_lost
+from koradmap.power.climate import best_tilts, by_month, climate_days, korean_climate
 from koradmap.power.exceedance import LIFE_YEARS, p90, spreads
+from koradmap.power.faces import Rows, face
 from koradmap.power.system import PVSystem
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
 
@@ -45,7 +44,8 @@ def assess_site(
     maps : Dataset or path, optional
         The default is made from the bundled records.
     dem : path, list of paths or "auto", optional
-        Heights in metres. Their horizon shades every result.
+        Heights in metres. Their horizon shades every result, and their slope sets the rows' spacing
+        and shade. `ghi_annual_kwh` stays that of a level plane.
     system : PVSystem, optional
         The modules and their losses.
     layer_crs : optional
@@ -65,30 +65,27 @@ def assess_site(
     system = system or PVSystem()
     check_position(lat, lon)
     system.warn_if_facing_away(lat)
-    skyline, dem_credit = None, ""
+    place = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": np.nan, "credit": ""})
     if dem is not None:
-        model = open_dem(dem, CrsHint(layer_crs), shapely.points([lon], [lat]), main=True)
-        skyline, dem_credit = Skyline.at(model, lat, lon), model.credit
+        place = with_skylines(place, dem, CrsHint(layer_crs), main=True)
+    place["elevation"] = or_looked_up(*place[["elevation", "lat", "lon"]].to_numpy(float).T)
     resource, values = _sample(maps, lat, lon)
     open_ghi = values[Resource.MONTHS]
     mean = np.average(open_ghi, weights=MEAN_DAYS)
     error, weather = values[Resource.ANNUAL_STD] / mean, values[Resource.WEATHER] / mean
-    ghi, direct = _on_the_level(lat, open_ghi, skyline, system.albedo)
 
-    height = skyline.elevation if skyline else looked_up([lat], [lon]).item()
-    place = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": height})
     climate = korean_climate(place)
-    days = climate_days(place, climate, open_ghi[None])
-    plant = Plants.of(days, system, [skyline] if skyline else None)
-    best_tilt = plant.best_tilt().item()
+    plant = Plants.of(climate_days(place, climate, open_ghi[None]), system)
+    ghi, direct = _on_the_level(plant)
+    best_tilt = best_tilts(plant).item()
     tilt = best_tilt if system.tilt is None else system.tilt
     tilts = np.array([tilt], float)
+    plant.warn_if_no_rows_fit(tilts, pd.Series(["the site"]))
     output = plant.run(tilts)
-    left = {name: plant.monthly(watts)[0] for name, watts in output.after.items()}
-    energy, on_plane = plant.monthly(output.ac)[0], left["horizon"] / MEAN_DAYS * MJ_PER_KWH
-    over_life = [plant.monthly(plant.run(tilts, age).ac).sum() for age in _AGES]
+    energy, on_plane = by_month(plant, output.ac)[0], _daily_mj(plant, output.after["horizon"])
+    over_life = [by_month(plant, plant.run(tilts, age).ac).sum() for age in _AGES]
 
-    by_month = {
+    monthly = {
         "ghi_monthly": ghi,
         "ghi_monthly_std": values[Resource.MONTHS_STD],
         "direct_monthly": direct,
@@ -97,7 +94,7 @@ def assess_site(
         "pv_yield_monthly": energy,
     }
     annual = {
-        "elevation": height,
+        "elevation": place["elevation"].item(),
         "ghi_annual_kwh": annual_kwh(ghi),
         "ghi_annual_std_kwh": annual_kwh(ghi) * error,
         "year_to_year_std_kwh": annual_kwh(ghi) * weather,
@@ -112,7 +109,7 @@ def assess_site(
         "tilt": tilt,
         "azimuth": plant.azimuth.item(),
         "air_temperature": round(plant.sky.daytime_air.item(), 1),
-        "gcr": round(float(system.ground_cover(tilt, lat)), 3),
+        "gcr": round(float(system.ground_cover(tilt, lat, plant.slope.item())), 3),
     }
     doubts = spreads(error, weather, system.age)
     return {
@@ -120,27 +117,27 @@ def assess_site(
         "lon": lon,
         "years": list(resource.years),
         **{name: round(float(value), 1) for name, value in annual.items()},
-        **{name: np.round(value, 3).tolist() for name, value in by_month.items()},
-        "losses": percent_lost(plant.monthly(output.open_plane).sum(), pd.DataFrame(left).sum()),
+        **{name: np.round(value, 3).tolist() for name, value in monthly.items()},
+        "losses": percent_lost(plant.sky, output)[0],
         "uncertainty": {name: round(100 * float(part), 2) for name, part in doubts.items()},
         "local_weather": climate is not None,
         "system": asdict(system) | as_built,
-        "terrain": skyline.as_json() if skyline else None,
-        "credits": f"{resource.credits} {dem_credit}".strip(),
+        "terrain": plant.skylines[0].as_json() if plant.skylines else None,
+        "credits": f"{resource.credits} {place['credit'].item()}".strip(),
     }
 
 
-def _on_the_level(
-    lat: float, open_ghi: Floats, skyline: Skyline | None, albedo: float
-) -> tuple[Floats, Floats]:
-    """Global and direct radiation under the horizon, as `terrain` finds them."""
-    sky = typical_sky(lat, open_ghi[None], steps=64)
-    beam = sky.ghi - sky.dhi
-    if skyline is None:
-        return open_ghi, sky.daily(beam)[0]
-    sunlit, view = sky.altitude > skyline.towards(sky.azimuth), skyline.open_sky(0, 0)
-    even = (sky.dhi - sky.circumsolar) * view + albedo * sky.ghi * (1 - view)
-    return sky.daily((beam + sky.circumsolar) * sunlit + even)[0], sky.daily(beam * sunlit)[0]
+def _on_the_level(plant: Plants) -> tuple[Floats, Floats]:
+    """Global and direct radiation on a level plane under the horizon."""
+    sky, level = plant.sky, np.zeros(len(plant.sky.ghi))
+    light = face(sky, Rows(level, level, level, level), plant.system.albedo, plant.skylines)
+    left = np.nan_to_num(ratio(light.horizon.total, light.open.total), nan=1)
+    sunlit = np.nan_to_num(ratio(light.horizon.beam, light.open.beam), nan=1)
+    return _daily_mj(plant, sky.ghi * left), _daily_mj(plant, (sky.ghi - sky.dhi) * sunlit)
+
+
+def _daily_mj(plant: Plants, watts: Floats) -> Floats:
+    return by_month(plant, watts)[0] / MEAN_DAYS * MJ_PER_KWH
 
 
 def _sample(maps: dataset.Maps | None, lat: float, lon: float) -> tuple[Resource, Floats]:

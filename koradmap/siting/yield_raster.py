@@ -30,7 +30,7 @@ class YieldRaster:
         cls, patches: gpd.GeoDataFrame, open_yields: Floats, dem: Dem, side: int, tiles: list[Found]
     ) -> "YieldRaster":
         index = shapely.STRtree(patches.geometry.to_crs(dem.crs).to_numpy())
-        pv_left = {tile.corner: tile.pv_left for tile in tiles if tile.pv_left is not None}
+        pv_left = {tile.corner: tile.pv_left for tile in tiles}
         return cls(dem, side, index, open_yields, pv_left, patches.attrs["credits"])
 
     def lazily(self) -> xr.Dataset:

@@ -14,7 +14,7 @@ import rasterio.features
 import shapely
 
 import koradmap as km
-from koradmap.siting import searching
+from koradmap.ground.shading import TerrainModel
 from tests import synthetic
 from tests.siting.test_siting import X, Y, layer
 
@@ -110,8 +110,8 @@ def test_patches_do_not_depend_on_the_tiles_or_the_scheduler(maps, monkeypatch):
         "exclude": ROAD,
         "setback": 300,
     }
-    usual, whole = km.search(**options), searching.pv_terrain
-    monkeypatch.setattr(searching, "pv_terrain", lambda *given: replace(whole(*given), side=64))
+    usual, whole = km.search(**options), TerrainModel.of
+    monkeypatch.setattr(TerrainModel, "of", lambda *given: replace(whole(*given), side=64))
     with Client(processes=False, dashboard_address=None):
         other = km.search(**options)
     usual, other = (
