@@ -66,8 +66,8 @@ def climate_days(
         days = relative * clearness[:, None] * h0
     if ghi is not None:
         days = np.nan_to_num(days * ratio(ghi.T, days.mean(axis=1))[:, None])
-    # At Greenwich's noon everywhere, all places have the same made clouds, and compare fairly.
-    at_noon = places.assign(lon=0.0)
+    # With noon at 12:30 everywhere, as in Korea, all places share their hours and compare fairly.
+    at_noon = places.assign(lon=-7.5)
     columns["ghi"] = days.reshape(len(DATES), len(lat))
     return Weather(DATES, at_noon, columns, utc_offset=0, same_clouds=True)
 

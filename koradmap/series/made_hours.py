@@ -50,11 +50,12 @@ def made_hours(
     """`ends` is (days, 24). The same seed and date always give the same clouds.
 
     Without `seeds`, all places share their clouds, and every second day has those of the day
-    before in reverse, so that neither mornings nor afternoons are favoured.
+    before in reverse, so that no hour of the day is favoured.
     """
     brightness = _wandering(ends, np.zeros(1) if seeds is None else seeds, sky.memory)
     if seeds is None:
-        brightness[1::2] = brightness[:-1:2, ::-1]
+        brightness[1::2] = np.roll(brightness[:-1:2, ::-1], 1, axis=1)  # about 12:30
+        brightness = (brightness - brightness.mean(axis=0)) / brightness.std(axis=0)
     hours = {"ghi": _radiation(days["ghi"], light, sky.wander * brightness, sky)}
     if "ghi_std" in days:  # the day's error alone: no single made hour claims to be the real one
         relative = np.nan_to_num(ratio(days["ghi_std"], days["ghi"]))
