@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from koradmap.errors import check_choice
+from koradmap.errors import check_choice, note
 from koradmap.files import check_memory
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput
@@ -56,7 +56,7 @@ def weather_at(
     step : {"daily", "hourly"}
         Hours are kriged from hourly records, and made from daily ones.
     dem : path, list of paths or "auto", optional
-        Heights for the places that have none.
+        Heights for the places that have none. Its hills cast no shade on the weather.
     stations, timezone, layer_crs, level : optional
         As in `make_maps`.
     columns : dict, optional
@@ -141,6 +141,8 @@ def _located(
     layer_crs: Any,
 ) -> pd.DataFrame:
     hint = CrsHint(layer_crs)
+    if dem is not None:
+        note("The DEM gives heights alone: this weather is that under an open horizon.")
     return with_heights(read_places(lat, lon, elevation, sites, hint), dem, hint)
 
 

@@ -141,7 +141,8 @@ class Rater:
             ~self.limits.facing_well(slope, tile.aspect),
         ]
         fates = np.select(failed, [SEA, NO_HEIGHT, SLOPE, ASPECT], USABLE).astype("uint8")
-        wanted = (fates == USABLE) & (burn(shapes, sea.shape, grid, all_touched=True) > 0)
+        met, wanted = cover(gpd.GeoSeries(shapes), grid, sea.shape), np.zeros(sea.shape, bool)
+        wanted[met.rows, met.columns] = fates[met.rows, met.columns] == USABLE
         if self.land_cover:
             fates = fates.repeat(self.fineness, axis=0).repeat(self.fineness, axis=1)
             window = self.grid.window(rows[0], columns[0], *sea.shape)

@@ -101,7 +101,7 @@ def read_exclusions(limits: Limits, hint: CrsHint) -> list[Exclusion]:
                 f"{name} has no polygons. Say how far to keep from it, with `setback`."
             )
         if not distance and thin.any():
-            warn(f"The {thin.sum()} lines or points of {name} exclude nothing without a `setback`.")
+            warn(f"{name}: lines and points ({thin.sum()}) exclude nothing without a `setback`.")
         found.append(Exclusion(str(name), shapes, float(distance)))
     return found
 

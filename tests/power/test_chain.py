@@ -27,14 +27,15 @@ def test_one_rack_against_pvlib_s_model_chain(year):
         albedo=0.2,
         module_parameters={"pdc0": 1, "gamma_pdc": -0.0037},
         inverter_parameters={"pdc0": 1 / 0.96},
-        temperature_model_parameters={"u0": 25, "u1": 6.84},
+        temperature_model_parameters={"u0": 25, "u1": 6.84 * 0.51},  # the wind of a mast
     )
     chain = pvlib.modelchain.ModelChain.with_pvwatts(
         system, pvlib.location.Location(*PLACE), temperature_model="faiman"
     )
     ours = km.pv_output(*PLACE, year, system=km.PVSystem(25, 140, **PLAIN), step="hourly")
     theirs = chain.run_model(weather).results.ac.fillna(0).to_numpy()
-    assert ours["kwh_per_kwp"].sum() == pytest.approx(theirs.sum(), rel=0.015)
+    # ModelChain reflects no diffuse light, which costs 1.1%.
+    assert ours["kwh_per_kwp"].sum() == pytest.approx(0.989 * theirs.sum(), rel=0.01)
     assert np.corrcoef(ours["kwh_per_kwp"], theirs)[0, 1] > 0.998
 
 
