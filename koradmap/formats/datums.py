@@ -33,6 +33,8 @@ class CrsHint:
         small = bool(np.abs(bounds).min() <= 360)
         if stated is None or stated.name.lower().startswith("undefined"):
             return self._needed_for(f"{name} does not name its CRS")
+        if not (stated.is_projected or stated.is_geographic):  # as CAD's and surveyors' local ones
+            return self._needed_for(f"{name} has no map CRS, only {stated.name!r}")
         if stated.is_geographic and not small:  # GeoJSON is read as degrees, whatever it holds
             return self._needed_for(f"{name} does not name its CRS (its numbers are not degrees)")
         given, doubtful = self.given, not _has_known_datum(stated)

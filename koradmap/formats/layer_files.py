@@ -12,6 +12,7 @@ from koradmap.formats.text import as_utf8
 
 NAMED_LAYER = "|layername="  # after a path, as QGIS writes it
 LAYER_SUFFIXES = {".gpkg", ".geojson", ".topojson", ".shp", ".fgb", ".kml", ".kmz", ".gml", ".gdb"}
+LAYER_SUFFIXES |= {".dxf"}
 _SIDECARS = {".shx", ".dbf", ".prj", ".cpg"}
 _TEXT = {".geojson", ".topojson", ".kml"}
 _SIGNS = {
@@ -26,6 +27,7 @@ _TEXT_SIGNS = {
     ".geojson": rb'\s*\{.*"(Feature|features"|coordinates")',
     ".kml": rb"\s*<.*<kml\b|\s*<kml\b",
     ".gml": rb"\s*<.*opengis\.net/gml",
+    ".dxf": rb"\s*(999\s*?\n[^\n]*\n *)*+0\s+SECTION\s+2\s",
 }
 
 

@@ -11,8 +11,9 @@ import pandas as pd
 from koradmap import guard
 from koradmap.errors import InputError, listed
 from koradmap.files import PathLike
-from koradmap.formats import identifiers
+from koradmap.formats import identifiers, lost_features
 from koradmap.formats.datums import CrsHint
+from koradmap.formats.drawings import drawn_shapes
 from koradmap.formats.layer_files import NAMED_LAYER, layer_parts, staged
 from koradmap.formats.text import looks_western, tidy
 
@@ -48,6 +49,7 @@ def read_layer(
         raise EmptyLayer(f"{name} has no shapes. Give a layer of points or polygons.")
     if not isinstance(found, gpd.GeoDataFrame) or (found.geometry.isna() | found.is_empty).all():
         raise InputError(f"{name} has no shapes. Give a layer of points or polygons.")
+    lost_features.tell_shapeless(name, found)
     crs = hint.resolve(name, found.crs, tuple(found.total_bounds), main)
     return found.set_crs(crs, allow_override=True)
 
@@ -63,7 +65,13 @@ def _opened(path: Path, wanted: str | None, main: bool) -> Any:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=False):
             warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's notes on what it mended
             layers = _layers(staged(path, Path(scratch)))
-            parts = [_read(*layers[name]) for name in _chosen(path, layers, wanted, main)]
+            chosen = [layers[name] for name in _chosen(path, layers, wanted, main)]
+            parts = [_read(file, layer) for file, layer in chosen]
+            files = {file for file, _ in chosen}
+            if any(file.suffix.lower() == ".dxf" for file in files):
+                parts = [drawn_shapes(str(path), part, main=main) for part in parts]
+            elif files.isdisjoint(file for file, _ in set(layers.values()) - set(chosen)):
+                lost_features.tell_unread(str(path), files, sum(map(len, parts)))
     except InputError:
         raise
     except (DataSourceError, DataLayerError, ValueError, OSError, struct.error) as error:

@@ -23,11 +23,11 @@ from koradmap import guard
 from koradmap.arrays import Floats, Ints
 from koradmap.errors import InputError, listed
 from koradmap.files import PathLike
-from koradmap.formats.coordinates import parse_crs, transformer
+from koradmap.formats.coordinates import transformer
 from koradmap.formats.datums import Bounds, CrsHint
 
 RasterInput = PathLike | Iterable[PathLike]
-SUFFIXES = (".tif", ".tiff", ".img", ".hgt", ".asc", ".bil", ".dem")
+SUFFIXES = (".tif", ".tiff", ".img", ".hgt", ".asc", ".bil", ".dem", ".xyz")
 _ON_GRID = 1e-3  # of a cell
 _BLOCK = 512
 
@@ -50,7 +50,7 @@ class Sheet:
                 )
             if raster.tags().get("source", "").startswith("koradmap"):
                 raise InputError(f"{path} is one of koradmap's results. Give the original raster.")
-            stated = parse_crs(raster.crs.to_wkt()) if raster.crs else None
+            stated = CRS(raster.crs.to_wkt()) if raster.crs else None
             crs = hint.resolve(path, stated, tuple(raster.bounds), main)
             sheet = cls(path, crs, grid, raster.shape)
             guard.hold(path, sheet)  # a lazy result reads it when it is exported
@@ -265,4 +265,6 @@ def opened_raster(path: PathLike) -> Iterator[Any]:
         with raster:
             yield raster
     except RasterioError:
-        raise InputError(f"Cannot read {path} as a raster. Give a whole GeoTIFF.") from None
+        is_xyz = str(path).lower().endswith(".xyz")
+        wanted = "x, y and height on an even grid, row by row" if is_xyz else "a whole GeoTIFF"
+        raise InputError(f"Cannot read {path} as a raster. Give {wanted}.") from None

@@ -22,6 +22,7 @@ _DATES = (
     re.compile(rf"{_YEAR}[-_./]?(0[1-9]|1[0-2]){_DAY_AND_TIME}(?!\d)"),
     re.compile(rf"{_YEAR} ?년 ?(0?[1-9]|1[0-2]) ?월"),
     re.compile(rf"{_YEAR}[-_./] ?([1-9])(?![\da-zA-Z])"),
+    re.compile(rf"{_YEAR} +(0?[1-9]|1[0-2]) *(?:$|[(\[])"),
 )
 _STAMP = r"(?<!\d)((?:19|20)\d\d(?:[-.]?[01]\d(?:[-.]?[0-3]\d)?)?)(?!\d)"
 _SPAN = re.compile(rf"{_STAMP}년? ?(?:[-_~]|_?to_?) ?{_STAMP}")

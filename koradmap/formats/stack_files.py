@@ -13,6 +13,7 @@ from typing import IO, Any, Literal
 
 import numpy as np
 import xarray as xr
+from pyproj import CRS
 from rasterio.windows import Window
 
 from koradmap import guard
@@ -20,7 +21,6 @@ from koradmap.arrays import Floats
 from koradmap.errors import InputError
 from koradmap.files import size_text
 from koradmap.formats import rasters
-from koradmap.formats.coordinates import parse_crs
 from koradmap.formats.sources import Source, load
 from koradmap.formats.stack_dates import when_named
 from koradmap.formats.stacks import Cells, Grid, Layer
@@ -126,7 +126,7 @@ def band_layers(file: StackFile) -> list[Layer]:
             )
         x = place.c + place.a * (np.arange(raster.width) + 0.5)
         y = place.f + place.e * (np.arange(raster.height) + 0.5)
-        grid = Grid(x, y, parse_crs(raster.crs.to_wkt()) if raster.crs else None)
+        grid = Grid(x, y, CRS(raster.crs.to_wkt()) if raster.crs else None)
     layers = []
     for band, text in enumerate(texts, 1):
         label, when = text or f"band {band}", when_named(text or "")

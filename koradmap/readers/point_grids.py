@@ -103,6 +103,12 @@ def _points(table: Table) -> _Points:
 
 def _check_months(name: str, whens: dict[str, When]) -> None:
     """Two columns for one month are two quantities, whose mean is neither."""
+    undated = [header for header, when in whens.items() if when is None]
+    if len(undated) > 1:
+        raise InputError(
+            f"{name} has several columns that name no month: {listed(undated)}. Name each like "
+            f"2022-01, or leave out those that are not meant, as in {remedy(undated[-1], 'none')}."
+        )
     counts = Counter(map(str, whens.values()))
     if rivals := [header for header, when in whens.items() if counts[str(when)] > 1]:
         raise InputError(

@@ -85,8 +85,18 @@ def any_tables(source: Source, layout: Layout) -> list[Table]:
     text = as_utf8(source)
     if layout.refuses and re.search(layout.refuses[0].encode(), text[:1000]):
         raise WrongKind(f"{source.name} {layout.refuses[1]}")
+    if _has_bracketed_title(text):
+        return [delimited(source.name, text, layout)]
     found = reply_table(source.name, text, layout) or epw_table(source.name, text, layout)
     return [found or delimited(source.name, text, layout)]
+
+
+def _has_bracketed_title(text: bytes) -> bool:
+    """A title such as <표 1> starts as XML or JSON does, but plain lines follow it."""
+    head = text[:2000].strip()
+    is_markup = re.search(rb"(?i)<[/?!]|<html|/>", head)
+    starts_so = re.match(rb'<|\{[^"{}\n]+\}', head)
+    return bool(starts_so and not is_markup and re.search(rb"\n\s*[^<\s]", head))
 
 
 def reply_table(name: str, text: bytes, layout: Layout) -> Table | None:
