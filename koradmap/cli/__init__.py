@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from koradmap import __version__
-from koradmap.cli import atlas, console, maps, models, power, records, siting, weather
+from koradmap.cli import atlas, console, maps, models, power, records, site, siting, weather
 from koradmap.cli.groups import with_groups_spread
 from koradmap.errors import KoradmapError
 
@@ -31,7 +31,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "forecast": models.forecast,
     "weather": weather.weather,
     "pv": power.pv,
-    "site": siting.site,
+    "site": site.site,
     "rank": siting.rank,
     "search": siting.search,
     "terrain": siting.terrain,

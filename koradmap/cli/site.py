@@ -1,0 +1,115 @@
+"""`site`."""
+
+import calendar
+import json
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from koradmap.cli import options as o
+from koradmap.cli.console import say
+from koradmap.cli.groups import System
+from koradmap.cli.paths import PICTURES, Writes
+from koradmap.cli.power import losses_in_words
+from koradmap.errors import InputError, check_range
+from koradmap.files import replacing, unused_name
+from koradmap.language import chosen_language
+
+
+def site(
+    system: System,
+    lat: Annotated[float, Option(help="Degrees north.")],
+    lon: Annotated[float, Option(help="Degrees east.")],
+    maps: o.Maps = None,
+    dem: o.Dem = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    plot: Annotated[
+        Path | None,
+        Option(help="Where --dem draws the horizon. Default: a new horizon.png."),
+        Writes(PICTURES),
+    ] = None,
+    layer_crs: o.LayerCrs = None,
+    report: Annotated[
+        Path | None, Option(help="Also write a report to this .html file."), Writes((".html",))
+    ] = None,
+    capacity_kw: Annotated[
+        float | None, Option(help="The modules' rating, for the report.")
+    ] = None,
+    language: o.Language = None,
+) -> None:
+    """Assess one site: radiation, the best tilt, and PV yield as P50 and P90.
+
+    Examples:
+      koradmap site --lat 35.16 --lon 126.85
+      koradmap site --lat 35.16 --lon 126.85 --maps maps --tilt 20 --losses 10 --json
+      koradmap site --lat 35.16 --lon 126.85 --dem auto --capacity-kw 500 --report site.html
+    """
+    from koradmap.siting.site import assess_site
+
+    check_range("capacity_kw", capacity_kw or 0, 0, 10**7)
+    language = chosen_language(language)
+    if plot and not dem:
+        raise InputError("--plot draws the horizon, which needs heights. Give them with --dem.")
+    found = assess_site(lat, lon, maps, dem=dem or None, system=system.built(), layer_crs=layer_crs)
+    print(json.dumps(found, indent=1) if as_json else _in_words(found))
+    if report:
+        from koradmap.export.site_report import site_page
+
+        with replacing(report) as draft:
+            draft.write_text(site_page("site.html", found, language, capacity_kw), "utf-8")
+        say(f"Wrote {report}.")
+    if plot or (dem and not report):
+        from koradmap.plots import charts, figures
+
+        plot = plot or unused_name(Path("horizon.png"))
+        figures.save(lambda ax: charts.horizon(found, ax=ax), plot)
+        say(f"Drew the horizon in {plot}.")
+
+
+def _in_words(site: dict[str, Any]) -> str:
+    columns = {
+        "ghi_monthly": "global",
+        "ghi_monthly_std": "± error",
+        "direct_monthly": "direct",
+        "diffuse_monthly": "diffuse",
+        "plane_monthly": "on plane",
+        "pv_yield_monthly": "kWh/kWp",
+    }
+    rows = ["MJ/m²/day" + "".join(f"{label:>10}" for label in columns.values())]
+    for month in range(12):
+        rows.append(
+            f"{calendar.month_name[month + 1]:9}"
+            + "".join(f"{site[name][month]:10.2f}" for name in columns)
+        )
+    shade = (
+        "on a level plane under the DEM's horizon" if site["terrain"] else "under an open horizon"
+    )
+    summary = """
+Global radiation   {ghi_annual_kwh:,.0f} kWh/m² a year
+  map error        ± {ghi_annual_std_kwh:.0f}
+  year to year     ± {year_to_year_std_kwh:.0f}
+Best tilt          {optimal_tilt:.0f}°
+On the plane       {plane_annual_kwh:,.0f} kWh/m² a year at tilt {tilt:g}°, azimuth {azimuth:g}°
+PV yield           P50 {pv_yield_p50:,.0f}, P90 {pv_yield_p90:,.0f} kWh/kWp in a year at age {age:g}
+  over 25 years    P50 {pv_yield_life_mean:,.0f} on average"""
+    system = site["system"]
+    spread = ", ".join(f"{name} {part:.1f}%" for name, part in site["uncertainty"].items() if part)
+    assumed = (
+        "{mounting}, ground cover {gcr:g}, inverter {inverter_efficiency:g}%, albedo {albedo:g}, "
+        "{temperature_coefficient:g}% per °C, daytime air {air_temperature:g} °C, ageing "
+        "{degradation:g}% a year"
+    )
+    details = {
+        "P90 allows for": spread,
+        "Lost": losses_in_words(site["losses"]),
+        "Assumed": assumed.format(**system),
+    }
+    wrapped = [
+        textwrap.fill(f"{label:19}{text}", 90, subsequent_indent=" " * 19)
+        for label, text in details.items()
+    ]
+    credits = ["", textwrap.fill(site["credits"], 90)] if "Copernicus" in site["credits"] else []
+    heading = "Latitude {lat}, longitude {lon}, {years[0]}-{years[1]}, ".format(**site) + shade
+    return "\n".join([heading, "", *rows, summary.format(**site | system), *wrapped, *credits])
