@@ -70,8 +70,11 @@ def _isolated(tmp_path, monkeypatch):
 @pytest.fixture
 def run(capsys):
     def command(words, *more, status=0):
-        """The first argument may hold several words."""
-        ran = Ran(cli.run([*words.split(), *map(str, more)]), *capsys.readouterr())
+        """The first argument may hold several words. `map` draws its slow sheet only if asked."""
+        line = [*words.split(), *map(str, more)]
+        if line[:1] == ["map"] and "--sheet" not in line:
+            line[1:1] = ["--sheet", "none"]
+        ran = Ran(cli.run(line), *capsys.readouterr())
         assert ran.status == status, ran.err
         return ran
 

@@ -60,7 +60,7 @@ def written_codes():
 
 @needs_wheel
 def test_a_command_under_another_program_s_settings(postgis):
-    command = "-m koradmap map --years 2022 --resolution 20000 --no-validate --out out"
+    command = "-m koradmap map --years 2022 --resolution 20000 --no-validate --sheet none --out out"
     ran = python(*command.split(), PROJ_LIB=postgis, GDAL_DATA=postgis, GDAL_DRIVER_PATH=postgis)
     assert ran.returncode == 0, ran.stderr
     assert "gdal_Other" not in ran.stderr

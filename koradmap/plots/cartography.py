@@ -145,7 +145,8 @@ class BaseMap:
             return self._parts[:0]
         near = korea[shapely.intersects(korea.envelope.to_numpy(), frame)]
         parts = shapely.get_parts(near.to_crs(self.crs).geometry.to_numpy())
-        return parts[~np.isin(shapely.to_wkb(parts), shapely.to_wkb(self._parts))]
+        mapped = set(shapely.to_wkb(self._parts))
+        return parts[[part not in mapped for part in shapely.to_wkb(parts)]]
 
     def _graticule(self, ax: Axes) -> None:
         frame = self.layout.frame

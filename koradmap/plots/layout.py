@@ -69,9 +69,11 @@ def lay_out(parts: Any, aspect: float = 1) -> Layout:
     margin = 2 * MARGIN * max(land.width, land.height * aspect)
     width, height = land.width + margin, land.height * aspect + margin
     width, height = max(width, height / PROPORTIONS[1]), max(height, width * PROPORTIONS[0])
-    tree = shapely.STRtree(shapely.simplify(near, width / 200))
+    shores = shapely.polygons(shapely.get_exterior_ring(near))
+    coast = shapely.multipolygons(shapely.simplify(shores, width / 200))
+    shapely.prepare(coast)  # it is tried against thousands of boxes
     frame = Box.around(*land.centre, width, height / aspect)
-    while not (layout := _furnished(frame, tree, groups, aspect)):
+    while not (layout := _furnished(frame, coast, groups, aspect)):
         frame = _grown(frame, groups)
     return layout
 
@@ -155,7 +157,7 @@ def _free(
     x, y = columns.ravel(), rows.ravel()
     boxes = shapely.box(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
     distance = np.hypot(x - wish[0], y - wish[1])
-    distance[land.query(boxes, "intersects")[0]] = np.inf
+    distance[shapely.intersects(land, boxes)] = np.inf
     for box in taken:
         distance[shapely.intersects(boxes, shapely.box(*box))] = np.inf
     best = distance.argmin()

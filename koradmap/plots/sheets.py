@@ -4,6 +4,7 @@ import calendar
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -20,6 +21,7 @@ from koradmap.plots.scales import Scale
 SCALES = ("shared", "each")
 YEAR = 0  # the annual mean's key, beside the months' numbers
 DPI = 300
+COMPRESSION = 3  # of 9: a tenth larger than the default, and quicker
 # Lengths are in millimetres.
 INCH, A4_WIDTH, A4_HEIGHT = 25.4, 210, 297
 MARGIN, HEADING, CAPTION, GAP = 12, 9, 16, 3
@@ -81,8 +83,9 @@ def draw_month(
 def save(figure: Figure, path: Path) -> None:
     """Journals ask for TrueType fonts, which matplotlib does not embed by default."""
     logging.getLogger("fontTools.subset").setLevel(logging.ERROR)  # it lists the tables it drops
+    png: dict[str, Any] = {"pil_kwargs": {"compress_level": COMPRESSION}}
     with rc_context({"pdf.fonttype": 42, "savefig.bbox": "standard"}):
-        figure.savefig(path, dpi=DPI)
+        figure.savefig(path, dpi=DPI, **(png if path.suffix == ".png" else {}))
 
 
 def _draw_year(ax: Axes, panel: Panel | None, setting: Setting, scale: Scale | None) -> str:

@@ -32,7 +32,7 @@ def under_way():
 
 @pytest.fixture
 def command(run, country):
-    command = ["map", *country.arguments(), "--no-validate", "--resolution"]
+    command = ["map", *country.arguments(), "--no-validate", "--sheet", "none", "--resolution"]
     run(*command, 20_000)
     Path("maps/my notes.txt").write_text("mine", "utf-8")
     return command
@@ -114,7 +114,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_maps(run, country, monkeyp
     from distributed import LocalCluster
     from psutil import Process
 
-    command = ["map", *country.arguments(), "--no-validate", "--resolution", 500]
+    command = ["map", *country.arguments(), "--no-validate", "--sheet", "none", "--resolution", 500]
     run(*command, "--out", "alone")
     killed, compute = [], stream.dask.compute
 

@@ -159,7 +159,7 @@ def test_a_file_that_only_lies_beside_the_input_is_replaced(run, no_work, line):
 @pytest.mark.parametrize(
     "line",
     [
-        "map --years 2022 --resolution 20000 --every-month --zarr --out out",
+        "map --years 2022 --resolution 20000 --every-month --zarr --sheet shared --out out",
         "terrain dem.tif --maps maps --out out",
         "search --boundary land.gpkg --maps maps --out out/a.gpkg",
     ],
