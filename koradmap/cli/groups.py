@@ -74,7 +74,11 @@ class Method:
     step: MapStep = "monthly"
     covariate: Annotated[
         list[Path] | None,
-        Option(metavar="RASTER", help="A satellite's radiation, or heights. May be repeated."),
+        Option(
+            metavar="RASTER",
+            help="A satellite's radiation, or heights: a raster, a table of points, or a folder "
+            "or zip of them. May be repeated.",
+        ),
         Reads("rasters"),
     ] = None
     level: Level = None

@@ -24,8 +24,9 @@ from koradmap.kriging.grid import burn
 from koradmap.language import translator
 from koradmap.mapping import dataset
 from koradmap.mapping.calibration import Calibration
-from koradmap.mapping.units import unit_of
-from koradmap.mapping.validation import validation_scores
+from koradmap.mapping.units import Unit, unit_of
+from koradmap.mapping.validation import long_term_in_words, validation_scores
+from koradmap.mapping.years import FEWEST_FOR_TREND, WAYS, trends
 from koradmap.plots import colours, pictures, sheets
 from koradmap.plots.cartography import Raster
 from koradmap.plots.legends import Setting
@@ -34,6 +35,7 @@ from koradmap.records.schema import MJ_PER_KWH
 
 MOST_PIXELS = 800
 SHEET_PIXELS = 1200  # the year's map, at 300 dpi
+YEARS_ROOM = 0.02  # of the mean, above and below the years' lines
 _RAMPS = {"ghi": colours.RADIATION, "ghi_std": colours.ERROR}
 
 
@@ -98,7 +100,8 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
         kwh_a_year=365.25 / MJ_PER_KWH / unit.per_mj if lead == "annual" else None,
         findings=_translated(results.findings, language).to_dict("records"),
         step=results.calibration.fields.timeline.step if results.calibration.fields else "monthly",
-        validation=_validation(results.validation),
+        validation=_validation(results.validation, language),
+        by_year=_by_year(results.calibration, unit, language),
         variograms=_variograms(results.calibration),
         model=results.calibration.stations.model,
     )
@@ -165,7 +168,7 @@ def _regions(
     return table.sort_values("mean", ascending=False).reset_index().to_dict("records")
 
 
-def _validation(table: pd.DataFrame | None) -> dict[str, Any] | None:
+def _validation(table: pd.DataFrame | None, language: str) -> dict[str, Any] | None:
     if table is None or table["predicted"].isna().all():
         return None
     most = 1.05 * table[["measured", "predicted"]].max().max()
@@ -177,10 +180,38 @@ def _validation(table: pd.DataFrame | None) -> dict[str, Any] | None:
     return {
         "overall": validation_scores(table).to_dict("index"),
         "by_month": by_month.to_dict("index"),
+        "long_term": long_term_in_words(table, language),
         "chart": chart,
         "healthy": healthy,
         "faulty": faulty,
     }
+
+
+def _by_year(calibration: Calibration, unit: Unit, language: str) -> dict[str, Any] | None:
+    means = calibration.by_year * unit.per_mj
+    if len(means) < 2:
+        return None
+    years, room = means.index.to_numpy(), YEARS_ROOM * means.mean().mean()
+    chart = pictures.Chart(
+        "",
+        unit.label.replace("day", translator(language)("day")),
+        x_least=years[0] - 0.5,
+        x_most=years[-1] + 0.5,
+        y_least=means.min().min() - room,
+        y_most=means.max().max() + room,
+        whole_x=True,
+    )
+    ways = [
+        {
+            "name": way,
+            "line": chart.line(years, means[way]),
+            "dots": chart.dots(years, means[way]),
+            "trend": trends(means)[way] if len(means) >= FEWEST_FOR_TREND else None,
+        }
+        for way in WAYS
+    ]
+    level = calibration.levelled.label if calibration.levelled else None
+    return {"chart": chart, "ways": ways, "level": level}
 
 
 def _variograms(calibration: Calibration) -> list[dict[str, Any]]:

@@ -10,14 +10,13 @@ from koradmap.mapping.calibration import SAME_SPOT_M, Calibration, Calibrator
 from koradmap.mapping.fields import Fields
 from koradmap.mapping.stations import StationMonths
 from koradmap.mapping.surface import Surface
-from koradmap.mapping.years import trends
+from koradmap.mapping.years import FEWEST_FOR_TREND, trends
 from koradmap.quality.network import Network
 from koradmap.quality.screening import implied_clearness
 
 DARK_YEAR = 0.93  # of what sunshine implies: twice the scatter of good pyranometers
 FEWEST_FOR_DARK_YEAR = 30  # station-months
 YEARS_PART = 0.03  # between two years' levels: chance moves a year's by under 1%
-FEWEST_FOR_TREND = 10  # years
 
 
 def describe(calibrator: Calibrator, calibration: Calibration) -> None:

@@ -107,7 +107,8 @@ def make_maps(
         Hourly maps need hourly records.
     covariate : path, DataArray or a list of them, optional
         A raster that may tell more, such as a satellite's radiation: fixed, with twelve months, or
-        dated; in any CRS and unit. It is weighed by how well it validates.
+        dated; in any CRS and unit. It is weighed by how well it validates. A path may also name a
+        table of points, or a folder or zip of rasters or tables.
     level : int, (int, int) or str, optional
         Years of the same records, within `years` or not. Every year then stands at their
         pyranometers' level, and takes its change through time from sunshine.

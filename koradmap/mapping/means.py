@@ -59,7 +59,8 @@ def climatology(maps: dataset.Maps) -> xr.Dataset:
     -------
     Dataset
         `ghi(month, y, x)` and `ghi_std`, and the day-weighted `ghi_annual(y, x)` and
-        `ghi_std_annual`. All are daily means in the maps' unit.
+        `ghi_std_annual`. All are daily means in the maps' unit. The attribute `years` lists the
+        years that were averaged.
 
     Examples
     --------
@@ -78,4 +79,5 @@ def climatology(maps: dataset.Maps) -> xr.Dataset:
             variables[name] = ("month", "y", "x"), values[:ANNUAL], about[name]
             variables[f"{name}_annual"] = ("y", "x"), values[ANNUAL], about[name]
         place = {name: held[name].variable.compute() for name in ("y", "x", "spatial_ref")}
-        return xr.Dataset(variables, {"month": np.arange(1, 13), **place}, held.attrs)
+        attrs = held.attrs | {"years": np.unique(held["time.year"]).tolist()}
+        return xr.Dataset(variables, {"month": np.arange(1, 13), **place}, attrs)

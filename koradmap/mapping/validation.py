@@ -17,6 +17,7 @@ from koradmap.arrays import (
 from koradmap.errors import InputError, check_choice, note, warn
 from koradmap.files import PathLike
 from koradmap.kriging.ordinary import same_spot
+from koradmap.language import translator
 from koradmap.mapping.calibration import DEFAULT_MODEL, SAME_SPOT_M, Calibrator, mapping_network
 from koradmap.mapping.covariates import Covariates
 from koradmap.models.fitted import FittedModel
@@ -193,16 +194,19 @@ def long_term_errors(table: pd.DataFrame) -> pd.DataFrame:
     return 100 * (sums.drop(columns="measured").div(sums["measured"], axis=0) - 1)
 
 
-def long_term_in_words(table: pd.DataFrame) -> str:
+def long_term_in_words(table: pd.DataFrame, language: str = "en") -> str:
     """Empty where too few stations have run for long enough."""
     errors = long_term_errors(table)
     if len(errors) < FEWEST_FOR_LONG_TERM:
         return ""
     spread = errors.std()
-    return (
-        f"The long-term pattern: at {len(errors)} stations with three healthy years or more, the "
-        f"mean's error has a standard deviation of {spread['predicted']:.1f}%. With one national "
-        f"clearness it has {spread['national_mean']:.1f}%."
+    return translator(language)(
+        "The long-term pattern: at {count} stations with three healthy years or more, the "
+        "mean's error has a standard deviation of {maps}%. With one national "
+        "clearness it has {national}%.",
+        count=len(errors),
+        maps=f"{spread['predicted']:.1f}",
+        national=f"{spread['national_mean']:.1f}",
     )
 
 

@@ -17,6 +17,7 @@ from koradmap.records.schema import days_in
 # each run could not be told from a change of climate. benchmarks/trends.py measures it.
 RECORDER_STEP = 0.05  # in the radiation that sunshine implies
 RECORDER_CHANGE = np.array(["2011-01", "2013-01"], "datetime64[M]")
+FEWEST_FOR_TREND = 10  # years
 WAYS = ("pyranometers", "sunshine")
 
 

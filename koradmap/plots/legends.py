@@ -184,9 +184,9 @@ def _place(land: gpd.GeoDataFrame, region: str | None, language: str) -> str:
 
 
 def _years(maps: xr.Dataset, translate: Callable[..., str]) -> str:
-    if "time" not in maps.dims:
+    years = np.unique(maps["time.year"] if "time" in maps.dims else maps.attrs.get("years", []))
+    if not len(years):
         return ""
-    years = np.unique(maps["time.year"])
     runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
     return ", ".join(
         translate("{first}–{last}", first=run[0], last=run[-1])

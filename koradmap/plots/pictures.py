@@ -54,17 +54,19 @@ def outlines(shapes: Any, transform: Affine) -> str:
 
 @dataclass(frozen=True)
 class Chart:
-    """Axes from 0."""
-
     x_label: str
     y_label: str
     x_most: float
     y_most: float
+    x_least: float = 0
+    y_least: float = 0
+    whole_x: bool = False  # no tick between two years
 
-    def ticks(self, most: float) -> list[tuple[float, str]]:
-        steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(most / 6))
-        values = np.arange(0, most, steps[steps >= most / 6][0])
-        return [(round(CHART * value / most, 1), f"{value:g}") for value in values]
+    def x_ticks(self) -> list[tuple[float, str]]:
+        return _ticks(self.x_least, self.x_most, finest=int(self.whole_x))
+
+    def y_ticks(self) -> list[tuple[float, str]]:
+        return _ticks(self.y_least, self.y_most)
 
     def dots(self, x: ArrayLike, y: ArrayLike) -> str:
         return "".join(f"M{point}h0" for point in self._points(x, y))
@@ -73,8 +75,23 @@ class Chart:
         return "M" + "L".join(self._points(x, y))
 
     def _points(self, x: ArrayLike, y: ArrayLike) -> list[str]:
-        right, up = CHART * np.divide(x, self.x_most), CHART * (1 - np.divide(y, self.y_most))
+        right = _along(x, self.x_least, self.x_most)
+        up = CHART - _along(y, self.y_least, self.y_most)
         return [f"{a:.1f} {b:.1f}" for a, b in zip(right, up, strict=True) if np.isfinite(a + b)]
+
+
+def _along(values: ArrayLike, least: float, most: float) -> Floats:
+    return CHART * (np.asarray(values) - least) / (most - least)
+
+
+def _ticks(least: float, most: float, finest: float = 0) -> list[tuple[float, str]]:
+    """Places and labels of about six round values."""
+    rough = max((most - least) / 6, finest)
+    steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(rough))
+    step = steps[steps >= rough][0]
+    values = step * np.arange(np.ceil(least / step), most / step)
+    places = _along(values, least, most).round(1)
+    return [(float(at), f"{value:g}") for at, value in zip(places, values, strict=True)]
 
 
 def on_the_web(layer: xr.DataArray, finer: int = 1) -> tuple[Floats, list[list[float]]]:

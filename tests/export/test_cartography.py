@@ -106,6 +106,12 @@ def test_a_map_says_what_it_shows(maps, language, expected):
     assert dokdo.y1 < ulleungdo.y0
 
 
+def test_a_climatology_names_its_years(maps):
+    county = maps.isel(x=slice(60, 68), y=slice(60, 68))
+    means = km.climatology(county.sel(time=county["time.year"] != 2021))
+    assert "2020, 2022–2023" in words(km.plot.radiation(means, 5).figure)
+
+
 def test_each_month_of_a_sheet_has_its_own_values_and_a_missing_one_says_so(maps):
     spring = maps.sel(time=slice("2021-03", "2021-05"))
     figure = km.plot.sheet(spring, scale="each")

@@ -1,7 +1,9 @@
 """Changes are planted in a made-up country of known Ångström line, so their size is known."""
 
 import json
+import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import pytest
 
 import koradmap as km
 from koradmap import sun
-from koradmap.mapping import years
+from koradmap.mapping import validation, years
 from koradmap.mapping.validation import long_term_errors
 from tests import synthetic
 
@@ -136,6 +138,20 @@ def test_radiation_alone_makes_monthly_maps(land, run):
     with km.open_maps("maps") as maps:
         ratio = maps["ghi"] / mapped(land, land.records, 2021)["ghi"]
         assert float(np.sqrt(((ratio - 1) ** 2).mean())) < 0.03
+
+
+def test_the_report_plots_the_years_both_ways_and_scores_the_pattern(land, run, monkeypatch):
+    monkeypatch.setattr(validation, "LONG_TERM_MONTHS", 12)
+    planted = synthetic.Country(low_in_2021(land), land.stations, land.boundary)
+    said = run("map", *planted.arguments(), "--resolution", 40_000, "--no-screen").err
+    page = Path("maps/report.html").read_text("utf-8")
+    down = {}
+    for way in years.WAYS:
+        line = re.search(f'"by-{way}"><path class="series" d="M(.*?)"', page)[1]
+        down[way] = np.array([float(point.split()[1]) for point in line.split("L")])
+    assert (down["pyranometers"] > down["sunshine"]).tolist() == [True, False, False]
+    spread = re.search(r"has a standard deviation of \d\.\d%", " ".join(said.split()))
+    assert spread[0] in page
 
 
 def test_long_term_errors_of_a_worked_example():
