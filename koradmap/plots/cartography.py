@@ -226,7 +226,10 @@ def _path(parts: Any, box: Box, steps: int) -> Path:
     """The polygons that reach into the box, with no more detail than can be seen."""
     step = box.width / steps
     parts = parts[shapely.intersects(shapely.envelope(parts), shapely.box(*box))]
-    parts = parts[shapely.area(parts) > np.maximum(step**2, shapely.length(parts) * step / 8)]
+    area, shore = shapely.area(parts), shapely.length(parts)
+    # Ragged strips narrower than a step, as along the northern border, would print as a blot.
+    narrowest = np.where(area < SLIVER * shore**2, step, step / 4)
+    parts = parts[area > np.maximum(step**2, shore * narrowest / 2)]
     parts = shapely.orient_polygons(parts)
     rings, part = shapely.get_rings(parts, return_index=True)
     is_hole = np.diff(part, prepend=-1) == 0

@@ -17,11 +17,13 @@ BLUE, ORANGE, GREY = "#2b66a0", "#e8703f", "#8a8a8a"
 _KOREAN_FONTS = ("Malgun Gothic", "AppleGothic", "NanumGothic", "Noto Sans CJK KR", "Noto Sans KR")
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (7.5, 4.5)) -> Axes:
+def axes(
+    ax: Axes | None, size: tuple[float, float] = (7.5, 4.5), *, layout: str = "constrained"
+) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+        ax = pyplot.subplots(figsize=size, layout=layout)[1]
     return ax
 
 

@@ -45,6 +45,7 @@ class Setting:
     base: BaseMap
     place: str
     years: str
+    level: str  # a sentence, for maps that keep one
     unit: str
     credits: str
     stations: gpd.GeoDataFrame | None
@@ -77,6 +78,7 @@ class Setting:
             BaseMap(land.geometry, language, whole),
             _place(land, _options(maps).get("region"), language),
             _years(maps, translate),
+            _level(maps, translate),
             unit_label(maps["ghi"]).replace("day", translate("day")),
             credits,
             stations,
@@ -183,14 +185,23 @@ def _place(land: gpd.GeoDataFrame, region: str | None, language: str) -> str:
     return region or ""
 
 
+def _level(maps: xr.Dataset, translate: Callable[..., str]) -> str:
+    if not (label := _options(maps).get("level")):
+        return ""
+    first, _, last = label.partition("-")
+    years = _span(int(first), int(last or first), translate)
+    return translate("All years stand at the pyranometers' level of {years}.", years=years)
+
+
 def _years(maps: xr.Dataset, translate: Callable[..., str]) -> str:
     years = np.unique(maps["time.year"] if "time" in maps.dims else maps.attrs.get("years", []))
     if not len(years):
         return ""
     runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
-    return ", ".join(
-        translate("{first}–{last}", first=run[0], last=run[-1])
-        if len(run) > 1
-        else translate("{year}", year=run[0])
-        for run in runs
-    )
+    return ", ".join(_span(run[0], run[-1], translate) for run in runs)
+
+
+def _span(first: int, last: int, translate: Callable[..., str]) -> str:
+    if first == last:
+        return translate("{year}", year=first)
+    return translate("{first}–{last}", first=first, last=last)

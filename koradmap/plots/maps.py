@@ -84,7 +84,8 @@ def radiation(
     low, high = np.nanquantile(values, [0.001, 0.999])
     scale, ramp = Scale.between(low, high, error), colours.ERROR if std else colours.RADIATION
 
-    ax = axes(ax, (6.3, 1.3 + 5.0 * setting.base.proportion))
+    # Around axes of a fixed aspect, the constrained layout pushes text off the page.
+    ax = axes(ax, (6.3, 1.5 + 5.0 * setting.base.proportion), layout="compressed")
     raster = Raster(values, dataset.georeference(layer)[1])
     panes = setting.base.draw(ax, raster, **legends.painting(scale, ramp))
     bar = make_axes(ax, shrink=0.65, aspect=25, pad=0.03)[0]
@@ -92,9 +93,9 @@ def radiation(
     ax.set_title(setting.translate(title), pad=17 if setting.subject else 6, **lettering(11))
     above: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
     ax.annotate(setting.subject, (0.5, 1), (0, 5), ha="center", **above, **lettering(8))
-    notes = [setting.error_note([scale]), setting.mark_stations(panes), setting.credits]
+    notes = [setting.error_note([scale]), setting.mark_stations(panes), setting.level]
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    text = legends.caption(notes, inches)
+    text = legends.caption([*notes, setting.credits], inches)
     ax.set_xlabel(text, loc="left", ma="left", **lettering(legends.CAPTION_POINTS))
     return ax
 
@@ -167,7 +168,7 @@ def months(maps: dataset.Maps, *, language: str = "en") -> Any:
     bar = make_axes(list(grid.flat), shrink=0.6, aspect=30, pad=0.02)[0]
     legends.colour_bar(bar, scale, colours.RADIATION, setting.quantity(), lying=False)
     figure.suptitle(setting.subject, **lettering(11))
-    text = legends.caption([setting.error_note([scale]), setting.credits], size[0])
+    text = legends.caption([setting.error_note([scale]), setting.level, setting.credits], size[0])
     figure.supxlabel(text, **lettering(legends.CAPTION_POINTS))
     return grid
 

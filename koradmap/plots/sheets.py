@@ -57,6 +57,7 @@ def draw_sheet(figure: Figure, panels: dict[int, Panel], setting: Setting, scale
         setting.translate("Beside each period is its mean over the land."),
         "" if shared else setting.translate("Each map has its own colour scale."),
         stations,
+        setting.level,
     ]
     notes = [" ".join(filter(None, reading)), setting.error_note(list(scales.values()))]
     text = legends.caption([*notes, setting.credits], (A4_WIDTH - 2 * page.left) / INCH)

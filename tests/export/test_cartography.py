@@ -100,16 +100,21 @@ def test_a_range_within_the_error_takes_few_of_the_colours(maps):
 def test_a_map_says_what_it_shows(maps, language, expected):
     ax = km.plot.radiation(maps, 5, language=language, stations=km.datasets.stations())
     ax.figure.draw_without_rendering()
+    inked, page = ax.figure.get_tightbbox(), ax.figure.bbox_inches
+    assert page.count_contains(inked.corners()) == 4
     assert [text for text in expected if text not in words(ax.figure)] == []
     dokdo, ulleungdo = (pane.get_position() for pane in ax.child_axes)
     assert ax.get_position().intervalx.mean() < dokdo.x0
     assert dokdo.y1 < ulleungdo.y0
 
 
-def test_a_climatology_names_its_years(maps):
+def test_a_climatology_names_its_years_and_its_level(maps):
     county = maps.isel(x=slice(60, 68), y=slice(60, 68))
+    county = county.assign_attrs(options='{"level": "2018-2019"}')
     means = km.climatology(county.sel(time=county["time.year"] != 2021))
-    assert "2020, 2022–2023" in words(km.plot.radiation(means, 5).figure)
+    said = words(km.plot.radiation(means, 5).figure)
+    assert "2020, 2022–2023" in said
+    assert "level of 2018–2019" in said
 
 
 def test_each_month_of_a_sheet_has_its_own_values_and_a_missing_one_says_so(maps):
