@@ -13,7 +13,7 @@ from pyproj.exceptions import CRSError
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed, note
 from koradmap.formats.coordinates import parse_crs
-from koradmap.formats.stack_dates import When, when_named, whens_along
+from koradmap.formats.stack_dates import When, when_covered, when_named, whens_along
 from koradmap.formats.stacks import Cells, Grid, Layer
 
 RADIATION = ("DSR", "ssrd", "avg_sdswrf", "msdwswrf")  # GK-2A's name, and ERA5's
@@ -45,7 +45,7 @@ def chosen_variable(name: str, variables: Sequence[str], wanted: str, remedy: st
 
 
 def variable_layers(name: str, dataset: xr.Dataset, variable: str, stem: str = "") -> list[Layer]:
-    """A variable without a time takes that in the `stem` of its file's name."""
+    """A variable without a time takes that in its file's attributes, or else in its `stem`."""
     data = dataset[variable]
     flags: list[xr.DataArray] = []
     if GK2A_GRID in dataset.variables and not _axes(data):
@@ -61,10 +61,11 @@ def variable_layers(name: str, dataset: xr.Dataset, variable: str, stem: str = "
     data = data.squeeze([dim for dim in data.dims if dim not in (*dims, *others)])
     read = partial(_read, name, flags, dims)
     if not steps:
-        when = (_whens(data, ()) or [when_named(stem)])[0]
+        stated = when_covered(dataset.attrs)
+        when = (_whens(data, (), dataset) or [when_named(stem) if stated is None else stated])[0]
         return [Layer(stem or name, grid, partial(read, data, {}), when)]
     marks = data[steps[0]].to_numpy()
-    whens = _whens(data, (steps[0],)) or [None] * len(marks)
+    whens = _whens(data, (steps[0],), dataset) or [None] * len(marks)
     return [
         Layer(f"{steps[0]} {mark}", grid, partial(read, data, {steps[0]: at}), when)
         for at, (mark, when) in enumerate(zip(marks, whens, strict=True))
@@ -93,10 +94,12 @@ def _read(
     return np.where(np.all(good, axis=0), part.to_numpy(), np.nan)
 
 
-def _whens(data: xr.DataArray, dims: tuple[Hashable, ...]) -> list[When] | None:
+def _whens(
+    data: xr.DataArray, dims: tuple[Hashable, ...], dataset: xr.Dataset
+) -> list[When] | None:
     axes = [axis for axis in data.coords.values() if axis.dims == dims]
     axes.sort(key=lambda axis: axis.name != "valid_time")  # beside it, `time` is a forecast's start
-    return next(filter(None, map(whens_along, axes)), None)
+    return next(filter(None, (whens_along(axis, dataset) for axis in axes)), None)
 
 
 def _axes(data: xr.DataArray) -> dict[str, Hashable]:
@@ -114,6 +117,9 @@ def _placed(
 ) -> tuple[xr.DataArray, Grid, tuple[Hashable, ...]]:
     axes = _axes(data)
     mapping = _grid_mapping(data, dataset)
+    if "x" in axes and _in_kilometres(data[axes["x"]]):  # CF's false origin is in the axes' unit
+        origin = mapping.keys() & {"false_easting", "false_northing"}
+        mapping = {**mapping, **{key: 1000 * float(mapping[key]) for key in origin}}
     crs = _crs_of(name, mapping) if mapping else None
     if axes.keys() == {"lon", "lat"}:
         x, y = axes["lon"], axes["lat"]
@@ -132,9 +138,13 @@ def _centres(axis: xr.DataArray, crs: CRS | None, mapping: Mapping[str, Any]) ->
     centres, unit = axis.to_numpy().astype(float), str(axis.attrs.get("units")).lower()
     if unit.startswith("rad"):  # the scanning angles of a geostationary satellite
         return centres * mapping.get("perspective_point_height", 1)
-    if unit.startswith(("km", "kilomet")):
+    if _in_kilometres(axis):
         return centres * 1000 / (crs.axis_info[0].unit_conversion_factor if crs else 1)
     return centres
+
+
+def _in_kilometres(axis: xr.DataArray) -> bool:
+    return str(axis.attrs.get("units")).lower().startswith(("km", "kilomet"))
 
 
 def _grid_mapping(data: xr.DataArray, dataset: xr.Dataset) -> Mapping[str, Any]:

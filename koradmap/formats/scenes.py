@@ -44,9 +44,10 @@ class Scenes(Stack):
     utc: NDArray[np.datetime64]  # of each layer, in rising order
     utc_offset: float
 
-    def layers_for(self, months: NDArray[np.datetime64]) -> list[tuple[int, ...]]:
+    def _without_scraps(
+        self, months: NDArray[np.datetime64], found: list[tuple[int, ...]], fullest: int
+    ) -> list[tuple[int, ...]]:
         """A month in UTC reaches some hours into the next on the clock, too few to stand for it."""
-        found = super().layers_for(months)
         in_utc = self.utc.astype("datetime64[M]")
         for at, month in enumerate(months):
             if 0 < len(found[at]) < len(self.layers) / 2 and month not in in_utc:

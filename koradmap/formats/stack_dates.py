@@ -1,7 +1,8 @@
 """The time that a raster's layer stands for, from its time axis or its name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ MONTH_NAMES = (
     *("jan(?:uary)?", "feb(?:ruary)?", "mar(?:ch)?", "apr(?:il)?", "may", "june?", "july?"),
     *("aug(?:ust)?", "sep(?:t|tember)?", "oct(?:ober)?", "nov(?:ember)?", "dec(?:ember)?"),
 )
+LONGEST_MONTH = timedelta(days=31)
 _YEAR = r"(?<!\d)((?:19|20)\d\d)"
 _DAY_AND_TIME = r"(?:[-_./]?[0-3]\d(?:[T_]?(?:\d\d){1,3})?)?"
 _DATES = (
@@ -44,9 +46,25 @@ def when_named(label: str) -> When:
     return month
 
 
-def whens_along(axis: xr.DataArray) -> list[When] | None:
-    """None if this coordinate holds no times."""
+def when_covered(about: Mapping[Any, Any]) -> When:
+    """From the attributes in which satellites' files state their period."""
+    texts = [str(about.get(f"time_coverage_{end}", "")) for end in ("start", "end")]
+    start, end = pd.to_datetime(texts, errors="coerce", format="ISO8601", utc=True)
+    return None if pd.isna(start) or pd.isna(end) else _when_between(start, end)
+
+
+def whens_along(axis: xr.DataArray, dataset: xr.Dataset) -> list[When] | None:
+    """None if this coordinate holds no times. Its bounds, where it has some, say more than it."""
     values = np.atleast_1d(axis.to_numpy())
+    bounds = dataset.variables.get(axis.attrs.get("bounds") or axis.encoding.get("bounds"))
+    if bounds is not None and bounds.size == 2 * len(values) and not bounds.isnull().any():
+        ends = bounds.transpose(*axis.dims, ...).to_numpy().reshape(-1, 2)
+        if ends.dtype.kind == "M":
+            ends = ends.astype("datetime64[s]").astype(object)
+        if hasattr(ends[0, 0], "month"):
+            return [_when_between(*sorted(pair)) for pair in ends]
+        if "months since" in str(axis.attrs.get("units")):
+            values = ends.mean(axis=1)
     is_of_time = re.search("time|date|month", str(axis.name).lower())
     since = re.match(r"months since (\d{4})-(\d\d?)", str(axis.attrs.get("units")))
     whens: list[Any]
@@ -57,7 +75,9 @@ def whens_along(axis: xr.DataArray) -> list[When] | None:
     elif since:
         whens = list(_month(since[1], since[2]) + np.floor(values).astype("timedelta64[M]"))
     elif str(axis.name).lower() == "month" and set(values) <= set(range(1, 13)):
-        whens = [int(one) for one in values]
+        year = np.ravel(dataset.variables.get("year", []))
+        is_dated = len(year) == 1 and re.fullmatch(rf"{_YEAR}(\.0)?", str(year[0]))
+        whens = [_month(year[0], one) if is_dated else int(one) for one in values]
     elif is_of_time and "since" not in str(axis.attrs.get("units")):
         whens = [when_named(text) for text in values.astype(str)]
     else:
@@ -80,6 +100,7 @@ def completed(name: str, labels: Sequence[str], whens: list[When], *, ordered: b
             "2022-01, or move them away."
         )
     if whens[0] is not None or len(whens) == 1:
+        _check_one_quantity(name, labels, whens)
         return whens
     numbers = [[int(digits) for digits in re.findall(r"\d+", label)][::-1] for label in labels]
     counters = [place for place in zip(*numbers, strict=False) if len(set(place)) == 12]
@@ -103,6 +124,28 @@ def completed(name: str, labels: Sequence[str], whens: list[When], *, ordered: b
         f"{name} has {len(whens)} layers without dates ({listed(labels, 3)}). Give one, or twelve "
         "for the calendar months, or name each band or file like 2022-01."
     )
+
+
+def _check_one_quantity(name: str, labels: Sequence[str], whens: list[When]) -> None:
+    """A month's layers are averaged, which suits its days, but not ghi beside ghi_std."""
+    firsts: dict[When, str] = {}
+    for label, when in zip(labels, whens, strict=True):
+        first = firsts.setdefault(when, label)
+        if re.sub(r"[\W\d_]", "", first.lower()) != re.sub(r"[\W\d_]", "", label.lower()):
+            raise InputError(
+                f"In {name}, {first} and {label} are of the same month, but their names differ in "
+                "more than the date. Give one quantity only, or name them alike to average them."
+            )
+
+
+def _when_between(start: Any, end: Any) -> When:
+    """The ends are dates in any calendar. A season or a year is no month."""
+    if end - start <= LONGEST_MONTH:
+        middle = start + (end - start) / 2
+        return _month(middle.year, middle.month)
+    last = end - timedelta(seconds=1)
+    is_normal = last.month == start.month and last.day >= 28  # January 1991 to January 2020
+    return int(start.month) if is_normal else None
 
 
 def _month(year: int | str, month: int | str) -> np.datetime64:

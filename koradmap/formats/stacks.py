@@ -1,5 +1,6 @@
 """Layers on one grid, read on demand: fixed, for calendar months, or dated."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,8 @@ from koradmap.formats.stack_dates import When
 
 Cells = tuple[slice, slice]  # rows and columns
 ALL_CELLS: Cells = slice(None), slice(None)
+# Shares of the fullest month's layers. Hours that end at midnight leave a scrap in the next month.
+SCRAP, THIN = 0.1, 0.5
 _MARKS = (-999, -9999, -32768, 65535)  # of "no data", in files that do not declare theirs
 
 
@@ -74,11 +77,13 @@ class Stack:
             first, last = own.min(), own.max()
             span = f"is dated {first}" + (f" to {last}" if last > first else "")
         found = [tuple(np.flatnonzero(own == month).tolist()) for month in wanted]
+        found = self._without_scraps(months, found, max(Counter(own.tolist()).values()))
         served = sum(map(bool, found))
         if not served:
             raise InputError(
                 f"{self.name} {span}, and has none of the months to be mapped. Choose other "
-                "`years`. If it holds for any time, take the date out of its name or time axis."
+                "`years`. If it holds for any time, take the date out of its name, time axis or "
+                "attributes."
             )
         if served < len(months):
             warn(
@@ -88,6 +93,21 @@ class Stack:
         else:
             note(f"{self.name} {span}.")
         return found
+
+    def _without_scraps(
+        self, months: NDArray[np.datetime64], found: list[tuple[int, ...]], fullest: int
+    ) -> list[tuple[int, ...]]:
+        if fullest > 1:
+            note(f"{self.name} has up to {fullest} layers in a month, which are averaged.")
+        for month, members in zip(months, found, strict=True):
+            if 0 < len(members) < THIN * fullest:
+                is_scrap = len(members) < SCRAP * fullest
+                warn(
+                    f"{self.name} has only {plural(len(members), 'layer')} of {month}, against "
+                    f"{fullest} of its fullest month. "
+                    + ("That month is mapped without it." if is_scrap else "They stand for it all.")
+                )
+        return [members if len(members) >= SCRAP * fullest else () for members in found]
 
     def window(self, crs: CRS, bounds: Bounds) -> tuple[Cells, Affine]:
         """The cells over these bounds, and their place."""

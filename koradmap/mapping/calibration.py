@@ -1,5 +1,6 @@
 """The road from records to a surface. Maps take it once, and validation once for each fold."""
 
+import calendar
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from koradmap import datasets
 from koradmap.arrays import Flags, Floats
-from koradmap.errors import InputError, check_choice, warn
+from koradmap.errors import InputError, check_choice, listed, warn
 from koradmap.files import PathLike
 from koradmap.formats.coordinates import KOREAN_CRS
 from koradmap.kriging.ordinary import FEWEST_STATIONS
@@ -117,7 +118,10 @@ class Calibrator:
         elif level is not None:
             raise InputError(f"The records have no sunshine, which `level` follows. {TICK}")
         elif pyranometers >= FEWEST_STATIONS:
-            warn(f"The records have no sunshine, so the pyranometers stand alone. {TICK}")
+            warn(
+                "The records have no sunshine, so the pyranometers stand alone. Faulty ones are "
+                f"then hard to find, and may pull the maps down by several percent. {TICK}"
+            )
         else:
             raise InputError(f"The records have no sunshine, which the maps are made from. {TICK}")
         korean = network.crs.to_epsg(100) == KOREAN_CRS
@@ -158,7 +162,27 @@ class Calibrator:
                 f"radiation and sunshine, and {own.months[0]} to {own.months[-1]} has none. Choose "
                 "other years."
             )
+        if not (no_radiation | no_sunshine).any():  # said once, and not for each fold
+            self._check_seasons(own, found)
         return found.model, level
+
+    def _check_seasons(self, own: Network, found: StationMonths) -> None:
+        """A level from January alone puts a year 5% too low, and one from July 9% too high."""
+        paired = np.isfinite(found.calibrated + found.estimated).sum(axis=1) >= FEWEST_STATIONS
+        recorded = np.isfinite(self.network.recorders.mean).any(axis=1)
+        wanted = np.unique(self.network.months[recorded].astype(int) % 12)
+        lacking = np.setdiff1d(wanted, own.months[paired].astype(int) % 12)
+        if not len(lacking):
+            return
+        months = listed([calendar.month_abbr[month + 1] for month in lacking], 12)
+        fault = (
+            f"The years of `level` have no {months} in which {FEWEST_STATIONS} healthy stations "
+            "have both radiation and sunshine. The level of other seasons may be several percent "
+            "off. Choose whole years."
+        )
+        if len(lacking) > len(wanted) / 2:
+            raise InputError(fault)
+        warn(fault)
 
     @property
     def steps(self) -> int:

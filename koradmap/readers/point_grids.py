@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import PurePath
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -38,11 +39,16 @@ class _Points:
     lat: Floats
     lon: Floats
     columns: dict[str, Floats]
+    stem: str  # of its file, which dates a lone column that names no month
 
 
 def point_layers(name: str, sources: Iterable[Source]) -> list[Layer]:
     """Each cell takes the nearest point, and has no value beyond the points' own spacing."""
-    tables = [_points(table) for one in sources for table in any_tables(one, POINTS.layout)]
+    tables = [
+        _points(table, PurePath(source.name).stem)
+        for source in sources
+        for table in any_tables(source, POINTS.layout)
+    ]
     if not tables:
         raise InputError(f"{name} holds no table. Export it again.")
     crs = coordinates.metric_crs(tables[0].lat, tables[0].lon)
@@ -57,7 +63,8 @@ def point_layers(name: str, sources: Iterable[Source]) -> list[Layer]:
     for table, tree, spacing in zip(tables, trees, spacings, strict=True):
         nearest = tree.query(centres, distance_upper_bound=max(spacing, cell))[1]
         for header, values in table.columns.items():
-            layers.append(Layer(header, grid, partial(_cells, values, nearest), when_named(header)))
+            label = table.stem if len(table.columns) == 1 and when_named(header) is None else header
+            layers.append(Layer(label, grid, partial(_cells, values, nearest), when_named(label)))
     return layers
 
 
@@ -78,7 +85,7 @@ def _spacing(name: str, xy: Floats) -> float:
     return float(np.median(KDTree(places).query(places, k=2)[0][:, 1]))
 
 
-def _points(table: Table) -> _Points:
+def _points(table: Table, stem: str) -> _Points:
     matched = Matched(table, POINTS)
     place = with_positions(matched, ("lat", "lon"))
     headers = matched.headers("ghi")
@@ -98,7 +105,7 @@ def _points(table: Table) -> _Points:
     lat, lon = place["lat"][placed], place["lon"][placed]
     if fault := coordinates.degrees_fault(lat, lon):
         raise InputError(f"The points of {table.name} are no places: {fault}.")
-    return _Points(lat, lon, {header: values[placed] for header, values in columns.items()})
+    return _Points(lat, lon, {header: values[placed] for header, values in columns.items()}, stem)
 
 
 def _check_months(name: str, whens: dict[str, When]) -> None:

@@ -218,8 +218,62 @@ def test_what_is_assumed_of_undated_layers_is_said_and_the_rest_refused():
         by_month("normals")
 
 
-def test_a_cf_grid_mapping_in_kilometres():
+def bounded(data, starts, ends):
+    dataset = data.to_dataset().assign(time_bnds=(("valid_time", "nv"), np.c_[starts, ends]))
+    dataset["valid_time"].attrs["bounds"] = "time_bnds"
+    dataset["valid_time"].encoding["units"] = "days since 2000-01-01"
+    return dataset
+
+
+def test_the_bounds_of_a_time_say_more_than_its_stamp():
+    edges = pd.date_range("2022-07", periods=4, freq="MS")
+    at_ends = era5("2022-07", 3).assign_coords(valid_time=edges[1:])
+    months = bounded(at_ends, edges[:-1], edges[1:])
+    for source in (months, write(months, "ends.nc")):
+        assert by_month(source) == spelled("2022-07", 3)
+    normals = bounded(era5("2022-07", 3), edges[:-1] - pd.DateOffset(years=29), edges[1:])
+    assert by_month(normals)["2023-08"] == pytest.approx(2208.13)
+    year = bounded(era5("2022-07", 1), *pd.to_datetime(["2022", "2023"]).to_numpy())
+    assert len(by_month(write(year, "mean.nc"))) == len(MONTHS)
+
+
+def test_a_date_beside_the_layers_is_theirs():
+    year = era5("2022-01", 12).rename(valid_time="month").assign_coords(month=np.arange(1, 13))
+    for source in (year.assign_coords(year=2022), year.expand_dims(year=[2022])):
+        assert by_month(source) == spelled("2022-01", 12)
+    july = year.sel(month=7, drop=True).to_dataset()
+    july.attrs = {"time_coverage_start": "2022-07-01T00:00Z", "time_coverage_end": "20220801"}
+    assert by_month(write(july, "made_20230105.nc")) == spelled("2022-07", 1)
+    kier_table().iloc[:, :3].set_axis(["위도", "경도", "일사량"], axis=1).to_csv("k_2023-01.csv")
+    assert by_month("k_2023-01.csv") == spelled("2023-01", 1)
+
+
+def test_a_scrap_of_a_month_does_not_serve_it():
+    def days_until(last):
+        days = pd.date_range("2022-07-01", last)
+        return era5("2022-07", 1).isel(valid_time=[0] * len(days)).assign_coords(valid_time=days)
+
+    with pytest.warns(km.KoradmapWarning, match="only 1 layer of 2022-08.*mapped without"):
+        assert by_month(days_until("2022-08-01")) == spelled("2022-07", 1)
+    with pytest.warns(km.KoradmapWarning, match="only 9 layers of 2022-08"):
+        assert list(by_month(days_until("2022-08-09"))) == ["2022-07", "2022-08"]
+
+
+def test_the_days_of_a_month_are_averaged_and_two_quantities_are_not():
+    july = era5("2022-07", 1).to_numpy()
+    write_geotiff("maps/ghi_2022-07-01.tif", july - 5)
+    write_geotiff("maps/ghi_2022-07-02.tif", july + 5)
+    assert by_month("maps") == spelled("2022-07", 1)
+    write_geotiff("maps/ghi_std_2022-07-01.tif", july / 20)
+    with pytest.raises(km.InputError, match="ghi_std_2022-07-01 are of the same month"):
+        by_month("maps")
+
+
+@pytest.mark.parametrize(("east", "north"), [(0, 0), (40, -20)])
+def test_a_cf_grid_mapping_in_kilometres(east, north):
     conic = {
+        "false_easting": east,
+        "false_northing": north,
         "grid_mapping_name": "lambert_conformal_conic",
         "standard_parallel": [30.0, 60.0],
         "latitude_of_projection_origin": 38.0,
@@ -227,7 +281,10 @@ def test_a_cf_grid_mapping_in_kilometres():
     }
     axes = {
         dim: (dim, km_, {"standard_name": f"projection_{axis}_coordinate", "units": "km"})
-        for dim, axis, km_ in (("i", "x", np.arange(-40, 160, 20)), ("j", "y", [-20, 0, 20]))
+        for dim, axis, km_ in (
+            ("i", "x", east + np.arange(-40, 160, 20)),
+            ("j", "y", north + np.arange(-20, 40, 20)),
+        )
     }
     values = np.arange(30.0).reshape(10, 3)
     held = {"sis": (("i", "j"), values, {"grid_mapping": "lcc"}), "lcc": ((), 0, conic)}

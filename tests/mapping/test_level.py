@@ -131,6 +131,18 @@ def test_a_level_that_cannot_be_kept_is_refused(land, change, level, message):
         mapped(land, change(land.records), level=level)
 
 
+def test_a_level_from_part_of_the_seasons_is_said_or_refused(land):
+    records = land.records
+    with pytest.warns(km.KoradmapWarning, match="`level` have no Oct, Nov, Dec in"):
+        mapped(land, records[records["time"] < "2023-10"], 2021, level=2023)
+    winter = records.assign(ghi=records["ghi"].where(records["time"] < "2023-03"))
+    with pytest.raises(km.InputError, match="`level` have no Mar, Apr"):
+        mapped(land, winter, 2021, level=2023)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        mapped(land, records[records["time"].dt.month < 3], 2021, level=2023)
+    assert not any("`level` have no" in str(one.message) for one in said)
+
+
 def test_radiation_alone_makes_monthly_maps(land, run):
     alone = synthetic.Country(land.records.drop(columns="sunshine"), land.stations, land.boundary)
     ran = run("map", *alone.arguments(), "--resolution", "40000", "--years", "2021")
