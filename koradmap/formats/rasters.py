@@ -30,6 +30,7 @@ RasterInput = PathLike | Iterable[PathLike]
 SUFFIXES = (".tif", ".tiff", ".img", ".hgt", ".asc", ".bil", ".dem", ".xyz")
 _ON_GRID = 1e-3  # of a cell
 _BLOCK = 512
+_FEET = ("ft", "foot", "feet", "us survey foot", "ftus")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Sheet:
     crs: CRS
     transform: Affine
     shape: tuple[int, int]
+    to_metres: float  # for values that are lengths
 
     @classmethod
     def open(cls, path: str, hint: CrsHint, main: bool) -> "Sheet":
@@ -52,7 +54,8 @@ class Sheet:
                 raise InputError(f"{path} is one of koradmap's results. Give the original raster.")
             stated = CRS(raster.crs.to_wkt()) if raster.crs else None
             crs = hint.resolve(path, stated, tuple(raster.bounds), main)
-            sheet = cls(path, crs, grid, raster.shape)
+            in_feet = str(raster.units[0]).lower() in _FEET
+            sheet = cls(path, crs, grid, raster.shape, 0.3048 if in_feet else 1)
             guard.hold(path, sheet)  # a lazy result reads it when it is exported
             return sheet
 
@@ -145,6 +148,7 @@ class Mosaic:
             window = Window(left, top, right - left, bottom - top)
             values = raster.read(1, window=window, masked=True, out_dtype="float32").filled(np.nan)
             values = values * np.float32(raster.scales[0]) + np.float32(raster.offsets[0])
+        values *= sheet.to_metres
         values[(values < self.VALID[0]) | (values > self.VALID[1])] = np.nan
         if aligned:
             return values
@@ -175,15 +179,17 @@ class Mosaic:
             found[at] = block[rows[at] - top, columns[at] - left]
         return found
 
-    def glimpse(self) -> Floats:
-        """Values from all over the first few sheets, to judge what they hold."""
-        parts = []
-        for sheet in self.sheets[:4]:
+    def glimpses(self) -> Iterator[tuple[Floats, float]]:
+        """Some of the sheets, thinned, to judge what they hold; and the size of those cells."""
+        for sheet in self.sheets[:: len(self.sheets) // 8 + 1]:
             with opened_raster(sheet.path) as raster:
                 thinned = tuple(min(side, 1000) for side in raster.shape)
-                values = raster.read(1, masked=True, out_shape=thinned)
-                parts.append(values.compressed() * raster.scales[0] + raster.offsets[0])
-        return np.concatenate(parts)
+                values = raster.read(1, masked=True, out_shape=thinned, out_dtype="float32")
+                values = values.filled(np.nan) * raster.scales[0] + raster.offsets[0]
+            yield values * sheet.to_metres, _cell_m(sheet) * max(sheet.shape) / max(thinned)
+
+    def glimpse(self) -> Floats:
+        return np.concatenate([values[~np.isnan(values)] for values, _ in self.glimpses()])
 
 
 def warped(

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from pyproj import Geod
 from rasterio.enums import Resampling
+from scipy import ndimage
 
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed, warn
@@ -19,6 +20,7 @@ LOWEST, HIGHEST = -450, 9000  # metres: beyond these, a value is a mark for "no 
 REACH_M, MOST_REACH_CELLS = 20_000, 1500  # of the horizon
 NEAR_HILLS_M = 2000  # most of the shade comes from within this
 COARSEST_M = 60
+CLIFF_M = 40  # few coasts rise higher at once
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,18 @@ def open_dem(
     heights = model.glimpse()
     if len(marks := heights[(heights < LOWEST) | (heights > HIGHEST)]):
         warn(f"{model.name} holds {marks[0]:g}, which is no height. It is read as nodata.")
+    if any(_cut_off_at_zero(*glimpse) for glimpse in model.glimpses()):
+        warn(
+            f"{model.name} drops from high ground straight to 0, which is read as a cliff above "
+            "level land. If 0 means no data, declare that: gdal_edit -a_nodata 0 FILE."
+        )
     return model
+
+
+def _cut_off_at_zero(heights: Floats, cell_m: float) -> bool:
+    """Clipping fills the rest of a sheet with 0, which the sea has too, but beside low ground."""
+    beside_zero = heights[ndimage.binary_dilation(heights == 0) & (heights > 0)]
+    return bool(len(beside_zero)) and np.quantile(beside_zero, 0.75) > CLIFF_M + cell_m / 4
 
 
 def slope_and_aspect(east: Any, north: Any) -> tuple[Floats, Floats]:

@@ -3,15 +3,18 @@
 The kernels release the interpreter's lock, and Dask's threads run them on several tiles at once.
 """
 
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from koradmap.arrays import Floats, Ints
+from koradmap.arrays import Flags, Floats, Ints
 
 AZIMUTHS = np.arange(48) * 7.5
 EVERY_CELL_UP_TO, STEP_GROWTH = 64, 1.025
+NEAR_CELLS = 16  # beyond these, the horizon changes smoothly from row to row
 EARTH_RADIUS_M = 6_371_000
 NO_GROUND = -1e5
 _compiled = njit(nogil=True, cache=True, fastmath=True)
@@ -22,6 +25,9 @@ class Rays(NamedTuple):
 
     cells: Ints  # row and column offsets of the one, then of the other
     terms: Floats  # the other's weight, 1 / distance, and the fall of the earth's curve
+
+    def part(self, steps: slice) -> "Rays":
+        return Rays(self.cells[:, steps].copy(), self.terms[:, steps].copy())
 
 
 def rays(steps: Floats, cells: int) -> Rays:
@@ -50,6 +56,36 @@ def gradient(heights: Floats, steps: Floats) -> Floats:
 
     per_cell = np.array([per_row(heights), per_row(heights.T).T])
     return np.tensordot(np.linalg.inv(steps.T), per_cell, 1).astype("float32")
+
+
+def horizons(
+    ground: Floats, margin: int, wanted: Flags, rays: Rays, far_every: int
+) -> Iterator[tuple[int, Floats]]:
+    """Each row that has wanted cells, and their horizons as tangents: (azimuths, cells).
+
+    `ground` has a margin around `wanted`. Far hills are searched from one row in `far_every`, and
+    the rows between take a blend.
+    """
+    near = rays.part(slice(NEAR_CELLS))
+    far = rays.part(slice(NEAR_CELLS - far_every, None))  # a hill that is just far stays so
+    has_ground = ground[:, margin:-margin] > NO_GROUND
+
+    def scanned(row: int, part: Rays) -> Floats:
+        tangents = np.empty((len(AZIMUTHS), wanted.shape[1]), "float32")
+        scan(ground, row + margin, margin, *part, tangents)
+        return tangents
+
+    far_from = lru_cache(2)(lambda row: scanned(row, far))
+    for row in np.flatnonzero(wanted.any(axis=1)).tolist():
+        past, cells = row % far_every, np.flatnonzero(wanted[row])
+        above, below = row - past, row - past + far_every
+        distant = far_from(above)
+        if past:
+            distant = distant + (far_from(below) - distant) * (past / far_every)
+            at_edge = ~(has_ground[above + margin] & has_ground[below + margin]) & wanted[row]
+            if at_edge.any():
+                distant = np.where(at_edge, scanned(row, far), distant)
+        yield row, np.maximum(scanned(row, near), distant).take(cells, axis=1)
 
 
 @_compiled
@@ -88,9 +124,7 @@ def sky_view(tangents: Floats, east: Floats, north: Floats) -> Floats:
 
 
 @_compiled
-def beam(
-    tangents: Floats, east: Floats, north: Floats, suns: Floats, sloped: Floats, level: Floats
-) -> None:
+def beam(tangents: Floats, east: Floats, north: Floats, suns: Floats) -> tuple[Floats, Floats]:
     """Each month's beam on the slope, and on the level in the same shade, over that in the open.
 
     `suns` is (months, instants, 3): azimuth and altitude in radians, and the share of the day's
@@ -98,8 +132,9 @@ def beam(
     """
     count, width = tangents.shape
     upward = 1 / np.sqrt(1 + east * east + north * north)
-    for month in range(len(suns)):
-        on_slope, on_level = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    sloped, level = np.zeros((12, width), np.float32), np.zeros((12, width), np.float32)
+    for month in range(12):
+        on_slope, on_level = sloped[month], level[month]
         for azimuth, altitude, share in suns[month]:
             place = azimuth / (2 * np.pi) * count
             one, other = tangents[int(place) % count], tangents[(int(place) + 1) % count]
@@ -117,7 +152,7 @@ def beam(
                 on_slope[x] += lit * max(
                     np.float32(1) - east[x] * by_east - north[x] * by_north, np.float32(0)
                 )
-        sloped[month], level[month] = on_slope * upward, on_level
+    return sloped * upward, level
 
 
 @_compiled

@@ -58,6 +58,7 @@ class TerrainModel:
     per_mj: float
     land: Any = None  # polygons in the DEM's CRS, outside which nothing is computed
     pv_left: Callable[[Floats, Floats, Floats], Floats] | None = None  # from horizons and rises
+    far_every: int = 1  # as in `horizon.horizons`
 
     @classmethod
     def of(cls, dem: Dem, maps: xr.Dataset, albedo: float, land: Any = None) -> "TerrainModel":
@@ -106,7 +107,7 @@ class TerrainModel:
         if not wanted.any():
             return layers
         lat = self.dem.to(4326, tile.rows, np.full(len(tile.rows), tile.columns.mean()))[1]
-        sloped, level, view, level_view, pv_left = self._exposure(tile, lat, wanted.any(axis=1))
+        sloped, level, view, level_view, pv_left = self._exposure(tile, lat, wanted)
         beam, aureole = _parts(lat.mean(), ghi)
         even = ghi - beam - aureole
         on_slope = (beam + aureole) * sloped + even * view + self.albedo * ghi * (1 - view)
@@ -133,27 +134,26 @@ class TerrainModel:
         weight[weight < 0.25] = np.nan
         return np.array([blended(np.nan_to_num(month)) / weight for month in months])
 
-    def _exposure(self, tile: Tile, lat: Floats, wanted_rows: Flags) -> tuple[Floats, ...]:
+    def _exposure(self, tile: Tile, lat: Floats, wanted: Flags) -> tuple[Floats, ...]:
         """Over that in the open: the beam on the slope and on the level; their sky; PV's yield."""
-        rows, columns, _, east, north = tile
-        reach = self.reach
+        rows, columns, margin = tile.rows, tile.columns, self.reach + self.far_every
         heights = self.dem.read(
-            rows[0] - reach, columns[0] - reach, len(rows) + 2 * reach, len(columns) + 2 * reach
+            rows[0] - margin, columns[0] - margin, len(rows) + 2 * margin, len(columns) + 2 * margin
         )
-        rays = horizon.rays(self.dem.steps(rows.mean(), columns.mean()), reach)
-        ground = np.nan_to_num(heights, nan=horizon.NO_GROUND)
+        rays = horizon.rays(self.dem.steps(rows.mean(), columns.mean()), self.reach)
+        ground = np.where(np.isnan(heights), np.float32(horizon.NO_GROUND), heights)
         suns = _suns(lat)
-        sloped, level = np.zeros((2, len(east), 12, east.shape[1]), "float32")
-        view, level_view, pv_left = np.ones((3, *east.shape), "float32")
-        tangents = np.empty((len(horizon.AZIMUTHS), east.shape[1]), "float32")
-        for row in np.flatnonzero(wanted_rows).tolist():
-            horizon.scan(ground, row + reach, reach, *rays, tangents)
-            horizon.beam(tangents, east[row], north[row], suns[row], sloped[row], level[row])
-            view[row] = horizon.sky_view(tangents, east[row], north[row])
-            level_view[row] = (1 / (1 + tangents**2)).mean(axis=0)
+        sloped, level = np.zeros((2, 12, *wanted.shape), "float32")
+        view, level_view, pv_left = np.ones((3, *wanted.shape), "float32")
+        for row, tangents in horizon.horizons(ground, margin, wanted, rays, self.far_every):
+            cells = row, wanted[row]
+            east, north = tile.east[cells], tile.north[cells]
+            sloped[:, *cells], level[:, *cells] = horizon.beam(tangents, east, north, suns[row])
+            view[cells] = horizon.sky_view(tangents, east, north)
+            level_view[cells] = (1 / (1 + tangents**2)).mean(axis=0)
             if self.pv_left:
-                pv_left[row] = self.pv_left(tangents, east[row], north[row])
-        return sloped.swapaxes(0, 1), level.swapaxes(0, 1), view, level_view, pv_left
+                pv_left[cells] = self.pv_left(tangents, east, north)
+        return sloped, level, view, level_view, pv_left
 
 
 def _suns(lat: Floats) -> Floats:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from koradmap.arrays import Floats
+from koradmap.datasets.altitudes import looked_up
 from koradmap.ground import horizon
 from koradmap.ground.skyline import above, open_skies
 from koradmap.power.chain import Plants
-from koradmap.power.climate import climate_days, tilts_of
+from koradmap.power.climate import climate_days, korean_climate, tilts_of
 from koradmap.power.system import PVSystem
 
 DEGREES = np.arange(90.0)  # of a hill
@@ -27,8 +28,10 @@ class GroundTable:
     losses: Floats  # by slope, azimuth and the height of a hill there; those of all azimuths add up
 
     @classmethod
-    def of(cls, lat: float, ghi: Floats, system: PVSystem) -> "GroundTable":
-        days = climate_days(pd.DataFrame({"lat": [lat]}), None, ghi[None])
+    def of(cls, lat: float, lon: float, ghi: Floats, system: PVSystem) -> "GroundTable":
+        place = pd.DataFrame({"lat": [lat], "lon": lon})
+        place["elevation"] = looked_up(place["lat"].to_numpy(), place["lon"].to_numpy())
+        days = climate_days(place, korean_climate(place), ghi[None])
         level = Plants.of(days, system)
         tilt = tilts_of(level)
         sky, azimuth = level.sky, level.azimuth.item()

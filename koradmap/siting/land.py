@@ -43,6 +43,7 @@ FATES += [f"land cover: {name}" for name in CLASSES]
 LEVEL_CELL_M = 100  # of the grid that serves without heights
 MOST_SPOTS_ACROSS = 2560  # a tile
 TILES_PER_CORE = 8
+FAR_EVERY = 4  # rows between those whose far horizon is searched
 MOST_CELLS = 2 * 10**9  # all Korea at 30 m has 0.1 billion
 
 
@@ -113,8 +114,8 @@ class Rater:
         if dem:
             lat, lon = degrees_of(land[land.notna() & ~land.is_empty])
             months = nanmean(terrain.resource.layers[Resource.MONTHS].reshape(12, -1), axis=1)
-            table = GroundTable.of(float(np.median(lat)), months.astype(float), system)
-            terrain = replace(terrain, pv_left=table.left)
+            table = GroundTable.of(*np.median([lat, lon], axis=1), months.astype(float), system)
+            terrain = replace(terrain, pv_left=table.left, far_every=FAR_EVERY)
             if in_korea(lat, lon).all() and land.crs.to_epsg() == KOREAN_CRS:
                 around = shapely.box(*land.total_bounds).buffer(1000).bounds
                 korea = datasets.boundaries("province").clip(around)

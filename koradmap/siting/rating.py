@@ -6,6 +6,7 @@ import pandas as pd
 
 from koradmap.arrays import Flags, Floats, Ints, ratio
 from koradmap.datasets.altitudes import or_looked_up
+from koradmap.errors import warn
 from koradmap.formats.coordinates import degrees_of, metric_crs, project
 from koradmap.mapping.resource import Resource, annual_kwh
 from koradmap.power.climate import monthly_yields
@@ -28,6 +29,7 @@ ORDERS = {"radiation": "ghi_annual_kwh", "yield": "pv_yield_p50", "energy": "ene
 SHARED_ERROR_M = 30_000  # the stations' spacing: over it, the map's errors become unrelated
 TERRAIN_ERROR = 0.1  # of what terrain adds or takes
 LEAST_ERROR = 0.001  # of a difference
+STEEP_DEGREES = 25
 
 
 def rate(
@@ -54,6 +56,13 @@ def rate(
     weather = ratio(resource[:, Resource.WEATHER], daily)
     usable, p50 = ground["usable_m2"], energy * pv_left
     capacity = (usable * kw_per_m2 * ground["room"]).mask(usable == 0, 0)
+    if system.gcr == 0 and capacity.sum():
+        warn("With `gcr=0` the yield is that of a lone row, but the capacity is a whole field's.")
+    if steep_kw := capacity[ground["slope"] > STEEP_DEGREES].sum():
+        warn(
+            f"{steep_kw:,.0f} kW stand on ground that averages over {STEEP_DEGREES}°, where few "
+            "plants can be built. Leave it out with `max_slope`."
+        )
     return ground.assign(
         ghi_annual_kwh=annual_kwh(months) * ground["gain"],
         ghi_annual_std_kwh=annual_kwh(months) * ground["gain"] * error,

@@ -1,4 +1,4 @@
-"""`pv_output` on unlike plants and planted faults. Expected values are planted, or another road's."""
+"""`pv_output` on unlike plants. Expected values are planted, or those of another road."""
 
 import numpy as np
 import pandas as pd

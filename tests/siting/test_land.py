@@ -1,7 +1,8 @@
-"""Rated land against geometry, and its three roads (`rank`, `search`, `site`) against each other."""
+"""Rated land against geometry, and `rank`, `search` and `site` against each other."""
 
 import numpy as np
 import pytest
+import rasterio
 import shapely
 
 import koradmap as km
@@ -50,8 +51,27 @@ def test_with_a_given_spacing_a_north_slope_shades(maps):
     north = km.rank(PARCEL, maps, dem=plane(15, 0), system=system).iloc[0]
     assert north["capacity_kw"] == pytest.approx(level["capacity_kw"])
     assert north["pv_yield_p50"] < 0.88 * level["pv_yield_p50"]
+    site = km.assess_site(MIDDLE.y, MIDDLE.x, maps, dem="plane.tif", system=system)
+    assert north["pv_yield_p50"] == pytest.approx(site["pv_yield_p50"], rel=0.007)
     days = km.pv_output(MIDDLE.y, MIDDLE.x, dem="plane.tif", system=system)
     assert north["pv_yield_p50"] == pytest.approx(days["kwh_per_kwp"].sum() / 10, rel=0.025)
+
+
+def test_heights_in_feet(maps):
+    with rasterio.open(plane(12, 40), "r+") as dem:
+        dem.write(dem.read() / 0.3048)
+        dem.units = ["ft"]
+    assert km.rank(PARCEL, maps, dem="plane.tif")["slope"].item() == pytest.approx(12, abs=0.02)
+
+
+def test_blending_the_far_horizon_changes_no_small_parcel(maps, monkeypatch):
+    corners = np.random.default_rng(0).uniform(2000, 7000, (60, 2))
+    parcels = layer(*(shapely.box(X + x, Y - y, X + x + 50, Y - y + 50) for x, y in corners))
+    blended = km.rank(parcels.assign(n=range(60)), maps, dem=hills()).set_index("n")
+    monkeypatch.setattr("koradmap.siting.land.FAR_EVERY", 1)
+    searched = km.rank(parcels.assign(n=range(60)), maps, dem="hills.tif").set_index("n")
+    apart = (blended["pv_yield_p50"] / searched["pv_yield_p50"] - 1).abs()
+    assert 0 < apart.max() < 0.005
 
 
 def test_a_slope_on_which_no_row_escapes_holds_nothing(maps):
@@ -117,6 +137,9 @@ def test_land_that_was_not_seen_holds_nothing(maps):
             r"lines and points \(2\)",
         ),
         (lambda: {"usable_cover": ["crops"]}, "without effect"),
+        (lambda: {"dem": synthetic.write_dem("a.tif", np.tri(190) * 200)}, "straight to 0"),
+        (lambda: {"dem": plane(30, 270)}, "averages over 25°"),
+        (lambda: {"system": km.PVSystem(gcr=0)}, "lone row"),
     ],
 )
 def test_what_weakens_a_result_is_said(maps, options, warning):
