@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from koradmap.arrays import nanmedian, ratio
+from koradmap.arrays import Flags, nanmedian, ratio
 from koradmap.errors import listed, note, warn
-from koradmap.kriging.ordinary import NO_STRUCTURE, same_spot
+from koradmap.kriging.ordinary import FEWEST_STATIONS, NO_STRUCTURE, same_spot
 from koradmap.mapping.calibration import SAME_SPOT_M, Calibration, Calibrator
 from koradmap.mapping.fields import Fields
 from koradmap.mapping.stations import StationMonths
@@ -16,6 +16,7 @@ from koradmap.quality.screening import implied_clearness
 
 DARK_YEAR = 0.93  # of what sunshine implies: twice the scatter of good pyranometers
 FEWEST_FOR_DARK_YEAR = 30  # station-months
+LEVEL_YEARS = 3  # the most that the advice names
 YEARS_PART = 0.03  # between two years' levels: chance moves a year's by under 1%
 
 
@@ -46,9 +47,7 @@ def describe(calibrator: Calibrator, calibration: Calibration) -> None:
         note(f"Screened out: {flagged[0]} station-months of radiation, {flagged[1]} of sunshine.")
     surface = calibration.surface
     if surface and not calibration.fields:
-        thin = network.months[~surface.mapped & (network.days.bins.most_days > 1)]
-        if len(thin):
-            warn(f"Too few stations with 80% of the days, so no map for {listed(thin)}.")
+        _warn_of_unmapped_months(network, found, surface)
     if surface and surface.components[0].variogram.partial_sill == 0:
         warn(
             f"The estimates show {NO_STRUCTURE}. The maps are flat; use more stations, or check "
@@ -62,6 +61,33 @@ def describe(calibrator: Calibrator, calibration: Calibration) -> None:
     else:
         _warn_of_dark_years(network, found)
         warn_of_parting_years(calibration.by_year)
+
+
+def _warn_of_unmapped_months(network: Network, found: StationMonths, surface: Surface) -> None:
+    months, recorded = network.months, surface.mapped | (network.days.bins.most_days > 1)
+    # What the records only brush at their ends is no part of the maps.
+    first, last = months[recorded][[0, -1]]
+    absent, unmapped = ~recorded & (first < months) & (months < last), recorded & ~surface.mapped
+    measuring, recording = (np.isfinite(k).sum(axis=1) for k in (found.measured, found.estimated))
+    sunless = unmapped & (measuring >= FEWEST_STATIONS) & (recording < FEWEST_STATIONS)
+
+    def named(which: Flags) -> str:
+        runs = np.split(months[which], np.flatnonzero(np.diff(np.flatnonzero(which)) > 1) + 1)
+        return listed(f"{run[0]} to {run[-1]}" if len(run) > 1 else run[0] for run in runs)
+
+    if absent.any():
+        warn(
+            f"The records skip {named(absent)}, so those months' maps are empty, and means leave "
+            "them out. Add their records, if you need them."
+        )
+    if sunless.any():
+        warn(
+            f"Under {FEWEST_STATIONS} stations have usable sunshine, so no map for "
+            f"{named(sunless)}. Add the sunshine, or map those months' records in a run of their "
+            "own: pyranometers stand alone only where no month has enough sunshine."
+        )
+    if (thin := unmapped & ~sunless).any():
+        warn(f"Too few stations with 80% of the days, so no map for {named(thin)}.")
 
 
 def _say_level(calibration: Calibration) -> None:
@@ -83,8 +109,15 @@ def warn_of_parting_years(means: pd.DataFrame) -> None:
             f"Against sunshine, the pyranometers read {apart:.1%} more in {levels.idxmax()} than "
             f"in {levels.idxmin()}. That may be clearer air or the instruments, and the results "
             f"are fitted to them.{_both_trends(means)} To compare years, keep one level with "
-            f"`level='{max(means.index[-1] - 2, means.index[0])}-{means.index[-1]}'`."
+            f"`level='{_latest_years(means.index)}'`."
         )
+
+
+def _latest_years(years: pd.Index) -> str:
+    first = last = years[-1]
+    while first - 1 in years[-LEVEL_YEARS:]:
+        first -= 1
+    return str(last) if first == last else f"{first}-{last}"
 
 
 def _both_trends(means: pd.DataFrame) -> str:

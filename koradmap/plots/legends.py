@@ -1,14 +1,17 @@
 """What a map of radiation says of itself: place, years, colour bar, stations and credits."""
 
+import calendar
 import json
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 from unicodedata import east_asian_width
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 import xarray as xr
 from matplotlib.axes import Axes
@@ -18,6 +21,7 @@ from matplotlib.ticker import MaxNLocator
 from rasterio import features
 from rasterio.transform import array_bounds
 
+from koradmap.arrays import Flags
 from koradmap.errors import InputError
 from koradmap.language import chosen_language, translator
 from koradmap.mapping import dataset
@@ -45,6 +49,7 @@ class Setting:
     base: BaseMap
     place: str
     years: str
+    years_by_month: str  # for the caption, where the months differ in their years
     level: str  # a sentence, for maps that keep one
     unit: str
     credits: str
@@ -59,7 +64,7 @@ class Setting:
         land: gpd.GeoDataFrame,
         stations: gpd.GeoDataFrame | None = None,
     ) -> "Setting":
-        """`land` is in the maps' CRS."""
+        """`maps` has only the steps that are drawn. `land` is in their CRS."""
         language = chosen_language(language)
         translate = translator(language)
         if stations is not None and not _are_points(stations):
@@ -74,10 +79,13 @@ class Setting:
         credits = maps.attrs.get("credits", "")
         for english in _CREDITED:
             credits = credits.replace(english, translate(english))
+        timed = "time" in maps.dims
+        times = maps.indexes["time"][have_values(maps)] if timed else pd.DatetimeIndex([])
         return cls(
             BaseMap(land.geometry, language, whole),
             _place(land, _options(maps).get("region"), language),
-            _years(maps, translate),
+            _years(times.year if timed else maps.attrs.get("years", []), translate),
+            _years_by_month(times, translate),
             _level(maps, translate),
             unit_label(maps["ghi"]).replace("day", translate("day")),
             credits,
@@ -116,6 +124,15 @@ class Setting:
         if any(scale.widened for scale in scales):
             note += " " + self.translate(WIDENED, count=LEAST_ERRORS)
         return note
+
+
+def have_values(maps: xr.Dataset) -> Flags:
+    """For each time step. One row settles most of them, and spares reading large maps whole."""
+    found = maps["ghi"].isel(y=maps.sizes["y"] // 2).notnull().any("x").to_numpy()
+    if len(unsure := np.flatnonzero(~found)):
+        for ghi, _ in dataset.strips(maps.isel(time=unsure)):
+            found[unsure] |= np.isfinite(ghi).any(axis=(1, 2))
+    return found
 
 
 def land_of(maps: xr.Dataset, layer: np.ndarray, boundary: Boundary = None) -> gpd.GeoDataFrame:
@@ -193,9 +210,20 @@ def _level(maps: xr.Dataset, translate: Callable[..., str]) -> str:
     return translate("All years stand at the pyranometers' level of {years}.", years=years)
 
 
-def _years(maps: xr.Dataset, translate: Callable[..., str]) -> str:
-    years = np.unique(maps["time.year"] if "time" in maps.dims else maps.attrs.get("years", []))
-    if not len(years):
+def _years_by_month(times: pd.DatetimeIndex, translate: Callable[..., str]) -> str:
+    years = {month: _years(times.year[times.month == month], translate) for month in range(1, 13)}
+    if len(set(years.values()) - {""}) < 2:
+        return ""
+    parts = []
+    for label, run in groupby(years, years.__getitem__):
+        first, *rest = (translate(calendar.month_abbr[month]) for month in run)
+        if label:
+            parts.append(f"{'–'.join([first, *rest[-1:]])}: {label}")
+    return "; ".join(parts) + "."
+
+
+def _years(years: Any, translate: Callable[..., str]) -> str:
+    if not len(years := np.unique(years)):
         return ""
     runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
     return ", ".join(_span(run[0], run[-1], translate) for run in runs)

@@ -63,23 +63,22 @@ def radiation(
     >>> km.plot.radiation(maps, month=5).get_title()
     'May'
     """
-    if isinstance(maps, xr.Dataset) and dataset.step_of(maps) in ("daily", "hourly"):
-        means = dataset.checked(maps)
-        layer, title = _selected(means, month, std)
+    if isinstance(maps, xr.Dataset) and _is_fine(maps):
+        means = _selected(dataset.checked(maps), month, std)
+        layer = means["ghi_std" if std else "ghi"].mean("time", keep_attrs=True).compute()
+        title = _dates(means)
         single = means.sizes["time"] == 1 and not std
         error = typical_error(means["ghi_std"].to_numpy()) if single else None
-        described = means.isel(time=0)  # the title has the dates
+        several_years = len(np.unique(means["time.year"])) > 1
+        maps = means if several_years else means.isel(time=0)  # the title has the dates
     else:
         means = _means(maps)
         layer = _layer(means, month, std)
         title = calendar.month_name[month] if month else "Annual mean"
         error = None if std else _error(means, month)
-        described = _described(maps)
     values = layer.to_numpy()
-    if np.isnan(values).all():
-        raise InputError("The maps have no value in that period. Select another.")
     land = legends.land_of(means, values, boundary)
-    setting = Setting.of(described, language, land=land, stations=stations)
+    setting = _setting(maps, month, language, land=land, stations=stations)
     # Slopes have a few extreme cells, which would take most of the colours.
     low, high = np.nanquantile(values, [0.001, 0.999])
     scale, ramp = Scale.between(low, high, error), colours.ERROR if std else colours.RADIATION
@@ -93,9 +92,9 @@ def radiation(
     ax.set_title(setting.translate(title), pad=17 if setting.subject else 6, **lettering(11))
     above: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
     ax.annotate(setting.subject, (0.5, 1), (0, 5), ha="center", **above, **lettering(8))
-    notes = [setting.error_note([scale]), setting.mark_stations(panes), setting.level]
+    notes = [setting.years_by_month, setting.error_note([scale]), setting.mark_stations(panes)]
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    text = legends.caption([*notes, setting.credits], inches)
+    text = legends.caption([*notes, setting.level, setting.credits], inches)
     ax.set_xlabel(text, loc="left", ma="left", **lettering(legends.CAPTION_POINTS))
     return ax
 
@@ -168,8 +167,8 @@ def months(maps: dataset.Maps, *, language: str = "en") -> Any:
     bar = make_axes(list(grid.flat), shrink=0.6, aspect=30, pad=0.02)[0]
     legends.colour_bar(bar, scale, colours.RADIATION, setting.quantity(), lying=False)
     figure.suptitle(setting.subject, **lettering(11))
-    text = legends.caption([setting.error_note([scale]), setting.level, setting.credits], size[0])
-    figure.supxlabel(text, **lettering(legends.CAPTION_POINTS))
+    notes = [setting.years_by_month, setting.error_note([scale]), setting.level, setting.credits]
+    figure.supxlabel(legends.caption(notes, size[0]), **lettering(legends.CAPTION_POINTS))
     return grid
 
 
@@ -223,26 +222,38 @@ def interactive(
     return page
 
 
-def _selected(maps: xr.Dataset, month: int | None, std: bool) -> tuple[xr.DataArray, str]:
-    steps = maps["ghi_std" if std else "ghi"]
-    steps = steps.sel(time=steps["time.month"] == month) if month else steps
-    if not len(steps) or (std and len(steps) > 1):
+def _selected(maps: xr.Dataset, month: int | None, std: bool) -> xr.Dataset:
+    steps = _in_month(maps, month)
+    if not steps.sizes["time"] or (std and steps.sizes["time"] > 1):
         raise InputError("Select steps that the maps have; for the standard error, a single one.")
-    form = "%Y-%m-%d %H:%M" if dataset.step_of(maps) == "hourly" else "%Y-%m-%d"
-    ends = steps.indexes["time"][[0, -1]].strftime(form).unique()
-    return steps.mean("time", keep_attrs=True).compute(), " to ".join(ends)
+    if not (mapped := legends.have_values(steps)).any():
+        raise InputError("The maps have no value in that period. Select another.")
+    return steps if mapped.all() else steps.isel(time=mapped)
+
+
+def _in_month(maps: xr.Dataset, month: int | None) -> xr.Dataset:
+    return maps.sel(time=maps["time.month"] == month) if month else maps
+
+
+def _dates(steps: xr.Dataset) -> str:
+    form = "%Y-%m-%d %H:%M" if dataset.step_of(steps) == "hourly" else "%Y-%m-%d"
+    return " to ".join(steps.indexes["time"][[0, -1]].strftime(form).unique())
 
 
 def _means(maps: dataset.Maps) -> xr.Dataset:
     return maps if isinstance(maps, xr.Dataset) and "month" in maps.dims else climatology(maps)
 
 
-def _described(maps: dataset.Maps) -> xr.Dataset:
-    """Something with the maps' coordinates and attributes, and their years if they are known."""
-    if isinstance(maps, xr.Dataset) and "month" in maps.dims:
-        return maps
+def _setting(maps: dataset.Maps, month: int | None, language: str, **layers: Any) -> Setting:
+    """Monthly maps are described by the `month` that is drawn, and others as they are."""
+    if isinstance(maps, xr.Dataset) and ("month" in maps.dims or _is_fine(maps)):
+        return Setting.of(maps, language, **layers)
     with dataset.opened(maps) as held:
-        return held.assign_coords(spatial_ref=held["spatial_ref"].compute())
+        return Setting.of(_in_month(held, month), language, **layers)
+
+
+def _is_fine(maps: xr.Dataset) -> bool:
+    return dataset.step_of(maps) in ("daily", "hourly")
 
 
 def _error(means: xr.Dataset, month: int | None) -> float | None:
@@ -268,7 +279,7 @@ def _panels(
         values = _layer(means, month, False).to_numpy()
         panels[month or sheets.YEAR] = sheets.Panel(Raster(values, transform), _error(means, month))
     land = legends.land_of(means, values, boundary)
-    return panels, Setting.of(_described(maps), language, land=land, stations=stations)
+    return panels, _setting(maps, None, language, land=land, stations=stations)
 
 
 def _layer(means: xr.Dataset, month: int | None, std: bool) -> xr.DataArray:

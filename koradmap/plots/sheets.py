@@ -56,6 +56,7 @@ def draw_sheet(figure: Figure, panels: dict[int, Panel], setting: Setting, scale
     reading = [
         setting.translate("Beside each period is its mean over the land."),
         "" if shared else setting.translate("Each map has its own colour scale."),
+        setting.years_by_month,
         stations,
         setting.level,
     ]

@@ -117,6 +117,19 @@ def test_a_climatology_names_its_years_and_its_level(maps):
     assert "level of 2018–2019" in said
 
 
+def test_a_figure_names_only_the_years_that_it_draws(maps):
+    county = maps.isel(x=slice(60, 68), y=slice(60, 68))
+    time = county["time"]
+    kept = county.where((time >= np.datetime64("2021-07")) & (time < np.datetime64("2022-07")))
+    kept["ghi"][:, 4] = np.nan  # the middle row is sea
+    assert km.plot.radiation(kept, 5).texts[-1].get_text() == "2022"
+    assert km.plot.radiation(kept, 8).texts[-1].get_text() == "2021"
+    said = words(km.plot.sheet(kept))
+    assert "day), 2021–2022" in said
+    assert "Jan–Jun: 2022; Jul–Dec: 2021." in said
+    assert "Jan–" not in words(km.plot.radiation(county).figure)
+
+
 def test_each_month_of_a_sheet_has_its_own_values_and_a_missing_one_says_so(maps):
     spring = maps.sel(time=slice("2021-03", "2021-05"))
     figure = km.plot.sheet(spring, scale="each")

@@ -75,7 +75,9 @@ def test_a_years_own_pyranometers_still_shape_its_pattern(land):
 
 
 def test_years_that_part_from_sunshine_are_said_and_stored(land):
-    with pytest.warns(km.KoradmapWarning, match=r"read 7\.\d% more in 202[23] than in 2021"):
+    with pytest.warns(
+        km.KoradmapWarning, match=r"7\.\d% more in 202[23] than in 2021.*'2021-2023'"
+    ):
         means = pd.DataFrame(json.loads(mapped(land, low_in_2021(land)).attrs["national_means"]))
     ghi = land.records.groupby(land.records["time"].dt.year)["ghi"].mean()
     found = means.loc["2021"] / means.loc["2023"] / (ghi[2021] / ghi[2023])
@@ -84,6 +86,26 @@ def test_years_that_part_from_sunshine_are_said_and_stored(land):
         warnings.simplefilter("always")
         mapped(land, land.records)
     assert not any("Against sunshine" in str(one.message) for one in said)
+
+
+def test_a_skipped_year_is_said_and_is_not_advised_as_the_level(land):
+    records = low_in_2021(land)
+    with pytest.warns(km.KoradmapWarning) as caught:
+        mapped(land, records[records["time"].dt.year != 2022])
+    said = " ".join(str(one.message) for one in caught)
+    assert "The records skip 2022-01 to 2022-12," in said
+    assert "`level='2023'`" in said
+
+
+def test_months_without_sunshine_are_told_their_cause_and_a_remedy_that_works(land):
+    spring = land.records["time"].between("2021-03-01", "2021-05-31")
+    records = land.records.assign(sunshine=land.records["sunshine"].mask(spring))
+    with pytest.warns(km.KoradmapWarning) as caught:
+        mapped(land, records, 2021)
+    said = " ".join(str(one.message) for one in caught)
+    assert "usable sunshine, so no map for 2021-03 to 2021-05." in said
+    assert "80%" not in said
+    assert mapped(land, records[spring])["ghi"].notnull().any(["y", "x"]).all()
 
 
 def test_the_step_of_kmas_recorders_is_no_change_of_climate(bundled):
