@@ -174,7 +174,7 @@ class Land:
         str | None,
         Option(
             metavar="CLASSES",
-            help="Default: shrub,grass,crops,bare,moss. Others: trees,built,water.",
+            help="Default: shrub,grass,crops,bare,moss. Others: trees,built,water; or numbers.",
         ),
     ] = None
     exclude: Annotated[
@@ -189,6 +189,20 @@ class Land:
         ),
     ] = None
     min_area: Annotated[float, Option(metavar="M2", help="The least usable area.")] = 0
+    land_category: Annotated[
+        str | None,
+        Option(
+            metavar="CATEGORIES", help="On a cadastre, the usable ones: field,paddy or in Korean."
+        ),
+    ] = None
+    max_mean_slope: Annotated[
+        float | None, Option(metavar="DEGREES", help="A site that averages more is not usable.")
+    ] = None
+    near: Annotated[
+        Path | None,
+        Option(metavar="LAYER", help="Substations, lines or roads, to give the distance to."),
+        Reads("layer"),
+    ] = None
 
     @property
     def arguments(self) -> dict[str, Any]:

@@ -71,8 +71,10 @@ Dem = Annotated[
 ]
 LandCover = Annotated[
     list[Path] | None,
-    Option(metavar="FILE|FOLDER|auto", help="In WorldCover's classes; auto fetches it."),
-    Reads("rasters"),
+    Option(
+        metavar="FILE|FOLDER|auto",
+        help="WorldCover, which auto fetches, or the Ministry of Environment's.",
+    ),
 ]
 Language = Annotated[
     str | None, Option(metavar="en|ko", help="Of the page. Default: your system's or browser's.")

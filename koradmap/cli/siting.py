@@ -14,7 +14,7 @@ from koradmap.errors import listed
 
 _TERRAIN_BYTES_PER_CELL = 250  # 29 GeoTIFFs, and their scratch file
 _TERRAIN_FILES = (*geotiffs(["ghi", "direct"], PERIODS), *geotiffs(["slope", "aspect", "sky_view"]))
-_SEARCH_FILES = ("{stem}_summary.csv", *geotiffs(["{stem}_yield"]))
+_SEARCH_FILES = ("{stem}_summary.csv", "{stem}_totals.csv", *geotiffs(["{stem}_yield"]))
 
 
 def rank(
@@ -74,6 +74,9 @@ def search(
         Writes(LAYERS + TABLES, also=_SEARCH_FILES),
     ] = Path("search.gpkg"),
     by: Annotated[str, Option(metavar="yield|energy|radiation", help="The order.")] = "yield",
+    totals: Annotated[
+        str | None, Option(metavar="district|township", help="Also write the sums of each.")
+    ] = None,
     scheduler: o.Scheduler = None,
     layer_crs: o.LayerCrs = None,
     layer: o.Layer = None,
@@ -88,17 +91,11 @@ def search(
     from koradmap.siting.limits import Limits
     from koradmap.siting.searching import Where, find_patches
 
+    where, limits = Where(region, boundary, layer, layer_crs, totals), Limits(**land.arguments)
     with cluster(scheduler):
-        patches, yields = find_patches(
-            Where(region, boundary, layer),
-            maps,
-            Limits(**land.arguments),
-            by=by,
-            system=system.built(),
-            layer_crs=layer_crs,
-        )
-    files = write_search(patches, yields, out)
-    for row in land_table(patches.attrs["land_m2"]).itertuples():
+        found = find_patches(where, maps, limits, by=by, system=system.built())
+    files, patches = write_search(found, out), found.patches
+    for row in land_table(found).itertuples():
         label = row.land if row.land in ("whole area", "usable") else f"  less {row.land}"
         say(f"{label:30}{row.area_m2 / 1e6:12,.2f} km²{row.percent:7.1f}%")
     say(

@@ -2,29 +2,39 @@
 
 from pathlib import Path
 
-import geopandas as gpd
 import pandas as pd
 
 from koradmap.errors import warn
 from koradmap.export import derived, tables
 from koradmap.files import publishing
-from koradmap.siting.yield_raster import YieldRaster
+from koradmap.siting.searching import Search
+
+_OF_PATCHES = ("least area", "mean slope", "usable")  # judged after the exclusions
 
 
-def land_table(land_m2: dict[str, float]) -> pd.DataFrame:
-    areas = pd.Series(land_m2, name="area_m2").rename_axis("land")
+def land_table(search: Search) -> pd.DataFrame:
+    """All the land, what each limit and each exclusion layer removed, and what is left."""
+    about = search.patches.attrs
+    rows = {cause: m2 for cause, m2 in about["land_m2"].items() if cause != "exclusions"}
+    of_patches = {cause: rows.pop(cause) for cause in _OF_PATCHES if cause in rows}
+    rows |= {f"exclusions: {name}": m2 for name, m2 in about["excluded_m2"].items()} | of_patches
+    areas = pd.Series(rows, name="area_m2").rename_axis("land")
     return areas.to_frame().assign(percent=(100 * areas / areas.iloc[0]).round(1)).reset_index()
 
 
-def write_search(patches: gpd.GeoDataFrame, yields: YieldRaster, path: Path) -> list[str]:
+def write_search(search: Search, path: Path) -> list[str]:
     """All or none. Returns the files' names, a GeoPackage's with its layer."""
+    patches, stem = search.patches, path.stem
     with publishing(path.parent, wait=True) as drafts:
         remarks = {path.name: tables.write_draft(patches, drafts / path.name, path)}
-        tables.write_csv(land_table(patches.attrs["land_m2"]), drafts / f"{path.stem}_summary.csv")
+        tables.write_csv(land_table(search), drafts / f"{stem}_summary.csv")
+        if totals := patches.attrs.get("totals"):
+            tables.write_csv(pd.DataFrame(totals), drafts / f"{stem}_totals.csv")
         if len(patches):
-            derived.write_geotiffs(yields.lazily(), drafts)
+            derived.write_geotiffs(search.yields.lazily(), drafts)
             for suffix in (".tif", ".qml"):
-                (drafts / f"yield{suffix}").rename(drafts / f"{path.stem}_yield{suffix}")
-        elif (earlier := path.with_name(f"{path.stem}_yield.tif")).exists():
-            warn(f"{earlier} is that of an earlier search, as this one has no yield to map.")
+                (drafts / f"yield{suffix}").rename(drafts / f"{stem}_yield{suffix}")
+        for name in (f"{stem}_yield.tif", f"{stem}_totals.csv"):
+            if (earlier := path.with_name(name)).exists() and not (drafts / name).exists():
+                warn(f"{earlier} is that of an earlier search, as this one has made none.")
         return sorted(draft.name + remarks.get(draft.name, "") for draft in drafts.iterdir())

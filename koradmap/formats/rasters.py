@@ -238,9 +238,16 @@ def _raster_files(path: Path) -> list[Path]:
     return sorted(file for file in path.rglob("*") if _is_sheet(file.name, ".zip"))
 
 
-def _sheets_in_zip(file: Path) -> list[str]:
+def members_of(file: Path) -> list[str]:
+    """The names in a zip, or else the file's own."""
+    if not zipfile.is_zipfile(file):
+        return [file.name]
     with zipfile.ZipFile(file) as archive:
-        names = sorted(filter(_is_sheet, archive.namelist()))
+        return archive.namelist()
+
+
+def _sheets_in_zip(file: Path) -> list[str]:
+    names = sorted(filter(_is_sheet, members_of(file)))
     return [f"/vsizip/{{{file.as_posix()}}}/{name}" for name in names]
 
 

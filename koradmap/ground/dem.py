@@ -73,7 +73,7 @@ class Dem(Mosaic):
 
 def is_auto(given: RasterInput) -> bool:
     """Whether the user leaves it to us to fetch the tiles."""
-    return given_paths(given) == ["auto"]
+    return not hasattr(given, "geometry") and given_paths(given) == ["auto"]
 
 
 def open_dem(

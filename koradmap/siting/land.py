@@ -23,7 +23,7 @@ from koradmap.errors import InputError
 from koradmap.formats.coordinates import KOREAN_CRS, degrees_of, in_korea
 from koradmap.formats.rasters import Mosaic
 from koradmap.ground import shading
-from koradmap.ground.cover import CLASSES, classes_on
+from koradmap.ground.cover import CLASSES, LandCover
 from koradmap.ground.dem import Dem
 from koradmap.kriging.grid import burn
 from koradmap.mapping.resource import Resource, annual_kwh
@@ -82,7 +82,7 @@ class Rater:
     terrain: shading.TerrainModel
     table: GroundTable | None  # None without heights
     limits: Limits
-    land_cover: Mosaic | None
+    land_cover: LandCover | None
     fineness: int
     dry_land: np.ndarray | None  # where a height of exactly 0 is not the sea; None for everywhere
 
@@ -93,13 +93,13 @@ class Rater:
         maps: xr.Dataset,
         *,
         dem: Dem | None,
-        land_cover: Mosaic | None,
+        land_cover: LandCover | None,
         limits: Limits,
         system: PVSystem,
         finest_m: float = 0,
     ) -> "Rater":
         """`land` is on a plane in metres. Its cover is looked at no closer than `finest_m`."""
-        grid = dem or _level(land, land_cover)
+        grid = dem or _level(land, land_cover.pixels if land_cover else None)
         grid = grid.cropped_to(land.segmentize(500).to_crs(grid.crs))
         if land.area.sum() / grid.cell_m**2 > MOST_CELLS:
             raise InputError(f"The land has over {MOST_CELLS:,} cells of {grid.name}. Take a part.")
@@ -107,14 +107,15 @@ class Rater:
         table, dry_land, fineness = None, None, 1
         if land_cover:
             # Half a pixel where the two grids do not line up, so that outlines stay true.
-            spot_m = max(land_cover.cell_m / (2 if dem else 1), finest_m)
+            spot_m = max(land_cover.pixels.cell_m / (2 if dem else 1), finest_m)
             fineness = int(
                 np.clip(round(grid.cell_m / spot_m), 1, MOST_SPOTS_ACROSS // terrain.side)
             )
         if dem:
             lat, lon = degrees_of(land[land.notna() & ~land.is_empty])
             months = nanmean(terrain.resource.layers[Resource.MONTHS].reshape(12, -1), axis=1)
-            table = GroundTable.of(*np.median([lat, lon], axis=1), months.astype(float), system)
+            middle = float(np.median(lat)), float(np.median(lon))
+            table = GroundTable.of(*middle, months.astype(float), system)
             terrain = replace(terrain, pv_left=table.left, far_every=FAR_EVERY)
             if in_korea(lat, lon).all() and land.crs.to_epsg() == KOREAN_CRS:
                 around = shapely.box(*land.total_bounds).buffer(1000).bounds
@@ -147,16 +148,9 @@ class Rater:
         if self.land_cover:
             fates = fates.repeat(self.fineness, axis=0).repeat(self.fineness, axis=1)
             window = self.grid.window(rows[0], columns[0], *sea.shape)
-            classes = classes_on(self.land_cover, window, self.fineness)
-            fates = np.where(fates == USABLE, self._fate_of_class[classes], fates)
+            codes = self.land_cover.codes_on(window, self.fineness)
+            fates = np.where(fates == USABLE, _fates_of_codes(self.land_cover)[codes], fates)
         return RatedTile(grid, self.fineness, fates, self._ground(tile, wanted, open_ghi))
-
-    @property
-    def _fate_of_class(self) -> Ints:
-        fates = np.full(256, NO_COVER, "uint8")
-        fates[list(CLASSES.values())] = FIRST_CLASS + np.arange(len(CLASSES))
-        fates[self.limits.usable_classes] = USABLE
-        return fates
 
     def _ground(self, tile: shading.Tile, wanted: Flags, open_ghi: Floats) -> dict[str, Floats]:
         if self.table is None:
@@ -204,6 +198,11 @@ class Rater:
                 found += dask.compute(*tasks, scheduler=get)
                 advance(len(found), len(boxes))
         return found
+
+
+def _fates_of_codes(land_cover: LandCover) -> Ints:
+    unusable = np.where(land_cover.classes < 0, NO_COVER, FIRST_CLASS + land_cover.classes)
+    return np.where(land_cover.usable, USABLE, unusable).astype("uint8")
 
 
 def cells_of(bounds: Any) -> tuple[Ints, Ints]:

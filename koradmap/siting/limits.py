@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -17,8 +18,9 @@ from koradmap.errors import InputError, check_range, warn
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.layers import EmptyLayer, read_layer
 from koradmap.formats.rasters import RasterInput
-from koradmap.ground.cover import class_codes
+from koradmap.ground.cover import class_names
 from koradmap.ground.dem import DemInput
+from koradmap.readers.cadastre import chosen_categories
 from koradmap.readers.candidates import LayerInput
 
 LEVEL_DEGREES = 5  # flatter ground faces no way, and passes any limit on aspect
@@ -27,7 +29,7 @@ Exclude = LayerInput | Iterable[LayerInput]
 Setback = float | Iterable[float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Limits:
     """What decides whether land is usable, as the user gave it. `rank` describes each."""
 
@@ -39,9 +41,18 @@ class Limits:
     exclude: Exclude = ()
     setback: Setback = 0
     min_area: float = 0
+    land_category: Iterable[str] | None = None
+    max_mean_slope: float | None = None
+    near: LayerInput | None = None  # it limits nothing, but is measured from
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Limits":
+        """From a function's arguments, which have the same names."""
+        return cls(**{name: arguments[name] for name in cls.__dataclass_fields__})
 
     def __post_init__(self) -> None:
         check_range("max_slope", self.max_slope or 0, 0, 90)
+        check_range("max_mean_slope", self.max_mean_slope or 0, 0, 90)
         check_range("min_area", self.min_area, 0, 1e12)
         for bearing in self.aspect or ():
             check_range("aspect", bearing, 0, 360)
@@ -49,16 +60,28 @@ class Limits:
             raise InputError(
                 "Limits on slope and aspect need heights. Give `dem='auto'`, or your own."
             )
-        if self.usable_classes and self.usable_cover and self.land_cover is None:
+        if self.usable_classes and self.land_cover is None:
             warn("`usable_cover` is without effect, as there is no `land_cover`.")
 
     @property
     def on_ground(self) -> bool:
-        return self.max_slope is not None or self.aspect is not None
+        return any(
+            limit is not None for limit in (self.max_slope, self.max_mean_slope, self.aspect)
+        )
 
     @cached_property
-    def usable_classes(self) -> list[int]:
-        return class_codes(self.usable_cover)
+    def usable_classes(self) -> list[str]:
+        return class_names(self.usable_cover)
+
+    @cached_property
+    def categories(self) -> list[str]:
+        return chosen_categories(self.land_category)
+
+    def too_steep(self, mean_slope: pd.Series) -> pd.Series:
+        return mean_slope.round(2) > (90 if self.max_mean_slope is None else self.max_mean_slope)
+
+    def read_near(self, hint: CrsHint) -> gpd.GeoSeries | None:
+        return None if self.near is None else read_layer(self.near, hint).geometry.dropna()
 
     def gentle(self, slope: Floats) -> Flags:
         return slope <= (90 if self.max_slope is None else self.max_slope)
@@ -85,9 +108,11 @@ def read_exclusions(limits: Limits, hint: CrsHint) -> list[Exclusion]:
         raise InputError("`setback` needs something to keep from. Give a layer with `exclude`.")
     if len(metres) not in (1, len(sources)):
         raise InputError("Give one `setback` for all layers in `exclude`, or one for each in turn.")
-    found = []
+    found: list[Exclusion] = []
     for number, source in enumerate(sources):
-        name = source if isinstance(source, str | os.PathLike) else "An exclusion layer"
+        name = Path(source).name if isinstance(source, str | os.PathLike) else f"Layer {number + 1}"
+        if name in [earlier.name for earlier in found]:
+            name += f" ({number + 1})"
         distance = metres[number % len(metres)]
         check_range("setback", distance, 0, MOST_SETBACK_M)
         try:
@@ -102,7 +127,7 @@ def read_exclusions(limits: Limits, hint: CrsHint) -> list[Exclusion]:
             )
         if not distance and thin.any():
             warn(f"{name}: lines and points ({thin.sum()}) exclude nothing without a `setback`.")
-        found.append(Exclusion(str(name), shapes, float(distance)))
+        found.append(Exclusion(name, shapes, float(distance)))
     return found
 
 
@@ -113,6 +138,7 @@ class Zones:
     crs: CRS
     shapes: np.ndarray
     setbacks: Floats
+    layers: np.ndarray  # the name of each shape's
     index: shapely.STRtree
 
     @classmethod
@@ -125,18 +151,23 @@ class Zones:
         for layer, shapes in zip(layers, parts, strict=True):
             if not shapely.STRtree(shapes).query(land.array, "dwithin", layer.setback).size:
                 warn(f"{layer.name} excludes nothing, as it lies beside the land. Check its CRS.")
-        setbacks = np.repeat([layer.setback for layer in layers], list(map(len, parts)))
+        counts = list(map(len, parts))
+        setbacks = np.repeat([layer.setback for layer in layers], counts)
+        names = np.repeat(np.array([layer.name for layer in layers], object), counts)
         shapes = np.concatenate([np.empty(0, object), *parts])
         reach = shapely.bounds(shapes) + np.outer(setbacks, [-1, -1, 1, 1])
-        return cls(land.crs, shapes, setbacks, shapely.STRtree(shapely.box(*reach.T)))
+        return cls(land.crs, shapes, setbacks, names, shapely.STRtree(shapely.box(*reach.T)))
 
-    def near(self, window: shapely.Geometry) -> tuple[np.ndarray, Floats]:
-        """The shapes that bear on the window, cut to what does, and their setbacks."""
+    def near(self, window: shapely.Geometry) -> pd.DataFrame:
+        """Each `shape` that bears on the window, cut to what does, its `setback` and `layer`."""
         at = np.sort(self.index.query(window))
         around = shapely.buffer(
             shapely.envelope(window), 2 * self.setbacks[at] + 1, join_style="mitre"
         )
-        return shapely.intersection(self.shapes[at], around), self.setbacks[at]
+        shapes = shapely.intersection(self.shapes[at], around)
+        return pd.DataFrame(
+            {"shape": shapes, "setback": self.setbacks[at], "layer": self.layers[at]}
+        )
 
     def cut_from(self, shapes: gpd.GeoSeries) -> gpd.GeoSeries:
         """What is left of each shape on that plane."""

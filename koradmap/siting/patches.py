@@ -10,56 +10,105 @@ from rasterio import features
 from scipy.sparse import coo_array, csgraph
 
 from koradmap.arrays import Flags, Floats, Ints
+from koradmap.errors import warn
 from koradmap.kriging.grid import FEATURES_LOCK
-from koradmap.siting.land import FATES, USABLE, RatedTile, Rater, cells_of, to_cells
+from koradmap.siting.land import (
+    FATES,
+    NO_COVER,
+    NO_HEIGHT,
+    USABLE,
+    RatedTile,
+    Rater,
+    cells_of,
+    to_cells,
+)
 from koradmap.siting.limits import with_setbacks
 from koradmap.siting.rating import GROUND
+from koradmap.siting.totals import ELSEWHERE
 
 SLIVER = 1e-6  # of a cell: what rounding leaves where two edges nearly meet
+MOST_VERTICES = 500_000  # in one patch; a larger one would exhaust our memory, and a GIS's
 _SHARING_A_LINE = "****1****"  # in the DE-9IM notation
+
+
+class Overlay(NamedTuple):
+    """What lies over one tile."""
+
+    zones: pd.DataFrame  # as `Zones.near` gives them
+    crs: CRS  # of the zones
+    units: pd.Series  # the townships or districts by their numbers, in cells
 
 
 class Found(NamedTuple):
     corner: tuple[int, int]
     pieces: pd.DataFrame  # `shape`, its `cells`, whether it is `on_edge`, and its means of GROUND
+    parts: pd.DataFrame  # what each `piece` has in each `unit`: `cells`, and their sums of GROUND
     removed: dict[str, float]  # m², by cause
+    excluded: dict[str, float]  # m², by layer
+    seen: pd.Series  # m², by unit
     pv_left: Floats  # for each cell
 
 
 def outlined(
-    rater: Rater,
-    box: shapely.Polygon,
-    _: Ints,
-    land: np.ndarray,
-    zones: tuple[np.ndarray, Floats, CRS],
+    rater: Rater, box: shapely.Polygon, _: Ints, land: np.ndarray, overlay: Overlay
 ) -> Found:
-    """`land` is what is to be searched in this tile, and `zones` are the exclusions near it."""
+    """`land` is what is to be searched in this tile."""
     rows, columns = cells_of(box.bounds)
     region = shapely.multipolygons(_polygons(land))
     tile = rater.rate(rows, columns, land)
     cell_m2 = abs(np.linalg.det(rater.grid.steps(rows.mean(), columns.mean())))
-    shares = tile.sums(np.array([region]))[0][0] if region.area else np.zeros(len(FATES))
-    removed = dict(zip(FATES[1:], shares[1:] * region.area * cell_m2, strict=True))
+    units = overlay.units.map(lambda unit: shapely.intersection(unit, box))
+    areas = np.array([region, *shapely.intersection(units.to_numpy(object), region)])
+    fates = tile.sums(areas)[0] * shapely.area(areas)[:, None] * cell_m2
+    removed = dict(zip(FATES[1:], fates[0, 1:], strict=True))
+    seen = np.delete(fates, [NO_HEIGHT, NO_COVER], axis=1).sum(axis=1)
+    seen_by_unit = pd.Series([seen[0] - seen[1:].sum(), *seen[1:]], [ELSEWHERE, *units.index])
 
-    shapes = _outlines(tile.fates == USABLE, tile)
-    shapely.prepare(region)
-    shapes = shapes[shapely.intersects(region, shapes)]
-    crossing = ~shapely.contains(region, shapes)
-    shapes[crossing] = shapely.intersection(shapes[crossing], region)
-    excluded, setbacks, metric = zones
-    if len(excluded):
-        drawn = shapely.union_all(to_cells(with_setbacks(excluded, setbacks), metric, rater.grid))
+    shapes = _within(_outlines(tile.fates == USABLE, tile), region)[1]
+    excluded = {}
+    for layer, zones in overlay.zones.groupby("layer", sort=False):
+        with_room = with_setbacks(zones["shape"].to_numpy(), zones["setback"].to_numpy())
+        drawn = shapely.union_all(to_cells(with_room, overlay.crs, rater.grid))
         shapely.prepare(drawn)
         before, hit = shapely.area(shapes).sum(), shapely.intersects(drawn, shapes)
         shapes[hit] = shapely.difference(shapes[hit], drawn)
-        removed["exclusions"] = float(before - shapely.area(shapes).sum()) * cell_m2
+        excluded[str(layer)] = float(before - shapely.area(shapes).sum()) * cell_m2
 
     shapes = _polygons(shapes)
-    pieces = pd.DataFrame(tile.sums(shapes, by_spot=False)[1], columns=list(GROUND))
-    on_edge = (shapely.bounds(shapes) == box.bounds).any(axis=1)
-    pieces = pieces.assign(shape=shapes, cells=shapely.area(shapes), on_edge=on_edge)
-    pv_left = np.where(tile.ground["room"] > 0, tile.ground["pv_left"], np.nan)
-    return Found((rows[0], columns[0]), pieces, removed, pv_left.astype("float16"))
+    pieces = _measured(shapes, tile)
+    parts = _parts(pieces, units, tile)
+    pieces["on_edge"] = (shapely.bounds(shapes) == box.bounds).any(axis=1)
+    pv_left = np.where(tile.ground["room"] > 0, tile.ground["pv_left"], np.nan).astype("float16")
+    return Found((rows[0], columns[0]), pieces, parts, removed, excluded, seen_by_unit, pv_left)
+
+
+def _measured(shapes: np.ndarray, tile: RatedTile) -> pd.DataFrame:
+    means = pd.DataFrame(tile.sums(shapes, by_spot=False)[1], columns=list(GROUND))
+    return means.assign(shape=shapes, cells=shapely.area(shapes))
+
+
+def _within(shapes: np.ndarray, region: shapely.Geometry) -> tuple[Ints, np.ndarray]:
+    """The numbers of the shapes that meet the region, and what they have in it."""
+    shapely.prepare(region)
+    at = np.flatnonzero(shapely.intersects(region, shapes))
+    inside = shapes[at]
+    crossing = ~shapely.covers(region, inside)
+    inside[crossing] = shapely.intersection(inside[crossing], region)
+    return at, inside
+
+
+def _parts(pieces: pd.DataFrame, units: pd.Series, tile: RatedTile) -> pd.DataFrame:
+    def summed(means: pd.DataFrame) -> pd.DataFrame:
+        return means[["room", "output"]].mul(means["cells"], axis=0).assign(cells=means["cells"])
+
+    rest, parts = summed(pieces), []
+    for unit, outline in units.items():
+        at, inside = _within(pieces["shape"].to_numpy(), outline)
+        part = summed(_measured(inside, tile)).set_axis(at)
+        rest = rest.sub(part, fill_value=0)
+        parts.append(part.assign(unit=unit))
+    parts.append(rest.clip(lower=0).assign(unit=ELSEWHERE))
+    return pd.concat(parts).query(f"cells > {SLIVER}").reset_index(names="piece")
 
 
 def _polygons(shapes: np.ndarray) -> np.ndarray:
@@ -77,22 +126,37 @@ def _outlines(spots: Flags, tile: RatedTile) -> np.ndarray:
     return shapely.make_valid(shapes, method="structure")
 
 
-def joined(tiles: list[Found]) -> pd.DataFrame:
-    """The patches, with `shape` and GROUND. Pieces that share a stretch of an edge are one."""
-    if not (parts := [tile.pieces for tile in tiles if len(tile.pieces)]):
-        return pd.DataFrame(columns=list(GROUND), dtype=float).assign(shape=np.empty(0, object))
-    pieces = pd.concat(parts, ignore_index=True)
-    edge = np.flatnonzero(pieces["on_edge"])
-    shapes = pieces["shape"].to_numpy()
+def joined(tiles: list[Found], least_cells: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The patches, with `shape` and GROUND; and the tiles' `parts`, each with its `patch`.
+
+    Pieces that share a stretch of an edge are one patch.
+    """
+    pieces = pd.concat([tile.pieces for tile in tiles], ignore_index=True)
+    firsts = np.cumsum([0, *(len(tile.pieces) for tile in tiles)])
+    parts = pd.concat([tile.parts for tile in tiles], ignore_index=True)
+    parts["piece"] += np.repeat(firsts[:-1], [len(tile.parts) for tile in tiles])
+    shapes, edge = pieces["shape"].to_numpy(), np.flatnonzero(pieces["on_edge"])
     one, other = edge[shapely.STRtree(shapes[edge]).query(shapes[edge])]
     one, other = one[one < other], other[one < other]
     linked = shapely.relate_pattern(shapes[one], shapes[other], _SHARING_A_LINE)
-    links = coo_array((np.ones(linked.sum()), (one[linked], other[linked])), (len(pieces),) * 2)
-    patch = csgraph.connected_components(links, directed=False)[1]
+    one, other = one[linked], other[linked]
+    patch = _connected(one, other, len(pieces))
+    unwieldy = np.bincount(patch, shapely.get_num_coordinates(shapes))[patch] > MOST_VERTICES
+    if unwieldy.any():
+        warn("Some usable land hangs together over so wide an area that it is listed in squares.")
+        # A scrap at a square's edge stays with a neighbour, so that it is not taken for too small.
+        scraps = pieces["cells"].to_numpy() < least_cells
+        kept = ~unwieldy[one] | scraps[one] | scraps[other]
+        patch = _connected(one[kept], other[kept], len(pieces))
     totals = pieces[list(GROUND)].mul(pieces["cells"], axis=0).groupby(patch).sum()
     patches = totals.div(pieces["cells"].groupby(patch).sum(), axis=0)
     whole = np.empty(len(patches), object)
     whole[patch] = shapes
     for number, members in pd.Series(edge).groupby(patch[edge]).agg(list).items():
         whole[number] = shapely.union_all(shapes[members])
-    return patches.assign(shape=whole)
+    return patches.assign(shape=whole), parts.assign(patch=patch[parts["piece"].to_numpy(int)])
+
+
+def _connected(one: Ints, other: Ints, count: int) -> Ints:
+    links = coo_array((np.ones(len(one)), (one, other)), (count, count))
+    return csgraph.connected_components(links, directed=False)[1]

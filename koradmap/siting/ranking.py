@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from koradmap.arrays import Floats, ratio
+from koradmap.arrays import Flags, Floats, ratio
 from koradmap.errors import InputError, check_choice, note, warn
 from koradmap.formats.coordinates import degrees_of, metric_crs
 from koradmap.formats.datums import CrsHint
@@ -19,8 +19,10 @@ from koradmap.mapping import dataset
 from koradmap.mapping.resource import maps_or_bundled, resource
 from koradmap.power.system import PVSystem
 from koradmap.readers import own_names
+from koradmap.readers.cadastre import categories_of, warn_of_no_sites
 from koradmap.readers.candidates import LayerInput, Notes, read_candidates
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
+from koradmap.siting.nearness import metres_to
 from koradmap.siting.rating import EQUAL_AREA, GROUND, ORDERS, ordered, rate
 from koradmap.siting.zonal import cover
 
@@ -58,6 +60,9 @@ def rank(
     usable_cover: Iterable[str] | None = None,
     min_area: float = 0,
     columns: Mapping[str, str] | None = None,
+    land_category: Iterable[str] | None = None,
+    max_mean_slope: float | None = None,
+    near: LayerInput | None = None,
 ) -> gpd.GeoDataFrame:
     """Rank points or parcels, best first.
 
@@ -88,13 +93,20 @@ def rank(
     setback : float or list of float
         Metres to keep from what is excluded: one figure, or one for each layer.
     land_cover : path, list of paths or "auto", optional
-        A raster in the classes of ESA WorldCover.
+        ESA WorldCover, or the Ministry of Environment's land cover as rasters or polygons.
     usable_cover : list of str, optional
-        The classes that may be built on. The default is shrub, grass, crops, bare and moss.
+        The classes that may be built on, by name or by number. The default is shrub, grass, crops,
+        bare and moss. Given by number alone, they may be of any legend.
     min_area : float
         A polygon with fewer usable m² is not rated.
     columns : dict, optional
         The meaning of other headers in a table of candidates: `{"N": "lat", "E": "lon"}`.
+    land_category : list of str, optional
+        On a cadastre, only parcels of these categories (지목) are rated: `["전", "답"]`.
+    max_mean_slope : float, optional
+        A candidate whose usable ground is steeper on average, in degrees, is not rated.
+    near : path or GeoDataFrame, optional
+        Substations, lines or roads. The result's `near_m` is the distance to the nearest.
 
     Returns
     -------
@@ -113,17 +125,19 @@ def rank(
     """
     check_choice("by", by, ORDERS)
     system, hint = system or PVSystem(), CrsHint(layer_crs)
-    limits = Limits(dem, land_cover, usable_cover, max_slope, aspect, exclude, setback, min_area)
-    exclusions = read_exclusions(limits, hint)
+    limits = Limits.among(locals())
+    exclusions, targets = read_exclusions(limits, hint), limits.read_near(hint)
     # The user's own rasters come before the candidates, so that `layer_crs` finds its input.
     heights, classes = None, None
     if dem is not None and not is_auto(dem):
         heights = open_dem(dem, hint, None, main=candidates is None)
     if land_cover is not None and not is_auto(land_cover):
-        classes = open_cover(land_cover, hint, None)
+        classes = open_cover(land_cover, limits.usable_classes, hint, None)
     with own_names.naming(columns):
         found, notes = read_candidates(candidates, hint, layer)
         own_names.check_all_met()
+    categories = categories_of(found, needed=bool(limits.categories))
+    unwanted = _of_other_categories(categories, limits.categories, notes)
 
     with dataset.opened(maps_or_bundled(maps)) as held:
         whole = found.geometry.to_crs(dataset.georeference(held)[0])
@@ -137,6 +151,7 @@ def rank(
             shapes = Zones.of(exclusions, placed.dropna()).cut_from(placed)
         notes.add(shapes.is_empty, "wholly excluded")
         values = _from_maps(held, whole, shapes.to_crs(whole.crs), notes)
+        values[unwanted] = np.nan
         rated = np.isfinite(values[:, 0])
         ground = pd.DataFrame(
             GROUND | {"usable": 1.0, "unseen": 0.0, "no_height": 0.0}, shapes.index
@@ -147,9 +162,8 @@ def rank(
 
             land, degrees = shapes[rated], shapes[rated].to_crs(4326)
             heights = heights or (None if dem is None else open_dem(dem, hint, degrees))
-            classes = classes or (
-                None if land_cover is None else open_cover(land_cover, hint, degrees)
-            )
+            if classes is None and land_cover is not None:
+                classes = open_cover(land_cover, limits.usable_classes, hint, degrees)
             finest_m = np.sqrt(land.area.sum() / MOST_SPOTS)
             rater = Rater.of(
                 land,
@@ -168,20 +182,36 @@ def rank(
         ]
 
     kept = area * ratio(shapes.area.fillna(0), placed.area)
-    usable = kept * ground["usable"]
+    steep = limits.too_steep(ground["slope"])
+    notes.add(steep, "steeper than the greatest mean slope")
+    usable = (kept * ground["usable"]).mask(unwanted | steep, 0)
     small = (usable > 0) & (usable < min_area)
     notes.add(small, "less usable land than the least area")
-    values[small | ground["gain"].isna()] = np.nan
+    values[small | steep | ground["gain"].isna()] = np.nan
     table = rate(shapes, values, system, ground.assign(usable_m2=usable.where(area > 0)))
     table = table.assign(
         area_m2=area, usable_area_m2=usable, unseen_area_m2=kept * ground["unseen"]
     )
+    shown = _shown((area > 0).any(), heights is not None, classes is not None)
+    if limits.categories:
+        table["land_category"], shown = categories, [*shown, "land_category"]
+    if targets is not None:
+        table["near_m"] = metres_to(targets, shapes.where(~shapes.is_empty, placed))
+        shown.append("near_m")
     table = _in_order(table.assign(note=notes.texts), by, heights is not None)
-    result = _beside(
-        found, table[_shown((area > 0).any(), heights is not None, classes is not None)]
-    )
+    result = _beside(found, table[shown])
     result.attrs["credits"] = " ".join(filter(None, credits))
     return result
+
+
+def _of_other_categories(categories: pd.Series | None, wanted: list[str], notes: Notes) -> Flags:
+    if categories is None or not wanted:
+        warn_of_no_sites(categories)
+        return np.zeros(len(notes.texts), bool)
+    others = ~categories.isin(wanted)
+    notes.add(others & categories.notna(), "of another land category")
+    notes.add(categories.isna(), "no readable land category")
+    return others.to_numpy()
 
 
 def _from_maps(

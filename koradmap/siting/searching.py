@@ -1,16 +1,20 @@
 """`search`: every patch of a region that passes the limits."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 
-from koradmap.errors import InputError, check_choice, warn
+from koradmap.arrays import Floats
+from koradmap.errors import InputError, check_choice, listed, warn
 from koradmap.formats.coordinates import degrees_of, metric_crs
 from koradmap.formats.datums import CrsHint
+from koradmap.formats.layers import read_layer
 from koradmap.formats.rasters import RasterInput
 from koradmap.ground.cover import open_cover
 from koradmap.ground.dem import DemInput, is_auto, open_dem
@@ -18,15 +22,20 @@ from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary, area
 from koradmap.mapping.resource import maps_or_bundled
 from koradmap.power.system import PVSystem
+from koradmap.readers.cadastre import categories_of, warn_of_no_sites
+from koradmap.readers.candidates import LayerInput
 from koradmap.siting.land import Rater, from_cells, to_cells
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
-from koradmap.siting.patches import Found, joined, outlined
+from koradmap.siting.nearness import metres_to
+from koradmap.siting.patches import Found, Overlay, joined, outlined
 from koradmap.siting.rating import EQUAL_AREA, ORDERS, ordered, rate
+from koradmap.siting.totals import LEVELS, Units
 from koradmap.siting.yield_raster import YieldRaster
 from koradmap.siting.zonal import cover
 
 COLUMNS = ["rank", "area_m2", "slope", "elevation", "ghi_annual_kwh", "ghi_annual_std_kwh"]
 COLUMNS += ["pv_yield_p50", "pv_yield_p90", "capacity_kw", "energy_mwh", "within_error_of_next"]
+BATCH_VERTICES = 10**6  # outlines are moved in batches, as each move makes a copy
 
 
 def search(
@@ -46,13 +55,17 @@ def search(
     system: PVSystem | None = None,
     layer_crs: Any = None,
     layer: str | None = None,
+    land_category: Iterable[str] | None = None,
+    max_mean_slope: float | None = None,
+    near: LayerInput | None = None,
+    totals: str | None = None,
 ) -> gpd.GeoDataFrame:
     """Find every patch of usable land in a region, best first.
 
     Parameters
     ----------
     region : str, optional
-        A province or district, in Korean or English.
+        A province, district, township or village, in Korean or English.
     maps : Dataset or path, optional
         The default is made from the bundled records.
     boundary : path or GeoDataFrame, optional
@@ -65,6 +78,14 @@ def search(
         The order.
     layer_crs, layer : optional
         As in `make_maps`.
+    land_category : list of str, optional
+        Where `boundary` is a cadastre, only parcels of these categories (지목) are searched.
+    max_mean_slope : float, optional
+        Patches that are steeper on average, in degrees, are left out.
+    near : path or GeoDataFrame, optional
+        As in `rank`.
+    totals : {"district", "township"}, optional
+        Also sum the land, capacity and energy of each, as the rows in `attrs["totals"]`.
 
     Returns
     -------
@@ -72,7 +93,8 @@ def search(
         Polygons with `rank`, `area_m2`, their mean `slope` (degrees) and `elevation` (m),
         `ghi_annual_kwh` (kWh/m² of the sloping ground),
         `pv_yield_p50` and `pv_yield_p90` (kWh/kWp), `capacity_kw` and
-        `energy_mwh`. `attrs["land_m2"]` says how much land each limit removed, in turn.
+        `energy_mwh`. `attrs["land_m2"]` says how much land each limit removed, in turn, and
+        `attrs["excluded_m2"]` parts its "exclusions" by layer.
 
     Examples
     --------
@@ -80,54 +102,63 @@ def search(
     >>> bool(patches["slope"].max() <= 10)
     True
     """
-    limits = Limits(dem, land_cover, usable_cover, max_slope, aspect, exclude, setback, min_area)
-    where = Where(region, boundary, layer)
-    return find_patches(where, maps, limits, by=by, system=system, layer_crs=layer_crs)[0]
+    limits, where = Limits.among(locals()), Where(region, boundary, layer, layer_crs, totals)
+    return find_patches(where, maps, limits, by=by, system=system or PVSystem()).patches
 
 
 class Where(NamedTuple):
     region: str | None
     boundary: Boundary
     layer: str | None
+    layer_crs: Any
+    totals: str | None
+
+
+@dataclass(frozen=True)
+class Search:
+    """What was asked, and what was found."""
+
+    where: Where
+    limits: Limits
+    system: PVSystem
+    rater: Rater
+    outlines: gpd.GeoDataFrame  # of all that was searched, with their names
+    patches: gpd.GeoDataFrame
+    yields: YieldRaster
 
 
 def find_patches(
-    where: Where,
-    maps: dataset.Maps | None,
-    limits: Limits,
-    *,
-    by: str,
-    system: PVSystem | None,
-    layer_crs: Any,
-) -> tuple[gpd.GeoDataFrame, YieldRaster]:
+    where: Where, maps: dataset.Maps | None, limits: Limits, *, by: str, system: PVSystem
+) -> Search:
     check_choice("by", by, ORDERS)
-    system, hint, dem = system or PVSystem(), CrsHint(layer_crs), limits.dem
-    if not where.region and where.boundary is None:
-        raise InputError("Say where to search, with `region` (as Buan or 부안) or `boundary`.")
-    exclusions = read_exclusions(limits, hint)
-    is_main = dem is None or is_auto(dem)
-    outlines = area(where.boundary, where.region, hint, where.layer, main=is_main).geometry
-    degrees = outlines.to_crs(4326)
+    check_choice("totals", where.totals or LEVELS[0], LEVELS)
+    hint = CrsHint(where.layer_crs)
+    exclusions, targets = read_exclusions(limits, hint), limits.read_near(hint)
+    outlines, parcels = _outlines(where, limits, hint)
+    degrees = outlines.geometry.to_crs(4326)
     metric = metric_crs(degrees.total_bounds[1::2], degrees.total_bounds[::2])
-    whole = outlines.to_crs(metric).make_valid(method="structure").union_all()
-    land = gpd.GeoSeries(shapely.get_parts(whole), crs=metric)
-    heights = None if dem is None else open_dem(dem, hint, degrees, main=where.boundary is None)
-    classes = None if limits.land_cover is None else open_cover(limits.land_cover, hint, degrees)
+    whole = _dissolved(outlines, metric)
+    land = whole if parcels is outlines else _dissolved(parcels, metric)
+    units = Units.of(where.totals, land) if where.totals else None
+    heights = classes = None
+    if limits.dem is not None:
+        heights = open_dem(limits.dem, hint, degrees, main=where.boundary is None)
+    if limits.land_cover is not None:
+        classes = open_cover(limits.land_cover, limits.usable_classes, hint, degrees)
     with dataset.opened(maps_or_bundled(maps)) as held:
         rater = Rater.of(land, held, dem=heights, land_cover=classes, limits=limits, system=system)
-    grid, resource, zones = rater.grid, rater.terrain.resource, Zones.of(exclusions, land)
+    resource = rater.terrain.resource
 
-    def zones_near(box: shapely.Polygon) -> tuple[Any, ...]:
-        window = from_cells([box.segmentize(16)], grid).to_crs(metric).iloc[0]
-        return ((*zones.near(window), metric),)
-
-    tiles = rater.over_tiles(to_cells(land.array, metric, grid), outlined, zones_near)
-    ground = joined(tiles)
-    shapes = from_cells(ground.pop("shape").to_numpy(), grid)
-    ground["usable_m2"] = shapes.to_crs(EQUAL_AREA).area
-    land_m2 = _account(land, tiles, ground["usable_m2"], limits.min_area)
-    large = ground["usable_m2"] >= limits.min_area
-    ground, shapes = ground[large].reset_index(drop=True), shapes[large].reset_index(drop=True)
+    tiles = _tiles(rater, land, Zones.of(exclusions, land), units)
+    ground, parts = joined(tiles, limits.min_area / rater.grid.cell_m**2)
+    tiles = [tile._replace(pieces=None, parts=None) for tile in tiles]  # to free their outlines
+    shapes, ground["usable_m2"], values = _placed(ground.pop("shape"), rater, metric)
+    small = ground["usable_m2"] < limits.min_area
+    steep = limits.too_steep(ground["slope"]) & ~small
+    fate = np.select([small, steep], ["least area", "mean slope"], "usable")
+    accounts = _accounts(whole, land, tiles, ground["usable_m2"].groupby(fate).sum())
+    kept = ~small & ~steep
+    ground, shapes = ground[kept].copy(), shapes[kept]
     if ground.empty:
         warn("No land passes the limits.")
     elif heights:
@@ -135,31 +166,110 @@ def find_patches(
     if not heights:
         ground[["slope", "height"]] = np.nan
 
-    cells = cover(shapes.to_crs(resource.crs), resource.transform, resource.mapped.shape)
-    table = ordered(rate(shapes, cells.means(resource.layers), system, ground), by)[0]
-    table = table.rename(columns={"usable_m2": "area_m2", "height": "elevation"})
-    shapes = shapes.to_crs(metric)[table.index].make_valid(method="structure")
-    patches = gpd.GeoDataFrame(table[COLUMNS].round(2), geometry=shapes).reset_index(drop=True)
-    credits = resource.credits, *(raster.credit for raster in (heights, classes) if raster)
-    patches.attrs = {"land_m2": land_m2, "credits": " ".join(filter(None, credits))}
-    open_yields = (table["pv_yield_p50"] / table["pv_left"]).to_numpy()
-    return patches, YieldRaster.of(patches, open_yields, grid, rater.terrain.side, tiles)
+    table = rate(shapes, values[kept], system, ground)
+    if units:
+        seen = pd.concat([tile.seen for tile in tiles]).groupby(level=0).sum()
+        totals = units.totals(table, parts[parts["patch"].isin(table.index)], seen, resource)
+        accounts["totals"] = totals.to_dict("records")
+    if targets is not None:
+        table["near_m"] = metres_to(targets, shapes)
+    table = ordered(table, by)[0].rename(columns={"usable_m2": "area_m2", "height": "elevation"})
+    figures = table.filter([*COLUMNS, "near_m"]).round(2)
+    patches = gpd.GeoDataFrame(figures, geometry=shapes[table.index]).reset_index(drop=True)
+    sources = resource.credits, *(raster.credit for raster in (heights, classes) if raster)
+    credits = " ".join(filter(None, sources))
+    accounts["excluded_m2"] = {one.name: 0 for one in exclusions} | accounts["excluded_m2"]
+    patches.attrs = accounts | {"credits": credits}
+    yields = YieldRaster(
+        rater.grid,
+        rater.terrain.side,
+        shapely.STRtree(patches.geometry.to_numpy()),
+        metric,
+        open_yields=(table["pv_yield_p50"] / table["pv_left"]).to_numpy(),
+        pv_left={tile.corner: tile.pv_left for tile in tiles},
+        credits=credits,
+    )
+    return Search(where, limits, system, rater, outlines, patches, yields)
 
 
-def _account(
-    land: gpd.GeoSeries, tiles: list[Found], sizes: pd.Series, min_area: float
-) -> dict[str, int]:
+def _outlines(
+    where: Where, limits: Limits, hint: CrsHint
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """All of the land, and what of it has the right land category."""
+    if where.boundary is None:
+        if not where.region:
+            raise InputError("Say where to search, with `region` (as Buan or 부안) or `boundary`.")
+        if limits.categories:
+            raise InputError("`land_category` needs a cadastre. Give one as the `boundary`.")
+        return (area(None, where.region),) * 2
+    layer = read_layer(where.boundary, hint, limits.dem is None or is_auto(limits.dem), where.layer)
+    outlines = area(layer, where.region)
+    categories = categories_of(layer, needed=bool(limits.categories))
+    if categories is None or not limits.categories:
+        warn_of_no_sites(categories)
+        return outlines, outlines
+    if unread := categories.isna().sum():
+        warn(f"{unread:,} of the parcels have no readable land category, and are left out.")
+    if not (wanted := categories.isin(limits.categories)).any():
+        raise InputError(
+            f"No parcel is of the land category {listed(limits.categories)}. Choose from: "
+            f"{listed(categories.dropna().unique(), 28)}."
+        )
+    return outlines, area(layer[wanted], where.region)
+
+
+def _dissolved(outlines: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoSeries:
+    whole = outlines.to_crs(crs).make_valid(method="structure").union_all()
+    return gpd.GeoSeries(shapely.get_parts(whole), crs=crs)
+
+
+def _tiles(rater: Rater, land: gpd.GeoSeries, zones: Zones, units: Units | None) -> list[Found]:
+    grid, borders = rater.grid, units.table.geometry.array if units else np.empty(0, object)
+    index = shapely.STRtree(to_cells(borders, land.crs, grid))
+
+    def overlay(box: shapely.Polygon) -> tuple[Overlay]:
+        window = from_cells([box.segmentize(16)], grid).to_crs(land.crs).iloc[0]
+        at = np.sort(index.query(box, "intersects"))
+        return (Overlay(zones.near(window), land.crs, pd.Series(index.geometries[at], at)),)
+
+    if tiles := rater.over_tiles(to_cells(land.array, land.crs, grid), outlined, overlay):
+        return tiles
+    raise InputError(f"The land lies outside {grid.name}. Give a raster that covers it.")
+
+
+def _placed(in_cells: pd.Series, rater: Rater, crs: CRS) -> tuple[gpd.GeoSeries, Floats, Floats]:
+    """The outlines on that plane, their m², and their means of the resource's layers."""
+    shapes, resource = in_cells.to_numpy(object, copy=True), rater.terrain.resource
+    del in_cells
+    areas, values = np.zeros(len(shapes)), np.zeros((len(shapes), len(resource.layers)))
+    batches = np.cumsum(shapely.get_num_coordinates(shapes)) // BATCH_VERTICES
+    for at in pd.Series(batches).groupby(batches).indices.values():
+        batch = from_cells(shapes[at], rater.grid)
+        areas[at] = batch.to_crs(EQUAL_AREA).area
+        met = cover(batch.to_crs(resource.crs), resource.transform, resource.mapped.shape)
+        values[at] = met.means(resource.layers)
+        shapes[at] = batch.to_crs(crs).make_valid(method="structure").to_numpy()
+    return gpd.GeoSeries(shapes, crs=crs), areas, values
+
+
+def _accounts(
+    whole: gpd.GeoSeries, land: gpd.GeoSeries, tiles: list[Found], patches_m2: pd.Series
+) -> dict[str, Any]:
     """m²: all the land, what each limit removed in turn, and what is left."""
-    whole = land.to_crs(EQUAL_AREA).area.sum()
-    removed = pd.DataFrame([tile.removed for tile in tiles]).sum().to_dict()
-    beyond_dem = whole - sum(removed.values()) - sizes.sum()
-    removed.setdefault("no height", 0)
-    if beyond_dem > whole / 500:  # less is the rounding of the cells' areas
+    whole_m2, land_m2 = (one.to_crs(EQUAL_AREA).area.sum() for one in (whole, land))
+    excluded = pd.DataFrame([tile.excluded for tile in tiles]).sum()
+    removed = pd.DataFrame([tile.removed for tile in tiles]).sum()
+    removed["exclusions"] = excluded.sum()
+    beyond_dem = land_m2 - removed.sum() - patches_m2.sum()
+    if beyond_dem > land_m2 / 500:  # less is the rounding of the cells' areas
         removed["no height"] += beyond_dem
     for cause in ("no height", "no land cover"):
-        if (share := removed.get(cause, 0) / whole) > 0.01:
+        if (share := removed[cause] / land_m2) > 0.01:
             warn(f"There is {cause} for {share:.0%} of the area, which is left out as not seen.")
-    removed["least area"] = sizes[sizes < min_area].sum()
-    causes = {cause: m2 for cause, m2 in removed.items() if m2 >= 1}
-    account = {"whole area": whole, **causes, "usable": sizes[sizes >= min_area].sum()}
-    return {name: round(float(m2)) for name, m2 in account.items()}
+    causes = {"land category": whole_m2 - land_m2, **removed, **patches_m2}
+    causes = {cause: m2 for cause, m2 in causes.items() if m2 >= 1}
+    account = {"whole area": whole_m2, **causes, "usable": patches_m2.get("usable", 0)}
+    return {
+        "land_m2": {name: round(float(m2)) for name, m2 in account.items()},
+        "excluded_m2": {name: round(float(m2)) for name, m2 in excluded.items()},
+    }

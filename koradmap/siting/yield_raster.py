@@ -6,32 +6,26 @@ import geopandas as gpd
 import numpy as np
 import shapely
 import xarray as xr
+from pyproj import CRS
 
 from koradmap import __version__
 from koradmap.arrays import Floats, Ints
+from koradmap.formats.coordinates import transformer
 from koradmap.ground.dem import Dem
 from koradmap.kriging.grid import burn
 from koradmap.mapping import dataset
 from koradmap.mapping.tiles import by_tile, cell_indices
-from koradmap.siting.patches import Found
 
 
 @dataclass(frozen=True)
 class YieldRaster:
     dem: Dem
     side: int
-    patches: shapely.STRtree  # in the DEM's CRS
+    patches: shapely.STRtree
+    crs: CRS  # of the patches
     open_yields: Floats  # of each patch, under an open horizon
     pv_left: dict[tuple[int, int], Floats]  # the cells' shares of that, by each tile's corner
     credits: str
-
-    @classmethod
-    def of(
-        cls, patches: gpd.GeoDataFrame, open_yields: Floats, dem: Dem, side: int, tiles: list[Found]
-    ) -> "YieldRaster":
-        index = shapely.STRtree(patches.geometry.to_crs(dem.crs).to_numpy())
-        pv_left = {tile.corner: tile.pv_left for tile in tiles}
-        return cls(dem, side, index, open_yields, pv_left, patches.attrs["credits"])
 
     def lazily(self) -> xr.Dataset:
         values = by_tile(YieldRaster.tile, self, cell_indices(self.dem.shape, self.side), {})
@@ -44,8 +38,11 @@ class YieldRaster:
 
     def tile(self, rows: Ints, columns: Ints) -> Floats:
         window = self.dem.window(rows[0], columns[0], len(rows), len(columns))
-        at = self.patches.query(shapely.box(*window.bounds))
-        shapes = shapely.clip_by_rect(self.patches.geometries[at], *window.bounds)
+        around = window.window(-1, -1, len(rows) + 2, len(columns) + 2)
+        bounds = transformer(self.dem.crs, self.crs).transform_bounds(*around.bounds)
+        at = self.patches.query(shapely.box(*bounds))
+        near = shapely.clip_by_rect(self.patches.geometries[at], *bounds)
+        shapes = gpd.GeoSeries(near, crs=self.crs).to_crs(self.dem.crs)
         number = burn(shapes, window.shape, window.transform, numbered=True)
         open_yields = np.r_[np.nan, self.open_yields[at]][number]
         return (open_yields * self.pv_left.get((rows[0], columns[0]), np.nan)).astype("float32")

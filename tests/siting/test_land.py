@@ -138,6 +138,7 @@ def test_land_that_was_not_seen_holds_nothing(maps):
         ),
         (lambda: {"usable_cover": ["crops"]}, "without effect"),
         (lambda: {"dem": synthetic.write_dem("a.tif", np.tri(190) * 200)}, "straight to 0"),
+        (lambda: {"near": PARCEL.translate(100_000)}, "within 50 km"),
         (lambda: {"dem": plane(30, 270)}, "averages over 25°"),
         (lambda: {"system": km.PVSystem(gcr=0)}, "lone row"),
     ],

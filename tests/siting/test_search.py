@@ -46,7 +46,8 @@ def test_each_limit_removes_what_geometry_says(run, maps):
     expected = {
         "whole area": 1800**2,
         "slope": 900 * 1800,
-        "exclusions": 900 * 200 + np.pi * 200**2,
+        "exclusions: road.gpkg": 900 * 200,
+        "exclusions: house.gpkg": np.pi * 200**2,
         "least area": 900 * 310,
     }
     expected["usable"] = 900 * 1290 - np.pi * 200**2
@@ -84,7 +85,7 @@ def test_land_cover(stores, maps):
     for usable, share in ((None, 0.5), ("crops,trees", 1)):
         ranked = km.rank(stripes, maps, land_cover="auto", usable_cover=usable).iloc[0]
         assert ranked["usable_area_m2"] / ranked["area_m2"] == pytest.approx(share, abs=0.001)
-    with pytest.raises(km.InputError, match="no classes of ESA WorldCover"):
+    with pytest.raises(km.InputError, match="are not all ESA WorldCover"):
         km.rank(stripes, maps, land_cover=ramp())
 
 

@@ -1,0 +1,86 @@
+"""A search's usable land, capacity and energy, shared out among townships or districts."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from koradmap import datasets
+from koradmap.errors import InputError
+from koradmap.mapping.resource import Resource, annual_kwh
+from koradmap.siting.rating import EQUAL_AREA
+from koradmap.siting.zonal import cover
+
+LEVELS = ("district", "township")
+ELSEWHERE = -1  # the number of the land that lies in no unit
+ROUNDING = 5e-4  # of the land: what lies between two drawings of one border
+FIGURES = ["area_m2", "unseen_area_m2", "usable_area_m2", "capacity_kw", "energy_mwh"]
+
+
+@dataclass(frozen=True)
+class Units:
+    """The townships or districts that hold some of the land, on its plane."""
+
+    level: str
+    table: gpd.GeoDataFrame  # their names, their outlines, and the `area_m2` that is searched
+    whole_m2: float
+
+    @classmethod
+    def of(cls, level: str, land: gpd.GeoSeries) -> "Units":
+        units = datasets.boundaries(level).to_crs(land.crs)
+        outlines, parts = units.geometry.to_numpy(), land.to_numpy()
+        shapely.prepare(parts)
+        part, unit = shapely.STRtree(outlines).query(parts, "intersects")
+        shared = outlines[unit]
+        crossing = ~shapely.covers(parts[part], shared)
+        shared[crossing] = shapely.intersection(shared[crossing], parts[part][crossing])
+        shapely.destroy_prepared(parts)
+        areas = gpd.GeoSeries(shared, crs=land.crs).to_crs(EQUAL_AREA).area
+        units["area_m2"] = np.bincount(unit, areas, len(units))
+        units = units[units["area_m2"] >= 1].sort_values("code").reset_index(drop=True)
+        if units.empty:
+            raise InputError(f"The land lies in no {level} of Korea. Leave out `totals`.")
+        return cls(level, units, land.to_crs(EQUAL_AREA).area.sum())
+
+    def totals(
+        self, patches: pd.DataFrame, parts: pd.DataFrame, seen_m2: pd.Series, resource: Resource
+    ) -> pd.DataFrame:
+        """A row for each unit, and their total.
+
+        `parts` has what each `patch` has in each `unit`: its `cells`, and their summed `room` and
+        `output`. A patch's figures are shared out by these, so that the rows add up to the search.
+        """
+        outside = parts["unit"] == ELSEWHERE
+        if parts["cells"][outside].sum() < ROUNDING * parts["cells"].sum():
+            parts = parts[~outside]
+        met = cover(
+            self.table.to_crs(resource.crs).geometry, resource.transform, resource.mapped.shape
+        )
+        light = pd.Series(annual_kwh(met.means(resource.layers[Resource.MONTHS])))
+        weights = pd.DataFrame(
+            {
+                "usable_area_m2": parts["cells"],
+                "capacity_kw": parts["room"],
+                "energy_mwh": parts["output"] * parts["unit"].map(light).fillna(light.mean()),
+            }
+        )
+        shares = weights / weights.groupby(parts["patch"]).transform("sum")
+        of_patches = patches.rename(columns={"usable_m2": "usable_area_m2"})[weights.columns]
+        figures = (
+            (shares * of_patches.reindex(parts["patch"]).to_numpy()).groupby(parts["unit"]).sum()
+        )
+
+        rows = pd.DataFrame(self.table.drop(columns="geometry"))
+        beyond_m2 = self.whole_m2 - rows["area_m2"].sum()
+        if ELSEWHERE in figures.index or beyond_m2 > ROUNDING * self.whole_m2:
+            elsewhere = {"name": f"outside any {self.level}", "name_ko": "행정구역 밖"}
+            rows.loc[ELSEWHERE] = elsewhere | {"area_m2": max(beyond_m2, 0)}
+        unseen = (rows["area_m2"] - seen_m2.reindex(rows.index, fill_value=0)).clip(lower=0)
+        rows["unseen_area_m2"] = unseen.where(unseen > 0.002 * rows["area_m2"], 0)
+        rows[figures.columns] = figures.reindex(rows.index, fill_value=0)
+        total = {"name": "total", "name_ko": "합계", **rows[FIGURES].sum()}
+        rows = pd.concat([rows, pd.DataFrame([total])], ignore_index=True)
+        names = ["name", "name_ko", *rows.columns.drop(["name", "name_ko", *FIGURES])]
+        return rows[names].fillna("").join(rows[FIGURES].astype(float).round(1))
