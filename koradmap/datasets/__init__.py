@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -16,6 +16,13 @@ __all__ = ["boundaries", "daily", "stations"]
 _YEARS = (2014, 2023)  # the last ten whole years, which commands map by default
 _LAST_DAY = date(2024, 6, 30)
 _FOLDER = Path(__file__).parent
+_FILES = {
+    "province": "boundaries.parquet",
+    "district": "boundaries.parquet",
+    "township": "townships.parquet",
+    "village": "villages.parquet",
+}
+_NAMES = ["code", "name", "name_ko", "parent"]
 
 
 def daily() -> pd.DataFrame:
@@ -58,30 +65,61 @@ def boundaries(level: str = "country") -> "gpd.GeoDataFrame":
 
     Parameters
     ----------
-    level : {"country", "province", "district"}
-        What each row is.
+    level : {"country", "province", "district", "township", "village"}
+        What each row is. A township is a legal eup, myeon or dong, and a village is a ri. The
+        townships fill their districts; villages lie only in an eup or a myeon.
 
     Returns
     -------
     GeoDataFrame
-        Polygons in EPSG:5179, with `name` and `name_ko`.
+        Polygons in EPSG:5179, with `code`, `name` and `name_ko`. Districts have their `province`.
+        Townships and villages have the names of all that they lie in: `province`, `province_ko`,
+        `district`, `district_ko` and, for a village, `township` and `township_ko`.
 
     Examples
     --------
     >>> len(km.datasets.boundaries("province"))
     17
+    >>> km.datasets.boundaries("village").query("code == '4682040025'")["township"].item()
+    'Hwangsan-myeon'
     """
     import geopandas as gpd
 
-    check_choice("level", level, ["country", "province", "district"])
-    stored = "district" if level == "district" else "province"
-    areas = gpd.read_parquet(_FOLDER / "boundaries.parquet", filters=[("level", "==", stored)])
+    check_choice("level", level, ["country", *_FILES])
     if level == "country":
         names = {"name": ["South Korea"], "name_ko": ["대한민국"]}
-        whole = areas.explode().union_all(method="disjoint_subset")
+        whole = _areas("province").explode().union_all(method="disjoint_subset")
         return gpd.GeoDataFrame(names, geometry=[whole], crs=5179)
-    unused = ["level", "aliases"] + ["province"] * (level == "province")
-    return areas.drop(columns=unused).set_crs(5179, allow_override=True)
+    areas = _areas(level)
+    parents = areas.pop("parent")
+    levels = list(_FILES)
+    for above in reversed(levels[: levels.index(level)]):
+        rows = _names(above).set_index("code").loc[parents]
+        areas.insert(3, above, rows["name"].array)
+        if level != "district":
+            areas.insert(4, f"{above}_ko", rows["name_ko"].array)
+        parents = rows["parent"]
+    return areas
+
+
+def _areas(level: str, *filters: tuple[str, str, Any], **where: Any) -> "gpd.GeoDataFrame":
+    """`code`, `name`, `name_ko`, the `parent`'s code, and the outline."""
+    import geopandas as gpd
+
+    file, chosen = _FOLDER / _FILES[level], [*_of_level(level), *filters] or None
+    areas = gpd.read_parquet(file, [*_NAMES, "geometry"], filters=chosen, **where)
+    return areas.set_crs(5179, allow_override=True)
+
+
+def _names(level: str) -> pd.DataFrame:
+    """As `_areas`, without the outlines."""
+    return pd.read_parquet(
+        _FOLDER / _FILES[level], columns=_NAMES, filters=_of_level(level) or None
+    )
+
+
+def _of_level(level: str) -> list[tuple[str, str, Any]]:
+    return [("level", "==", level)] if level in ("province", "district") else []
 
 
 def _station_table() -> pd.DataFrame:
