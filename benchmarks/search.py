@@ -15,7 +15,8 @@ from koradmap.formats.coordinates import project
 from koradmap.siting.rating import error_of_difference
 
 WEST, NORTH = 985_000, 1_860_000  # of a square that is all land
-KOREA_KM2 = 99_600
+KOREA_KM2 = 100_200
+LIMITS = "--max-slope 15 --min-area 5000"
 KM_APART = [0, 15, 30, 60, 120, 700]
 
 
@@ -41,7 +42,7 @@ def speed(folder: Path) -> None:
     maps, dem = folder / "maps", mirrored_byeonsan(folder / "dem.tif")
     koradmap("map --no-validate --out", maps)
     district, tenfold = (["--maps", maps, "--boundary", square(folder, n)] for n in (500, 5000))
-    search = "search --max-slope 15 --min-area 5000 --dem", dem, "--out", folder / "s/a.gpkg"
+    search = f"search {LIMITS} --totals township --dem", dem, "--out", folder / "s/a.gpkg"
     rows = {
         "terrain, 500 km²": koradmap("terrain", dem, *district, "--out", folder / "t", repeats=2),
         "search, 500 km²": koradmap(*search, *district, repeats=2),

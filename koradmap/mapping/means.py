@@ -69,7 +69,11 @@ def climatology(maps: dataset.Maps) -> xr.Dataset:
     """
     with dataset.opened(maps) as held:
         averager = Averager.of(held)
-        ghi, std = np.concatenate([averager(*strip) for strip in dataset.strips(held)], axis=2)
+        means, mapped = [], np.zeros(held.sizes["time"], bool)
+        for ghi, std in dataset.strips(held):
+            means.append(averager(ghi, std))
+            mapped |= np.isfinite(ghi).any(axis=(1, 2))
+        ghi, std = np.concatenate(means, axis=2)
         about = {
             name: {key: held[name].attrs.get(key, "") for key in ("units", "long_name")}
             for name in ("ghi", "ghi_std")
@@ -79,5 +83,5 @@ def climatology(maps: dataset.Maps) -> xr.Dataset:
             variables[name] = ("month", "y", "x"), values[:ANNUAL], about[name]
             variables[f"{name}_annual"] = ("y", "x"), values[ANNUAL], about[name]
         place = {name: held[name].variable.compute() for name in ("y", "x", "spatial_ref")}
-        attrs = held.attrs | {"years": np.unique(held["time.year"]).tolist()}
+        attrs = held.attrs | {"years": np.unique(held["time.year"][mapped]).tolist()}
         return xr.Dataset(variables, {"month": np.arange(1, 13), **place}, attrs)
