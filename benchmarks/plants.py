@@ -4,16 +4,50 @@ import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 import koradmap as km
 from benchmarks.common import DATA, have_data, show
+from benchmarks.fleet import fitted, real_plants
 from benchmarks.sam import beside_sam
 from data import fit_plants
 from koradmap.plots.figures import BLUE, GREY, ORANGE
+from koradmap.power.exceedance import PLANT_SPREAD, Z_P90
 
 PICTURE = Path(__file__).parents[1] / "docs/plants.png"
+
+
+def left_out_sites(fleet: fit_plants.Fleet) -> list[pd.DataFrame]:
+    """Each site's scaled days and months, under the snow that was fitted without it."""
+    own = (
+        [table[table["site"] == site] for table in fitted(without_site=site).plants]
+        for site in fleet.days["site"].unique()
+    )
+    return [pd.concat(tables) for tables in zip(*own, strict=True)]
+
+
+def promised(years: pd.DataFrame, spread: float) -> pd.DataFrame:
+    """P50 and P90 at the default calibration."""
+    p50 = years["plain"] * (1 + km.PVSystem().calibration / 100)
+    return years.assign(p50=p50, p90=p50 * (1 - Z_P90 * np.hypot(spread, years["others"])))
+
+
+def fit_spread(years: pd.DataFrame) -> float:
+    """The least at which a further year would reach its P90 nine times in ten."""
+    return next(
+        spread
+        for spread in np.arange(0, 0.3, 0.001)
+        if (years["measured"] >= promised(years, spread)["p90"]).sum() >= 0.9 * (len(years) + 1)
+    )
+
+
+def autumn(months: pd.DataFrame) -> None:
+    """A fault of the chain would be alike at all sites; one of their build would differ."""
+    own = months[months["month"].isin([10, 11])]
+    excess = 100 * (own["predicted"] / own["measured"] - 1).groupby(own["site"]).median()
+    show("October and November by site, % too high", excess.describe().to_frame("sites"))
 
 
 def draw(months: pd.DataFrame, years: pd.DataFrame) -> None:
@@ -77,14 +111,25 @@ def main() -> None:
     warnings.simplefilter("ignore")
     if not have_data():
         return
-    fleet = fit_plants.Fleet.read(DATA / "plants")
-    best, left_out = fit_plants.fit_winter(fleet)
-    days, months = fit_plants.scaled(fleet.days, left_out)
+    fleet = real_plants()
+    days, months = left_out_sites(fleet)
     whole = fit_plants.whole_years(fleet, km.make_maps(resolution=2000))
-    years = fit_plants.left_out_years(whole)
-    print("Fitted on all sites:", best, fit_plants.fit_fleet(whole))
+    years = pd.concat(
+        promised(own, fit_spread(whole[whole["site"] != site]))
+        for site, own in whole.groupby("site")
+    )
+    level, _ = fit_plants.fit_fleet(whole)
+    print(f"Spread: {fit_spread(whole):.3f}. Level of these plants alone: {level:.3f}")
     scores = fit_plants.weather_scores(days, months) | fit_plants.fleet_scores(years)
-    show("Each site left out of the fitting", pd.DataFrame({"score": scores}), ".4g")
+    table = {
+        "each site left out": scores,
+        "the level too from the other sites": fit_plants.fleet_scores(
+            fit_plants.left_out_years(whole)
+        ),
+        "as shipped": fit_plants.fleet_scores(promised(whole, PLANT_SPREAD)),
+    }
+    show("The plants", pd.DataFrame(table), ".4g")
+    autumn(months)
     draw(months, years)
     trends_by_level()
     if not (find_spec("PySAM") and find_spec("rdtools")):

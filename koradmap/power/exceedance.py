@@ -10,9 +10,9 @@ from koradmap.arrays import Floats
 Z_P90 = 1.2816
 LIFE_YEARS = 25
 MODEL_ERROR = 0.03  # the chain against SAM's, and the made hours against real ones
-# Real plants lag far more often than they lead. This is the standard deviation that gives their
-# lowest tenth, less the other parts. `data/fit_plants.py` fits it.
-PLANT_SPREAD = 0.083
+# The standard deviation that gives real plants' lowest tenth, less the other parts. It is measured
+# from the P50 of the default calibration, so a change of level needs `benchmarks/plants.py` again.
+PLANT_SPREAD = 0.059
 AGEING_SPREAD = 0.01  # for each year of age: plants' own trends differ by about this much
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import koradmap as km
 from koradmap import sun
+from koradmap.power.exceedance import p90
 from koradmap.power.snow import snow_cover
 from tests import synthetic
 
@@ -73,14 +74,36 @@ def test_the_named_losses_multiply_to_the_yield(maps):
     )
 
 
-def test_snow_lies_until_it_thaws():
-    temp = np.array([-5, -5, -5, -5, 8, 12, 12.0])[:, None]
-    rain = np.array([0, 12, 0, 0, 0, 0, 30.0])[:, None]
-    cover = snow_cover(
-        {"ghi": 0 * temp + 5, "temp_air": temp, "temp_max": temp + 4, "precipitation": rain}
-    ).ravel()
-    assert cover[[0, 6]] == pytest.approx(0, abs=0.001)
-    assert (cover[2:4] > 0.9).all()
+def test_snow_falls_lies_and_thaws_as_worked_by_hand():
+    # The day's mean and highest °C and its rain; then mm of snow by morning and by night.
+    days = [
+        (-20, -15, 0, 0, 0),
+        (-20, -15, 2, 1, 2),  # half of a day's snow has fallen by its morning
+        (-20, -15, 30, 4.5, 5),  # no more than 5 mm fall or lie
+        (-3, 4, 0, 5, 4.2),  # 0.2 mm melt for each degree of the highest
+        (2, 9.5, 0, 4.2, 2.3),
+        (2, 10.5, 0, 2.3, 0),  # it slides off
+        (0.5, 1, 6, 1.5, 2.8),  # half of the rain is snow
+        (20, 25, 30, 2.8, 0),
+        (20, 25, 30, 0, 0),
+    ]
+    temp, highest, rain, morning, night = np.array(days).T[:, :, None]
+    cover = snow_cover({"ghi": rain, "temp_air": temp, "temp_max": highest, "precipitation": rain})
+    assert cover == pytest.approx(1 - np.exp(-(morning + night) / 2 / 4), abs=1e-6)
+
+
+def test_the_calibration_is_one_gain_in_every_season(year):
+    usual, plain = (
+        km.pv_output(*PLACE, year, system=km.PVSystem(20, 150, **given), step="monthly")
+        for given in ({}, {"calibration": 0})
+    )
+    gain = usual["kwh_per_kwp"] / plain["kwh_per_kwp"]
+    assert gain.tolist() == pytest.approx([1.05] * 12, abs=0.003)  # the inverter's curve bends it
+
+
+def test_p90_as_worked_by_hand():
+    # The squares of 2, 4, 3, 5.9 and 7 percent sum to that of 10.621.
+    assert p90(1000, map_error=0.02, weather=0.04, age=7) == pytest.approx(863.9, abs=0.1)
 
 
 def test_a_hill_to_the_south_takes_the_winter(year):
