@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 import koradmap as km
+from benchmarks import plant_scores
 from benchmarks.common import DATA, have_data, show
-from data import fit_plants
 from koradmap.power.snow import FITTED, Snow, snow_cover
-from koradmap.power.system import SHADE_ANGLE
 
 YEARS = (2020, 2021, 2022)
 SPAN = YEARS[0], YEARS[-1]
 POSITION = ["station", "lat", "lon", "elevation"]
-TILT = fit_plants.USUAL_TILT
+TILT = plant_scores.USUAL_TILT
 # Three winters cannot tell more than one of the numbers for snow.
 SNOWS = [Snow(most_lying=most) for most in range(2, 11)]
 # The fit takes the snow whose worst score, as a share of its aim, is least.
@@ -93,13 +92,13 @@ class Trial:
     def worst(self, site: int | None, year: int | None) -> float:
         kept = (table[(table["site"] != site) & (table["year"] != year)] for table in self.plants)
         scores = month_scores(self.fleet[self.fleet.index.year != year])
-        scores |= fit_plants.weather_scores(*kept)
+        scores |= plant_scores.weather_scores(*kept)
         return max(abs(scores[name]) / aim for name, aim in AIMS.items())
 
 
 @cache
-def real_plants() -> fit_plants.Fleet:
-    return fit_plants.Fleet.read(DATA / "plants")
+def real_plants() -> plant_scores.Fleet:
+    return plant_scores.Fleet.read(DATA / "plants")
 
 
 @cache
@@ -110,7 +109,7 @@ def trials() -> list[Trial]:
     swept, level = predicted(snow=False), np.cos(np.radians(TILT)) ** 2
     columns, found = ["site", "year", "month", "measured", "predicted"], []
     for snow in SNOWS:
-        tables = fit_plants.scaled(real_plants().days, real_plants().under(SHADE_ANGLE, snow))
+        tables = plant_scores.scaled(real_plants().days, real_plants().under(snow))
         bare = 1 - level * snow_cover(weather, snow)
         found.append(Trial(snow, bare, errors(swept * bare), [table[columns] for table in tables]))
     return found

@@ -9,17 +9,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import koradmap as km
+from benchmarks import plant_scores
 from benchmarks.common import DATA, have_data, show
 from benchmarks.fleet import fitted, real_plants
 from benchmarks.sam import beside_sam
-from data import fit_plants
 from koradmap.plots.figures import BLUE, GREY, ORANGE
 from koradmap.power.exceedance import PLANT_SPREAD, Z_P90
 
 PICTURE = Path(__file__).parents[1] / "docs/plants.png"
 
 
-def left_out_sites(fleet: fit_plants.Fleet) -> list[pd.DataFrame]:
+def left_out_sites(fleet: plant_scores.Fleet) -> list[pd.DataFrame]:
     """Each site's scaled days and months, under the snow that was fitted without it."""
     own = (
         [table[table["site"] == site] for table in fitted(without_site=site).plants]
@@ -69,7 +69,7 @@ def draw(months: pd.DataFrame, years: pd.DataFrame) -> None:
     figure.savefig(PICTURE, dpi=110)
 
 
-def trends(fleet: fit_plants.Fleet) -> None:
+def trends(fleet: plant_scores.Fleet) -> None:
     from rdtools import degradation_year_on_year
 
     long = fleet.days.groupby("station")["year"].nunique().loc[lambda years: years >= 7].index
@@ -94,7 +94,7 @@ def trends(fleet: fit_plants.Fleet) -> None:
 
 def trends_by_level() -> None:
     """Modules age by about 0.5% a year, and the weather's level adds its own drift."""
-    units = pd.read_csv(DATA / "plants/units.csv").fillna({"tilt": fit_plants.USUAL_TILT})
+    units = pd.read_csv(DATA / "plants/units.csv").fillna({"tilt": plant_scores.USUAL_TILT})
     days = pd.read_parquet(DATA / "plants/daily.parquet").query("clean and '2014' <= time < '2024'")
     days = days[days["time"].dt.year.groupby(days["station"]).transform("nunique") >= 7]
     sites = units[units["station"].isin(days["station"])]
@@ -113,20 +113,20 @@ def main() -> None:
         return
     fleet = real_plants()
     days, months = left_out_sites(fleet)
-    whole = fit_plants.whole_years(fleet, km.make_maps(resolution=2000))
+    whole = plant_scores.whole_years(fleet, km.make_maps(resolution=2000))
     years = pd.concat(
         promised(own, fit_spread(whole[whole["site"] != site]))
         for site, own in whole.groupby("site")
     )
-    level, _ = fit_plants.fit_fleet(whole)
+    level, _ = plant_scores.fit_fleet(whole)
     print(f"Spread: {fit_spread(whole):.3f}. Level of these plants alone: {level:.3f}")
-    scores = fit_plants.weather_scores(days, months) | fit_plants.fleet_scores(years)
+    scores = plant_scores.weather_scores(days, months) | plant_scores.fleet_scores(years)
     table = {
         "each site left out": scores,
-        "the level too from the other sites": fit_plants.fleet_scores(
-            fit_plants.left_out_years(whole)
+        "the level too from the other sites": plant_scores.fleet_scores(
+            plant_scores.left_out_years(whole)
         ),
-        "as shipped": fit_plants.fleet_scores(promised(whole, PLANT_SPREAD)),
+        "as shipped": plant_scores.fleet_scores(promised(whole, PLANT_SPREAD)),
     }
     show("The plants", pd.DataFrame(table), ".4g")
     autumn(months)

@@ -10,7 +10,7 @@ from koradmap.defaults import LOCAL_AIR
 from koradmap.errors import InputError, check_choice, check_range, warn
 
 MOUNTINGS = ("rack", "roof", "tracker")
-SHADE_ANGLE = 24.0  # degrees from a row's foot up to the next row's top; see data/fit_plants.py
+SHADE_ANGLE = 24.0  # degrees from a row's foot up to the next row's top; fitted on real plants
 KOREAN_LATITUDE, SHADE_ANGLES = 36, (10, 35)
 BUILT_UP = 0.8  # of a site: the rest is paths, fence and inverters
 DENSEST_GCR = 0.8  # leaves a path between flat rows

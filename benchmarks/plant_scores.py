@@ -1,16 +1,11 @@
-"""Fit the PV chain's numbers to real plants: python data/fit_plants.py FOLDER
+"""The real plants' clean days, and the scores that `plants.py` and `fleet.py` fit and report.
 
-FOLDER holds units.csv (station, lat, lon, capacity_kw, tilt, built) and daily.parquet (station,
-time, kwh, clean). The script prints the rows' shade angle, the snow model, the calibration and the
-plants' spread; and the scores of each site under the numbers that were chosen without it.
+Their folder holds units.csv (station, lat, lon, capacity_kw, tilt, built) and daily.parquet
+(station, time, kwh, clean).
 """
 
-import sys
-import warnings
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -23,16 +18,13 @@ from koradmap.power import exceedance
 from koradmap.power.snow import Snow, snow_cover
 
 USUAL_TILT = 20  # where the operator does not say
-ONE_SITE_M, NO_SITE = 3000, -1
-SHADE_ANGLES = (21, 22, 23, 24, 25, 26, 27)
-SNOWS = [Snow(0.5, *values) for values in product((1, 2, 3, 4, 6), (0.2, 0.3, 0.4, 0.6, 0.8))]
-AIMS = np.array([3.9, 2.5, 11.3])  # for the three of `weather_scores`
+ONE_SITE_M = 3000
 
 
 @dataclass(frozen=True)
 class Fleet:
     units: pd.DataFrame  # with the number of their site
-    days: pd.DataFrame  # the clean ones: measured, and predicted without snow at each shade angle
+    days: pd.DataFrame  # the clean ones: measured, and predicted as if swept of snow
     weather: dict[str, np.ndarray]
 
     @classmethod
@@ -44,23 +36,21 @@ class Fleet:
         sites, swept = units[["station", "lat", "lon", "tilt"]], km.PVSystem(snow=False)
         air = km.weather_at(sites=sites)
         days = air[["station", "time"]].reset_index(names="row")
-        for angle in SHADE_ANGLES:
-            with patch("koradmap.power.system.SHADE_ANGLE", angle):
-                days[angle] = km.pv_output(sites=sites, system=swept)["kwh_per_kwp"]
+        days["swept"] = km.pv_output(sites=sites, system=swept)["kwh_per_kwp"]
         names = ["ghi", "precipitation", "temp_air", "temp_max"]
         weather = {name: air[name].to_numpy().reshape(len(units), -1).T for name in names}
         own = pd.read_parquet(folder / "daily.parquet").query("clean")[["station", "time", "kwh"]]
         # Read as an owner's file is, since some months hold MWh under the name of kWh.
         own = km.pv_output(sites=units[[*sites, "capacity_kw"]], measured=own, step="daily")
         days = days.merge(own[["station", "time", "measured_kwh"]]).merge(units)
-        days = days.dropna(subset=[SHADE_ANGLES[0], "measured_kwh"])
+        days = days.dropna(subset=["swept", "measured_kwh"])
         days["measured"] = days["measured_kwh"] / days["capacity_kw"]
         days["year"], days["month"] = days["time"].dt.year, days["time"].dt.month
         return cls(units, days.reset_index(drop=True), weather)
 
-    def under(self, angle: float, snow: Snow) -> pd.Series:
+    def under(self, snow: Snow) -> pd.Series:
         cover = snow_cover(self.weather, snow).T.ravel()[self.days["row"]]
-        return self.days[angle] * (1 - cover * np.cos(np.radians(self.days["tilt"])) ** 2)
+        return self.days["swept"] * (1 - cover * np.cos(np.radians(self.days["tilt"])) ** 2)
 
 
 def scaled(days: pd.DataFrame, predicted: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -85,23 +75,6 @@ def weather_scores(days: pd.DataFrame, months: pd.DataFrame) -> dict[str, float]
         "December and January, %": 100 * in_winter,
         "daily MAE, %": 100 * daily,
     }
-
-
-def fit_winter(fleet: Fleet) -> tuple[tuple[float, Snow], pd.Series]:
-    """The best for all sites; and each day's prediction under the best for the other sites."""
-    choices, sites = list(product(SHADE_ANGLES, SNOWS)), fleet.units["site"].unique()
-    worst = pd.DataFrame(index=[NO_SITE, *sites], columns=range(len(choices)), dtype=float)
-    for at, choice in enumerate(choices):
-        tables = [
-            table[["site", "month", "measured", "predicted"]]
-            for table in scaled(fleet.days, fleet.under(*choice))
-        ]
-        scores = [weather_scores(*(t[t["site"] != site] for t in tables)) for site in worst.index]
-        worst[at] = (pd.DataFrame(scores).abs() / AIMS).max(axis=1).to_numpy()
-    best = worst.idxmin(axis=1)
-    without = fleet.days["site"].map(best)
-    predicted = sum(fleet.under(*choices[at]) * (without == at) for at in without.unique())
-    return choices[best[NO_SITE]], predicted
 
 
 def whole_years(fleet: Fleet, maps: xr.Dataset) -> pd.DataFrame:
@@ -153,13 +126,3 @@ def fleet_scores(years: pd.DataFrame) -> dict[str, float]:
         "median year over P50": (years["measured"] / years["p50"]).median(),
         "reach P90, %": 100 * (years["measured"] >= years["p90"]).mean(),
     }
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", km.KoradmapWarning)
-    real = Fleet.read(Path(sys.argv[1]))
-    best, left_out = fit_winter(real)
-    print(best, weather_scores(*scaled(real.days, left_out)))
-    whole = whole_years(real, km.make_maps(resolution=2000))
-    print("calibration {:.3f}, plant spread {:.3f}".format(*fit_fleet(whole)))
-    print(fleet_scores(left_out_years(whole)))
