@@ -13,7 +13,18 @@ from typing import Annotated
 import typer
 
 from koradmap import __version__
-from koradmap.cli import atlas, console, maps, models, power, records, site, siting, weather
+from koradmap.cli import (
+    atlas,
+    console,
+    finance,
+    maps,
+    models,
+    power,
+    records,
+    site,
+    siting,
+    weather,
+)
 from koradmap.cli.groups import with_groups_spread
 from koradmap.errors import KoradmapError
 
@@ -35,6 +46,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "rank": siting.rank,
     "search": siting.search,
     "terrain": siting.terrain,
+    "terms": finance.terms,
 }
 
 

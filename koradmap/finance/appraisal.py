@@ -1,0 +1,167 @@
+"""Whether plants pay: their cash flows, and what those are worth to the owner."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from koradmap.arrays import Floats, ratio
+from koradmap.finance import flows, measures, scales
+from koradmap.finance.terms import Terms
+
+_BATCH = 2048  # plants at a time, whose years then stay in the processor's cache
+_MEASURES = ("lcoe", "npv", "irr", "payback_years", "dscr_p50", "dscr_p90")
+
+
+@dataclass(frozen=True)
+class _Plants:
+    capacity_kw: Floats
+    investment: Floats
+    rec_weight: Floats
+    energy_kwh: Floats
+
+    def __getitem__(self, rows: slice | list[int]) -> "_Plants":
+        return _Plants(*(values[rows] for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """One value for each plant. All are the owner's, after the loan and tax."""
+
+    terms: Terms
+    capex_per_kw: Floats
+    rec_weight: Floats
+    investment: Floats  # won, with the connection, whoever pays it
+    lcoe: Floats  # won/kWh
+    npv: Floats  # won
+    irr: Floats  # percent; NaN where it never pays back, or has no single rate
+    payback_years: Floats  # NaN if never
+    dscr_p50: Floats  # the lowest year's debt cover; NaN without a loan
+    dscr_p90: Floats
+    _plants: _Plants = field(repr=False)
+
+    def cash_flow(self, plant: int = 0) -> pd.DataFrame:
+        """A row for each year from 0, in won. Costs are positive, and a negative tax is saved."""
+        columns = _accounts(self.terms, self._plants[[plant]])
+        table = pd.DataFrame({name: values[0] + 0.0 for name, values in columns.items()})  # no -0
+        table.insert(0, "year", np.arange(len(table)))
+        return table.assign(cumulative=table["cash_flow"].cumsum())
+
+
+def appraise(
+    terms: Terms,
+    *,
+    capacity_kw: ArrayLike,
+    energy_kwh: ArrayLike,
+    p90_kwh: ArrayLike | None = None,
+    on_building: ArrayLike = False,
+    forest_share: ArrayLike = 0.0,
+    connection_km: ArrayLike = 0.0,
+) -> Appraisal:
+    """Both energies are (plants, terms.years). The rest are (plants,), or one value for all.
+
+    `forest_share` is a fraction. A plant without capacity or with unknown energy gets NaN.
+    """
+    capacity = np.atleast_1d(np.asarray(capacity_kw, float))
+    capacity = np.where(capacity > 0, capacity, np.nan)
+    shape = len(capacity), terms.years
+    energy = _by_year(energy_kwh, shape)
+    p90 = None if p90_kwh is None else _by_year(p90_kwh, shape)
+    absent = capacity * 0  # NaN where there is no plant
+    capex = scales.capex_per_kw(terms, capacity) + absent
+    building, forest = np.asarray(on_building, bool), np.asarray(forest_share, float)
+    if ((forest < 0) | (forest > 1 + 1e-6)).any():
+        raise ValueError("The share of forest land must be a fraction.")
+    weight = scales.rec_weight(terms, capacity, building, forest) + absent
+    investment = capacity * capex + terms.connection_cost
+    if terms.connection_per_km:  # otherwise an unknown distance does no harm
+        km = np.asarray(connection_km, float)
+        investment += terms.connection_per_km * np.where(np.isfinite(km), km, np.nan)
+    plants = _Plants(capacity, investment, weight, energy)
+
+    found = {name: np.full(len(capacity), np.nan) for name in _MEASURES}
+    for start in range(0, len(capacity), _BATCH):
+        rows = slice(start, start + _BATCH)
+        batch = _measured(terms, plants[rows], None if p90 is None else p90[rows])
+        for name, values in batch.items():
+            found[name][rows] = values
+    return Appraisal(terms, capex, weight, investment, **found, _plants=plants)
+
+
+def _by_year(energy_kwh: ArrayLike, shape: tuple[int, int]) -> Floats:
+    energy = np.atleast_2d(np.asarray(energy_kwh))
+    if energy.shape != shape:
+        raise ValueError(f"The energy has the shape {energy.shape}, not (plants, years) {shape}.")
+    return energy
+
+
+def _measured(terms: Terms, plants: _Plants, p90_kwh: Floats | None) -> dict[str, Floats]:
+    accounts, rate = _accounts(terms, plants), terms.discount_rate / 100
+    cash, revenue, costs = accounts["cash_flow"], accounts["revenue"], accounts["costs"]
+    found = {
+        "lcoe": ratio(
+            measures.present_value(revenue - cash, rate),  # all that the owner pays
+            measures.present_value(accounts["energy_kwh"], rate),
+        ),
+        "npv": measures.present_value(cash, rate),
+        "irr": 100 * measures.internal_rate(cash),
+        "payback_years": measures.payback(cash),
+    }
+    if terms.debt_share:
+        due = accounts["interest"] + accounts["principal"]
+        found["dscr_p50"] = measures.lowest_cover(revenue - costs, due)
+        if p90_kwh is not None:
+            smp, rec = _revenues(terms, plants.rec_weight, _from_year_0(p90_kwh))
+            found["dscr_p90"] = measures.lowest_cover(smp + rec - costs, due)
+    return found
+
+
+def _accounts(terms: Terms, plants: _Plants) -> dict[str, Floats]:
+    """Each is (plants, years + 1)."""
+    years, spent = terms.years, plants.investment[:, None]
+    energy = _from_year_0(plants.energy_kwh)
+    smp, rec = _revenues(terms, plants.rec_weight, energy)
+    revenue = smp + rec
+    costs = plants.capacity_kw[:, None] * _from_year_0(_costs_per_kw(terms))
+    borrowed = spent * (terms.debt_share / 100)
+    interest, principal = (
+        borrowed * _from_year_0(part)
+        for part in flows.loan(terms.interest_rate / 100, terms.debt_years, years)
+    )
+    written_off = flows.straight_line(min(terms.depreciation_years, years), years)
+    depreciation = spent * _from_year_0(written_off)
+    earned = revenue - costs - interest
+    profit = earned - depreciation
+    taxed = flows.after_carried_losses(profit) if terms.carry_losses else profit
+    tax = taxed * (terms.tax_rate / 100)
+    at_start = np.arange(years + 1) == 0
+    return {
+        "energy_kwh": energy,
+        "smp_revenue": smp,
+        "rec_revenue": rec,
+        "revenue": revenue,
+        "investment": spent * at_start,
+        "loan": borrowed * at_start,
+        "costs": costs,
+        "interest": interest,
+        "principal": principal,
+        "depreciation": depreciation,
+        "tax": tax,
+        "cash_flow": earned - principal - tax - (spent - borrowed) * at_start,
+    }
+
+
+def _revenues(terms: Terms, rec_weight: Floats, energy_kwh: Floats) -> tuple[Floats, Floats]:
+    sold = energy_kwh * _from_year_0(flows.growth(terms.price_growth / 100, terms.years))
+    return sold * terms.smp_per_kwh, sold * (rec_weight[:, None] * terms.rec_per_mwh / 1000)
+
+
+def _costs_per_kw(terms: Terms) -> Floats:
+    inverter = terms.inverter_per_kw * (np.arange(1, terms.years + 1) == terms.inverter_year)
+    unchanged = terms.opex_per_kw + terms.rent_per_kw + inverter
+    return unchanged * flows.growth(terms.cost_growth / 100, terms.years)
+
+
+def _from_year_0(yearly: Floats) -> Floats:
+    return np.concatenate([np.zeros((*yearly.shape[:-1], 1)), yearly], axis=-1)
