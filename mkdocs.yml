@@ -31,6 +31,7 @@ nav:
   - weather.md
   - siting.md
   - land.md
+  - money.md
   - records.md
   - Your own tables: tables.md
   - accuracy.md

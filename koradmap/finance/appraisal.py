@@ -10,7 +10,7 @@ from koradmap.arrays import Floats, ratio
 from koradmap.finance import flows, measures, scales
 from koradmap.finance.terms import Terms
 
-_BATCH = 2048  # plants at a time, whose years then stay in the processor's cache
+_BATCH = 4096  # plants at a time, which keeps the yearly accounts small
 _MEASURES = ("lcoe", "npv", "irr", "payback_years", "dscr_p50", "dscr_p90")
 
 

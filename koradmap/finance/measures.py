@@ -6,7 +6,7 @@ from koradmap.arrays import Floats, ratio
 
 # 1 / (1 + rate) at which the NPV's sign is tried: every rate from infinity down to 0.
 _FACTORS = np.linspace(0, 1, 129)
-_HALVINGS = 30  # of one step between those, which leaves 7e-12
+_HALVINGS = 12  # of one step between those; over what is left, the NPV is a straight line
 
 
 def present_value(flows: Floats, rate: float) -> Floats:
@@ -39,13 +39,14 @@ def internal_rate(flows: Floats) -> Floats:
     for _ in range(_HALVINGS):
         step /= 2
         low = low + step * (_polynomial(from_last_year, low + step) < 0)
+    below, above = _polynomial(from_last_year, low), _polynomial(from_last_year, low + step)
     rates = np.full(len(flows), np.nan)
-    rates[single] = 1 / (low + step) - 1
+    rates[single] = 1 / (low + step * ratio(-below, above - below)) - 1
     return rates
 
 
 def _polynomial(coefficients: Floats, x: Floats) -> Floats:
-    """`np.polyval` in place, which takes half the time."""
+    """`np.polyval`, without its new array for each year."""
     value = np.zeros_like(x)
     for coefficient in coefficients:
         value *= x
@@ -55,4 +56,5 @@ def _polynomial(coefficients: Floats, x: Floats) -> Floats:
 
 def lowest_cover(cash: Floats, debt_service: Floats) -> Floats:
     """The least ratio among the years in which something is due. NaN without a loan."""
-    return np.fmin.reduce(ratio(cash, debt_service), axis=-1)
+    lowest = np.where(debt_service > 0, ratio(cash, debt_service), np.inf).min(axis=-1)
+    return np.where(np.isinf(lowest), np.nan, lowest)

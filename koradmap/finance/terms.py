@@ -202,7 +202,7 @@ def _say_doubts(terms: Terms) -> None:
             "certificate, split it between smp_per_kwh and rec_per_mwh."
         )
     if terms.debt_share and "interest_rate" not in terms.changed:
-        note(f"The loan's interest_rate is {terms.interest_rate:g}%. Set your bank's.")
+        note(f"The loan's interest_rate is {terms.interest_rate:g}%, the assumed default.")
     if (age := terms.price_age()) is not None:
         keys = ", ".join(term.key for term in terms.used() if term.key in _PRICES and term.date)
         note(
