@@ -28,6 +28,7 @@ nav:
   - atlas.md
   - maps.md
   - covariates.md
+  - places.md
   - weather.md
   - siting.md
   - land.md

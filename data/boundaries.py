@@ -10,6 +10,7 @@ import geopandas as gpd
 import names
 import numpy as np
 import pandas as pd
+import register
 import shapely
 
 TOLERANCE_M = 30
@@ -22,14 +23,15 @@ REPLACED = ("44830250", *map(str, range(4425031025, 4425031030)))
 MISDRAWN = [(125.0, 34.0, 125.55, 34.55), (126.0, 37.95, 128.3, 38.7)]
 
 
-def build_boundaries(wheel: zipfile.ZipFile, folder: Path) -> None:
+def build_boundaries(wheel: zipfile.ZipFile, entries: pd.DataFrame, folder: Path) -> None:
     old_districts = read_layer(wheel, "sigungu")
     townships = local_areas(read_layer(wheel, "emd"), "emd")
     townships["parent"] = townships["source_code"].map(names.district_code)
     villages = local_areas(read_layer(wheel, "ri"), "ri")
     villages["parent"] = villages["code"].str[:8]
     rural = townships["code"][townships["name_ko"].str.contains("[읍면]$")]
-    villages = villages[villages["parent"].isin(rural)].reset_index(drop=True)
+    is_township = villages["code"].str.endswith("00")  # Danyang's are in both layers
+    villages = villages[villages["parent"].isin(rural) & ~is_township].reset_index(drop=True)
 
     islets = missing_islets(old_districts, townships)
     townships = without_seams(joined(townships, islets))
@@ -42,6 +44,9 @@ def build_boundaries(wheel: zipfile.ZipFile, folder: Path) -> None:
     provinces = todays_provinces(read_layer(wheel, "sido")).merge(merged(districts))
     levels = [provinces.assign(level="province"), districts.assign(level="district")]
     write(pd.concat(levels), folder / "boundaries.parquet", ["level", "province", "aliases"])
+    townships, villages = register.renewed(entries, townships, villages)
+    others = register.other_names(entries, townships, villages)
+    others.to_parquet(folder / "other_names.parquet", index=False, compression="zstd")
     for areas, file in ((townships, "townships.parquet"), (villages, "villages.parquet")):
         # Small groups, with their bounds, let one area be read without the rest.
         write(areas, folder / file, [], row_group_size=500, write_covering_bbox=True)

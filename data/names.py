@@ -1,6 +1,7 @@
 """Today's codes and names for the source's areas, in both scripts."""
 
 import re
+from functools import cache
 
 from korean_romanizer.romanizer import Romanizer
 
@@ -52,7 +53,8 @@ UNDRAWN_WARDS = {
     "43110": ["청주시 서원구", "청주시 청원구"],
     "41590": ["화성시 만세구", "화성시 효행구", "화성시 병점구", "화성시 동탄구"],
 }
-MERGED = "43110"  # its townships keep the source's codes, which would otherwise collide
+MERGED = "43110"
+RENUMBERED = (MERGED, "41670", "28177")  # only the register knows their townships' new codes
 # Villages that the source still files under a former township, in Gimpo.
 TOWNSHIP_CODES = {"41570310": "41570253", "41570320": "41570256"}
 
@@ -66,7 +68,7 @@ def district_code(code: str) -> str:
 def todays_code(code: str) -> str:
     """Of a township or a village."""
     code = TOWNSHIP_CODES.get(code[:8], code[:8]) + code[8:]
-    return code if district_code(code) == MERGED else district_code(code) + code[5:]
+    return code if district_code(code) in RENUMBERED else district_code(code) + code[5:]
 
 
 def district_name(code: str, name: str) -> str:
@@ -80,6 +82,7 @@ def local_name(name: str) -> str:
     return re.sub(r"(\(.+\))(.+)", r"\2\1", name)
 
 
+@cache
 def english_name(korean: str) -> str:
     words = []
     for word in re.sub(r"\(.+\)", "", korean).split():

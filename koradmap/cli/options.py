@@ -80,7 +80,12 @@ Language = Annotated[
     str | None, Option(metavar="en|ko", help="Of the page. Default: your system's or browser's.")
 ]
 Albedo = Annotated[float, Option(help="The share of light that the ground reflects.")]
-Region = Annotated[str | None, Option(help="A province or district, in Korean or English.")]
+Region = Annotated[
+    str | None, Option(help="A province, district, township or village, in Korean or English.")
+]
+Place = Annotated[
+    str | None, Option(metavar="TEXT", help="A name, address or PNU, in place of --lat and --lon.")
+]
 Boundary = Annotated[
     Path | None, Option(help="A polygon layer of the land to cover."), Reads("layer", "layer")
 ]

@@ -20,6 +20,7 @@ def pv(
     source: Source,
     places: Places,
     system: System,
+    place: o.Place = None,
     years: o.Years = None,
     level: o.Level = None,
     capacity_kw: Annotated[float | None, Option(help="The modules' rating.")] = None,
@@ -53,6 +54,7 @@ def pv(
 
     chosen: Any = step or ("monthly" if measured else "daily")
     table = pv_output(
+        place=place,
         records=source.records(),
         years=years,
         level=level,

@@ -20,8 +20,9 @@ from koradmap.language import chosen_language
 
 def site(
     system: System,
-    lat: Annotated[float, Option(help="Degrees north.")],
-    lon: Annotated[float, Option(help="Degrees east.")],
+    lat: Annotated[float | None, Option(help="Degrees north.")] = None,
+    lon: Annotated[float | None, Option(help="Degrees east.")] = None,
+    place: o.Place = None,
     maps: o.Maps = None,
     dem: o.Dem = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
@@ -42,7 +43,7 @@ def site(
     """Assess one site: radiation, the best tilt, and PV yield as P50 and P90.
 
     Examples:
-      koradmap site --lat 35.16 --lon 126.85
+      koradmap site --place "전남 해남군 황산면 우항리"
       koradmap site --lat 35.16 --lon 126.85 --maps maps --tilt 20 --losses 10 --json
       koradmap site --lat 35.16 --lon 126.85 --dem auto --capacity-kw 500 --report site.html
     """
@@ -52,7 +53,9 @@ def site(
     language = chosen_language(language)
     if plot and not dem:
         raise InputError("--plot draws the horizon, which needs heights. Give them with --dem.")
-    found = assess_site(lat, lon, maps, dem=dem or None, system=system.built(), layer_crs=layer_crs)
+    found = assess_site(
+        lat, lon, maps, place=place, dem=dem or None, system=system.built(), layer_crs=layer_crs
+    )
     print(json.dumps(found, indent=1) if as_json else _in_words(found))
     if report:
         from koradmap.export.site_report import site_page
@@ -112,4 +115,6 @@ PV yield           P50 {pv_yield_p50:,.0f}, P90 {pv_yield_p90:,.0f} kWh/kWp in a
     ]
     credits = ["", textwrap.fill(site["credits"], 90)] if "Copernicus" in site["credits"] else []
     heading = "Latitude {lat}, longitude {lon}, {years[0]}-{years[1]}, ".format(**site) + shade
+    if site["place"]:
+        heading += "\nIn {name_ko} ({name})".format(**site["place"])
     return "\n".join([heading, "", *rows, summary.format(**site | system), *wrapped, *credits])

@@ -16,6 +16,7 @@ from koradmap.guard import check_unread
 def weather(
     source: Source,
     places: Places,
+    place: o.Place = None,
     years: o.Years = None,
     level: o.Level = None,
     step: Annotated[
@@ -35,7 +36,7 @@ def weather(
 
     Examples:
       koradmap weather --lat 36.35 --lon 127.38 --elevation 70 --years 2022 --out days.csv
-      koradmap weather --lat 36.35 --lon 127.38 --elevation 70 --typical --out typical.epw
+      koradmap weather --place "해남군 황산면 우항리" --typical --out typical.epw
     """
     from koradmap.export.epw import write_epw_for_each, write_table_or_epw
     from koradmap.records.schema import parse_years
@@ -49,6 +50,7 @@ def weather(
         raise InputError("A weather file holds one year. Add --typical, or choose with --years.")
     chosen: Any = step or ("hourly" if typical or as_epw else "daily")
     table = (typical_year if typical else weather_at)(
+        place=place,
         records=source.records(),
         years=years,
         level=level,

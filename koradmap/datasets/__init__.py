@@ -1,6 +1,7 @@
 """The bundled tables. data/README.md has their sources and gaps."""
 
 from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -130,3 +131,9 @@ def _aliases() -> dict[str, list[str]]:
     """By code: an area's former names, and those of its wards that have no boundary here."""
     table = pd.read_parquet(_FOLDER / "boundaries.parquet", columns=["code", "aliases"])
     return {code: names.split(";") for code, names in table.to_numpy() if names}
+
+
+@cache
+def _other_names() -> pd.DataFrame:
+    """Former and newer names and codes, with the bundled `areas` that they stand for."""
+    return pd.read_parquet(_FOLDER / "other_names.parquet")

@@ -1,7 +1,5 @@
 """The land that a map covers: Korea, one of its regions, or the user's boundary."""
 
-import re
-from difflib import get_close_matches
 from typing import Any, TypeAlias
 
 import geopandas as gpd
@@ -18,12 +16,13 @@ from koradmap.formats import coordinates, layers
 from koradmap.formats.coordinates import KOREAN_CRS
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.text import tidy
+from koradmap.gazetteer.finding import announced
+from koradmap.gazetteer.names import plain
 from koradmap.quality.network import Network
 
 Boundary: TypeAlias = PathLike | gpd.GeoDataFrame | None
 FARTHEST_M = 300_000  # from the area's bounds to the nearest station
 LONELY_M = 120_000
-_SHORT = {"Chungcheong": ("Chung", "충"), "Jeolla": ("Jeon", "전"), "Gyeongsang": ("Gyeong", "경")}
 
 
 def area(
@@ -93,70 +92,10 @@ def _polygons(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
 
 
 def _korean(region: str) -> gpd.GeoDataFrame:
-    provinces, districts = datasets.boundaries("province"), datasets.boundaries("district")
-    wanted = _plain(region)
-    if wanted in ("korea", "southkorea", "대한민국", "한국", "전국"):
-        return provinces
-    aliases = datasets._aliases()
-    spellings = {
-        p.name: _province_names(p.name, p.name_ko, aliases.get(p.code, []))
-        for p in provinces.itertuples()
-    }
-
-    def districts_called(names: list[list[str]], loosely: bool) -> gpd.GeoDataFrame:
-        forms = (_district_names(whole, loosely) for whole in names)
-        return districts[
-            [
-                any(wanted.removeprefix(first) in own for first in ("", *spellings[province]))
-                for own, province in zip(forms, districts["province"], strict=True)
-            ]
-        ]
-
-    # 광주시 and 제주시 are districts, so a district's full name beats a province's short one.
-    for loosely in (False, True):
-        found = districts_called(districts[["name", "name_ko"]].to_numpy().tolist(), loosely)
-        if found["province"].nunique() > 1:
-            choices = listed(found["province"] + " " + found["name"])
-            raise InputError(f"Several districts are called {region}. Write one of: {choices}.")
-        if len(found):
-            return found
-        if len(found := provinces[[wanted in spellings[name] for name in provinces["name"]]]):
-            return found
-    for loosely in (False, True):
-        found = districts_called([aliases.get(code, []) for code in districts["code"]], loosely)
-        if len(found):
-            today = found.iloc[0]
-            warn(
-                f"{region} is taken as all of {today['name']} ({today.name_ko}), {today.province}."
-            )
-            return found
-    known = pd.concat([provinces, districts])[["name", "name_ko"]].to_numpy().ravel()
-    close = listed(dict.fromkeys(get_close_matches(region, known)))
-    raise InputError(
-        f"There is no province or district {region!r}. "
-        + (f"Did you mean {close}?" if close else f"The provinces are: {listed(spellings, 17)}.")
-    )
-
-
-def _province_names(english: str, korean: str, aliases: list[str]) -> set[str]:
-    """The short forms come from the traditional name, which is the first alias."""
-    stem = english.removesuffix("-do")
-    stem_ko = re.sub("(특별|광역|자치)*[시도]$", "", [*aliases, korean][0])
-    stems = {stem: stem_ko}
-    if stem[:-3] in _SHORT:
-        short, short_ko = _SHORT[stem[:-3]]
-        side = "North" if stem.endswith("buk") else "South"
-        stems |= {short + stem[-3:]: short_ko + stem_ko[-1], side + stem[:-3]: stem_ko}
-    names = [name + end for name in stems for end in ("", "do", "si", "province")]
-    names += [name + end for name in stems.values() for end in ("", "도", "시", "특별자치도")]
-    return set(map(_plain, [*names, korean, *aliases]))
-
-
-def _district_names(whole: list[str], loosely: bool) -> set[str]:
-    """The whole name, and its city and its ward alone. Loosely: without -si, -gun or -gu."""
-    names = [*whole, *(word for name in whole for word in name.split())]
-    return {_plain(re.sub("-(si|gun|gu)$|[시군구]$", "", n) if loosely else n) for n in names}
+    if _plain(region) in ("korea", "southkorea", "대한민국", "한국", "전국"):
+        return datasets.boundaries("province")
+    return announced(region).outline()
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\s,/_-]", "", tidy(name).casefold())
+    return plain(tidy(name))

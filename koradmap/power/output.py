@@ -36,6 +36,7 @@ def pv_output(
     records: Records = None,
     years: Years = None,
     *,
+    place: str | None = None,
     elevation: float | None = None,
     sites: Stations = None,
     system: PVSystem | None = None,
@@ -53,7 +54,7 @@ def pv_output(
 
     Parameters
     ----------
-    lat, lon, records, elevation, stations, timezone, layer_crs, columns, level : optional
+    lat, lon, place, records, elevation, stations, timezone, layer_crs, columns, level : optional
         As in `weather_at`.
     years : int, (int, int) or str, optional
         As in `weather_at`. With `measured`, the default is the years that it covers.
@@ -90,7 +91,7 @@ def pv_output(
     system, hint = system or PVSystem(), CrsHint(layer_crs)
     readings = None
     with naming(columns):
-        places = read_places(lat, lon, elevation, sites, hint, PLANTS)
+        places = read_places(lat, lon, place, elevation, sites, hint, PLANTS)
         plants = _with_defaults(places, system, capacity_kw)
         if measured is not None:
             readings = read_meter(measured, places, utc_offset(timezone))

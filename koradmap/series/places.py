@@ -13,6 +13,8 @@ from koradmap.datasets.altitudes import looked_up
 from koradmap.errors import InputError, check_range, listed, note, warn
 from koradmap.formats.coordinates import KOREAN_CRS, check_position, in_korea, project
 from koradmap.formats.datums import CrsHint
+from koradmap.gazetteer.finding import position
+from koradmap.gazetteer.place import place_at
 from koradmap.ground.dem import HIGHEST, LOWEST, DemInput, open_dem
 from koradmap.mapping.areas import FARTHEST_M, lonely_beyond
 from koradmap.mapping.resource import COAST_M
@@ -25,24 +27,30 @@ ONE_PLACE = "place"  # the `station` of a place that is given by its position
 def read_places(
     lat: float | None,
     lon: float | None,
+    place: str | None,
     elevation: float | None,
     sites: Stations,
     hint: CrsHint,
     kind: Kind = STATIONS,
 ) -> pd.DataFrame:
     """`station`, `lat`, `lon` and `elevation`; and what else the table has of its `kind`."""
-    if sites is not None and lat is None and lon is None and elevation is None:
+    if sites is not None and lat is None and lon is None and place is None and elevation is None:
         table = read_stations(sites, hint, main=True, kind=kind)
         if (earlier := table.duplicated("station", keep="last")).any():
             note(f"{listed(table['station'][earlier].unique())} moved. The latest site is used.")
         return table[~earlier].reset_index(drop=True)
-    if sites is not None or lat is None or lon is None:
-        raise InputError("Give one place as `lat` and `lon`, or else many as `sites`.")
+    if sites is not None or (place is None and (lat is None or lon is None)):
+        raise InputError(
+            "Give one place as `lat` and `lon` or by its name as `place`, or else many as `sites`."
+        )
+    lat, lon = position(lat, lon, place)
     check_position(lat, lon)
     if elevation is not None:
         check_range("elevation", elevation, LOWEST, HIGHEST)
-    place = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": elevation}, dtype=float)
-    return place.assign(station=ONE_PLACE)
+    if place is None and (around := place_at(lat, lon)):
+        note(f"The position lies in {around.address(True)} ({around.address(False)}).")
+    row = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": elevation}, dtype=float)
+    return row.assign(station=ONE_PLACE)
 
 
 def with_heights(places: pd.DataFrame, dem: DemInput | None, hint: CrsHint) -> pd.DataFrame:

@@ -31,6 +31,7 @@ def weather_at(
     records: Records = None,
     years: Years = None,
     *,
+    place: str | None = None,
     elevation: float | None = None,
     sites: Stations = None,
     step: Literal["daily", "hourly"] = "daily",
@@ -47,6 +48,8 @@ def weather_at(
     ----------
     lat, lon : float, optional
         One place, in degrees north and east.
+    place : str, optional
+        A Korean name, address or PNU, in place of `lat` and `lon`. Its area's middle is used.
     records, years : optional
         As in `make_maps`.
     elevation : float, optional
@@ -78,7 +81,7 @@ def weather_at(
     """
     check_choice("step", step, ["daily", "hourly"])
     with naming(columns):
-        places = _located(lat, lon, elevation, sites, dem, layer_crs)
+        places = _located(lat, lon, place, elevation, sites, dem, layer_crs)
         source = weather_source(records, years, stations, timezone, step, level)
     warn_of_missing_days(source.radiation)
     if step == "hourly":
@@ -92,6 +95,7 @@ def typical_year(
     records: Records = None,
     years: Years = None,
     *,
+    place: str | None = None,
     elevation: float | None = None,
     sites: Stations = None,
     step: Literal["daily", "hourly"] = "hourly",
@@ -106,7 +110,7 @@ def typical_year(
 
     Parameters
     ----------
-    lat, lon, records, years, elevation, sites, step, dem, stations, timezone : optional
+    lat, lon, place, records, years, elevation, sites, step, dem, stations, timezone : optional
         As in `weather_at`.
     layer_crs, columns, level : optional
         Likewise.
@@ -125,7 +129,7 @@ def typical_year(
     """
     check_choice("step", step, ["daily", "hourly"])
     with naming(columns):
-        places = _located(lat, lon, elevation, sites, dem, layer_crs)
+        places = _located(lat, lon, place, elevation, sites, dem, layer_crs)
         source = weather_source(records, years, stations, timezone, step, level)
     hourly = step == "hourly"
     rows = len(NOMINAL_YEAR) * (24 if hourly else 1)
@@ -135,6 +139,7 @@ def typical_year(
 def _located(
     lat: float | None,
     lon: float | None,
+    place: str | None,
     elevation: float | None,
     sites: Stations,
     dem: DemInput | None,
@@ -143,7 +148,7 @@ def _located(
     hint = CrsHint(layer_crs)
     if dem is not None:
         note("The DEM gives heights alone: this weather is that under an open horizon.")
-    return with_heights(read_places(lat, lon, elevation, sites, hint), dem, hint)
+    return with_heights(read_places(lat, lon, place, elevation, sites, hint), dem, hint)
 
 
 def _tabulated(

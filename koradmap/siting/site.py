@@ -11,6 +11,8 @@ from koradmap.datasets.altitudes import or_looked_up
 from koradmap.errors import InputError, warn
 from koradmap.formats.coordinates import check_position, project
 from koradmap.formats.datums import CrsHint
+from koradmap.gazetteer.finding import position
+from koradmap.gazetteer.place import place_at
 from koradmap.ground.dem import DemInput
 from koradmap.ground.skyline import with_skylines
 from koradmap.mapping import dataset
@@ -27,10 +29,11 @@ _AGES = (LIFE_YEARS - 1) / 2 + np.array([-1, 1]) * np.sqrt((LIFE_YEARS**2 - 1) /
 
 
 def assess_site(
-    lat: float,
-    lon: float,
+    lat: float | None = None,
+    lon: float | None = None,
     maps: dataset.Maps | None = None,
     *,
+    place: str | None = None,
     dem: DemInput | None = None,
     system: PVSystem | None = None,
     layer_crs: Any = None,
@@ -39,8 +42,10 @@ def assess_site(
 
     Parameters
     ----------
-    lat, lon : float
+    lat, lon : float, optional
         Degrees north and east.
+    place : str, optional
+        A Korean name, address or PNU, in place of `lat` and `lon`. Its area's middle is used.
     maps : Dataset or path, optional
         The default is made from the bundled records.
     dem : path, list of paths or "auto", optional
@@ -56,6 +61,7 @@ def assess_site(
     dict
         What `koradmap site --json` prints. Monthly radiation is in MJ/m²/day, annual radiation in
         kWh/m², yields in kWh/kWp and angles in degrees. `losses` and `uncertainty` are in percent.
+        `place` names the village or township that the site lies in, and is None outside them.
 
     Examples
     --------
@@ -63,19 +69,21 @@ def assess_site(
     True
     """
     system = system or PVSystem()
+    lat, lon = position(lat, lon, place)
     check_position(lat, lon)
+    around = place_at(lat, lon)
     system.warn_if_facing_away(lat)
-    place = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": np.nan, "credit": ""})
+    site = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": np.nan, "credit": ""})
     if dem is not None:
-        place = with_skylines(place, dem, CrsHint(layer_crs), main=True)
-    place["elevation"] = or_looked_up(*place[["elevation", "lat", "lon"]].to_numpy(float).T)
+        site = with_skylines(site, dem, CrsHint(layer_crs), main=True)
+    site["elevation"] = or_looked_up(*site[["elevation", "lat", "lon"]].to_numpy(float).T)
     resource, values = _sample(maps, lat, lon)
     open_ghi = values[Resource.MONTHS]
     mean = np.average(open_ghi, weights=MEAN_DAYS)
     error, weather = values[Resource.ANNUAL_STD] / mean, values[Resource.WEATHER] / mean
 
-    climate = korean_climate(place)
-    plant = Plants.of(climate_days(place, climate, open_ghi[None]), system)
+    climate = korean_climate(site)
+    plant = Plants.of(climate_days(site, climate, open_ghi[None]), system)
     ghi, direct = _on_the_level(plant)
     best_tilt = best_tilts(plant).item()
     tilt = best_tilt if system.tilt is None else system.tilt
@@ -94,7 +102,7 @@ def assess_site(
         "pv_yield_monthly": energy,
     }
     annual = {
-        "elevation": place["elevation"].item(),
+        "elevation": site["elevation"].item(),
         "ghi_annual_kwh": annual_kwh(ghi),
         "ghi_annual_std_kwh": annual_kwh(ghi) * error,
         "year_to_year_std_kwh": annual_kwh(ghi) * weather,
@@ -115,6 +123,7 @@ def assess_site(
     return {
         "lat": lat,
         "lon": lon,
+        "place": around.as_json() if around else None,
         "years": list(resource.years),
         **{name: round(float(value), 1) for name, value in annual.items()},
         **{name: np.round(value, 3).tolist() for name, value in monthly.items()},
@@ -123,7 +132,7 @@ def assess_site(
         "local_weather": climate is not None,
         "system": asdict(system) | as_built,
         "terrain": plant.skylines[0].as_json() if plant.skylines else None,
-        "credits": f"{resource.credits} {place['credit'].item()}".strip(),
+        "credits": f"{resource.credits} {site['credit'].item()}".strip(),
     }
 
 

@@ -168,7 +168,7 @@ def test_a_region_is_a_cut_of_the_national_map(bundled, maps):
         (None, ["--resolution", "1"], "cells"),
         (None, ["--resolution", "-5"], "resolution"),
         (None, ["--resolution", "1e7"], "larger than the whole area"),
-        (None, ["--region", "중구"], "Seoul Jung-gu"),
+        (None, ["--region", "중구"], "서울특별시 중구"),
         (None, ["--region", "Jejoo"], "Jeju"),
         (None, ["--crs", "nowhere"], "Unknown CRS"),
         (None, ["--model", "sfrm"], "needs hourly"),

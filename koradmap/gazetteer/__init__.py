@@ -1,0 +1,1 @@
+"""Korea's places, offline: from an address to an area, and from a position to its name."""
