@@ -89,7 +89,7 @@ def make_maps(
     crs : optional
         Of the maps. The default is EPSG:5179, or the UTM zone outside Korea.
     region : str, optional
-        A province or district, in Korean or English.
+        A province, district, township or village, in Korean or English.
     boundary : path or GeoDataFrame, optional
         The land to map. The default is South Korea.
     stations, timezone : optional
