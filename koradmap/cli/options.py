@@ -76,6 +76,10 @@ LandCover = Annotated[
         help="WorldCover, which auto fetches, or the Ministry of Environment's.",
     ),
 ]
+Finance = Annotated[
+    str | None,
+    Option(metavar="korea|FILE", help="Add money, on Korea's terms or those of a .toml file."),
+]
 Language = Annotated[
     str | None, Option(metavar="en|ko", help="Of the page. Default: your system's or browser's.")
 ]

@@ -9,12 +9,14 @@ from koradmap.cli import options as o
 from koradmap.cli.cluster import cluster
 from koradmap.cli.console import say
 from koradmap.cli.groups import Land, System
+from koradmap.cli.money import terms_in_words
 from koradmap.cli.paths import LAYERS, PERIODS, TABLES, Reads, Writes, geotiffs
 from koradmap.errors import listed
 
 _TERRAIN_BYTES_PER_CELL = 250  # 29 GeoTIFFs, and their scratch file
 _TERRAIN_FILES = (*geotiffs(["ghi", "direct"], PERIODS), *geotiffs(["slope", "aspect", "sky_view"]))
-_SEARCH_FILES = ("{stem}_summary.csv", "{stem}_totals.csv", *geotiffs(["{stem}_yield"]))
+_TERMS = "{stem}_terms.csv"
+_SEARCH_FILES = ("{stem}_summary.csv", "{stem}_totals.csv", _TERMS, *geotiffs(["{stem}_yield"]))
 
 
 def rank(
@@ -29,15 +31,19 @@ def rank(
     out: Annotated[
         Path | None,
         Option(help="A .csv, .parquet, .gpkg or .geojson file. Default: CSV on standard output."),
-        Writes(TABLES + LAYERS),
+        Writes(TABLES + LAYERS, also=(_TERMS,)),
     ] = None,
     by: Annotated[
         str,
-        Option(metavar="radiation|yield|energy", help="The order. For PV, use yield or energy."),
+        Option(
+            metavar="radiation|yield|energy|lcoe|irr",
+            help="The order. For PV, use yield or energy.",
+        ),
     ] = "radiation",
     layer_crs: o.LayerCrs = None,
     layer: o.Layer = None,
     columns: o.Columns = None,
+    finance: o.Finance = None,
 ) -> None:
     """Rank candidate sites, with their radiation, PV yield and capacity.
 
@@ -47,6 +53,7 @@ def rank(
     """
     from koradmap.export import tables
     from koradmap.siting import ranking
+    from koradmap.siting.money import terms_table
 
     ranked = ranking.rank(
         candidates,
@@ -55,9 +62,14 @@ def rank(
         system=system.built(),
         layer_crs=layer_crs,
         layer=layer,
+        finance=finance,
         **land.arguments,
     )
     tables.deliver(ranked, out)
+    if finance:
+        say(terms_in_words(ranked.attrs["terms"]))
+    if finance and out:
+        tables.deliver(terms_table(ranked), out.with_name(_TERMS.format(stem=out.stem)))
     if "Copernicus" in ranked.attrs["credits"]:
         say(ranked.attrs["credits"])
 
@@ -73,13 +85,16 @@ def search(
         Option(help="A .gpkg file. The yield's GeoTIFF and a summary are written beside it."),
         Writes(LAYERS + TABLES, also=_SEARCH_FILES),
     ] = Path("search.gpkg"),
-    by: Annotated[str, Option(metavar="yield|energy|radiation", help="The order.")] = "yield",
+    by: Annotated[
+        str, Option(metavar="yield|energy|radiation|lcoe|irr", help="The order.")
+    ] = "yield",
     totals: Annotated[
         str | None, Option(metavar="district|township", help="Also write the sums of each.")
     ] = None,
     scheduler: o.Scheduler = None,
     layer_crs: o.LayerCrs = None,
     layer: o.Layer = None,
+    finance: o.Finance = None,
 ) -> None:
     """Find every patch of usable land in a district, with its yield and capacity.
 
@@ -93,8 +108,10 @@ def search(
 
     where, limits = Where(region, boundary, layer, layer_crs, totals), Limits(**land.arguments)
     with cluster(scheduler):
-        found = find_patches(where, maps, limits, by=by, system=system.built())
+        found = find_patches(where, maps, limits, by=by, system=system.built(), finance=finance)
     files, patches = write_search(found, out), found.patches
+    if finance:
+        say(terms_in_words(patches.attrs["terms"]))
     for row in land_table(found).itertuples():
         label = row.land if row.land in ("whole area", "usable") else f"  less {row.land}"
         say(f"{label:30}{row.area_m2 / 1e6:12,.2f} km²{row.percent:7.1f}%")

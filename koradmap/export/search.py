@@ -7,6 +7,7 @@ import pandas as pd
 from koradmap.errors import warn
 from koradmap.export import derived, tables
 from koradmap.files import publishing
+from koradmap.siting.money import terms_table
 from koradmap.siting.searching import Search
 
 _OF_PATCHES = ("least area", "mean slope", "usable")  # judged after the exclusions
@@ -30,11 +31,13 @@ def write_search(search: Search, path: Path) -> list[str]:
         tables.write_csv(land_table(search), drafts / f"{stem}_summary.csv")
         if totals := patches.attrs.get("totals"):
             tables.write_csv(pd.DataFrame(totals), drafts / f"{stem}_totals.csv")
+        if "terms" in patches.attrs:
+            tables.write_csv(terms_table(patches), drafts / f"{stem}_terms.csv")
         if len(patches):
             derived.write_geotiffs(search.yields.lazily(), drafts)
             for suffix in (".tif", ".qml"):
                 (drafts / f"yield{suffix}").rename(drafts / f"{stem}_yield{suffix}")
-        for name in (f"{stem}_yield.tif", f"{stem}_totals.csv"):
+        for name in (f"{stem}_yield.tif", f"{stem}_totals.csv", f"{stem}_terms.csv"):
             if (earlier := path.with_name(name)).exists() and not (drafts / name).exists():
                 warn(f"{earlier} is that of an earlier search, as this one has made none.")
         return sorted(draft.name + remarks.get(draft.name, "") for draft in drafts.iterdir())

@@ -19,8 +19,9 @@ from koradmap.mapping import dataset
 from koradmap.mapping.resource import maps_or_bundled, resource
 from koradmap.power.system import PVSystem
 from koradmap.readers import own_names
-from koradmap.readers.cadastre import categories_of, warn_of_no_sites
+from koradmap.readers.cadastre import FOREST, categories_of, warn_of_no_sites
 from koradmap.readers.candidates import LayerInput, Notes, read_candidates
+from koradmap.siting import money
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
 from koradmap.siting.nearness import metres_to
 from koradmap.siting.rating import EQUAL_AREA, GROUND, ORDERS, ordered, rate
@@ -63,6 +64,7 @@ def rank(
     land_category: Iterable[str] | None = None,
     max_mean_slope: float | None = None,
     near: LayerInput | None = None,
+    finance: money.Finance = None,
 ) -> gpd.GeoDataFrame:
     """Rank points or parcels, best first.
 
@@ -87,9 +89,9 @@ def rank(
         replaces what `candidates` says.
     layer : str, optional
         Which layer of `candidates` to rank, where the file has several.
-    by : {"radiation", "yield", "energy"}
+    by : {"radiation", "yield", "energy", "lcoe", "irr"}
         The order: by the light on the ground itself, by kWh/kWp, or by MWh a year. To choose a
-        site for racks, use one of the last two.
+        site for racks, use yield or energy. With `finance`: the cheapest, or the best return.
     setback : float or list of float
         Metres to keep from what is excluded: one figure, or one for each layer.
     land_cover : path, list of paths or "auto", optional
@@ -107,6 +109,10 @@ def rank(
         A candidate whose usable ground is steeper on average, in degrees, is not rated.
     near : path or GeoDataFrame, optional
         Substations, lines or roads. The result's `near_m` is the distance to the nearest.
+    finance : "korea", path or dict, optional
+        The terms of money: Korea's, or a TOML file of changes to them. The result gains `lcoe`
+        (won/kWh), `npv` (won), `irr` (percent), `payback_years`, and the `capex_per_kw` and
+        `rec_weight` of each plant. `attrs["terms"]` lists the terms.
 
     Returns
     -------
@@ -126,6 +132,7 @@ def rank(
     check_choice("by", by, ORDERS)
     system, hint = system or PVSystem(), CrsHint(layer_crs)
     limits = Limits.among(locals())
+    prices = money.Money.of(finance, system, by=by, has_near=near is not None)
     exclusions, targets = read_exclusions(limits, hint), limits.read_near(hint)
     # The user's own rasters come before the candidates, so that `layer_crs` finds its input.
     heights, classes = None, None
@@ -198,9 +205,20 @@ def rank(
     if targets is not None:
         table["near_m"] = metres_to(targets, shapes.where(~shapes.is_empty, placed))
         shown.append("near_m")
+    if prices:
+        plants = table.assign(
+            capacity_kw=_planned_kw(found, table, notes),
+            forest_share=False if categories is None else categories.isin([FOREST]),
+        )
+        if categories is None or categories.isna().any():
+            prices.say_ordinary_ground()
+        table, shown = table.join(prices.columns(plants, by=by)), [*shown, *money.COLUMNS]
+        notes.add(table["npv"].notna() & table["payback_years"].isna(), "never pays back")
     table = _in_order(table.assign(note=notes.texts), by, heights is not None)
     result = _beside(found, table[shown])
     result.attrs["credits"] = " ".join(filter(None, credits))
+    if prices:
+        result.attrs["terms"] = prices.terms_used
     return result
 
 
@@ -212,6 +230,21 @@ def _of_other_categories(categories: pd.Series | None, wanted: list[str], notes:
     notes.add(others & categories.notna(), "of another land category")
     notes.add(categories.isna(), "no readable land category")
     return others.to_numpy()
+
+
+def _planned_kw(found: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> pd.Series:
+    """The size of each plant: the user's own, else what fits."""
+    sizes = table["capacity_kw"]
+    if own := [name for name in found.columns if str(name).lower() == "capacity_kw"]:
+        digits = found[own[0]].astype(str).str.replace(r",(?=\d{3}\b)", "", regex=True)
+        given = pd.to_numeric(digits, errors="coerce").where(lambda kw: kw > 0)
+        note(f"The money is for plants of the size in your column {own[0]}.")
+        notes.add(given.isna() & (sizes > 0), "no capacity of yours; money is for what fits")
+        notes.add(given > 1.01 * sizes, "your capacity is more than fits")
+        sizes = given.fillna(sizes).mask(sizes == 0, 0)
+    unsized = sizes.isna() & table["pv_yield_p50"].notna()
+    notes.add(unsized, f"no area or capacity_kw; money is for {money.POINT_KW:,} kW")
+    return sizes.mask(unsized, money.POINT_KW)
 
 
 def _from_maps(

@@ -26,6 +26,7 @@ GROUND = {
     "output": 1.0,
 }
 ORDERS = {"radiation": "ghi_annual_kwh", "yield": "pv_yield_p50", "energy": "energy_mwh"}
+ORDERS |= {"lcoe": "lcoe", "irr": "irr"}
 SHARED_ERROR_M = 30_000  # the stations' spacing: over it, the map's errors become unrelated
 TERRAIN_ERROR = 0.1  # of what terrain adds or takes
 LEAST_ERROR = 0.001  # of a difference
@@ -85,8 +86,10 @@ def error_of_difference(one: Floats, other: Floats, metres: Floats) -> Floats:
 def ordered(table: pd.DataFrame, by: str) -> tuple[pd.DataFrame, int]:
     """Best first, with `rank` and `within_error_of_next`; and how many tie with the best."""
     value = table[ORDERS[by]].where(table["ghi_annual_kwh"].notna())
-    value = value.sort_values(ascending=False, kind="stable")
+    value = (-value if by == "lcoe" else value).sort_values(ascending=False, kind="stable")
     table = table.loc[value.index]
+    # How far the value moves with the yield. All but the IRR move in proportion.
+    per_yield = table.get("irr_per_yield", value.abs()).to_numpy()
     placed = table[["lat", "lon"]].dropna()
     metric = metric_crs(placed["lat"], placed["lon"]) if len(placed) else 4326
     xy = project(metric, table["lat"], table["lon"])
@@ -100,7 +103,7 @@ def ordered(table: pd.DataFrame, by: str) -> tuple[pd.DataFrame, int]:
         of_terrain = TERRAIN_ERROR * (terrain[better] - terrain[worse])
         error = np.sqrt(of_maps**2 + of_terrain**2 + LEAST_ERROR**2)
         high, low = value.to_numpy()[better], value.to_numpy()[worse]
-        return high - low < error * high
+        return high - low < error * per_yield[better]
 
     later = np.arange(1, len(table))
     with_next = np.zeros(len(table), bool)

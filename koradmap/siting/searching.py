@@ -22,8 +22,9 @@ from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary, area
 from koradmap.mapping.resource import maps_or_bundled
 from koradmap.power.system import PVSystem
-from koradmap.readers.cadastre import categories_of, warn_of_no_sites
+from koradmap.readers.cadastre import FOREST, categories_of, warn_of_no_sites
 from koradmap.readers.candidates import LayerInput
+from koradmap.siting import money
 from koradmap.siting.land import Rater, from_cells, to_cells
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
 from koradmap.siting.nearness import metres_to
@@ -59,6 +60,7 @@ def search(
     max_mean_slope: float | None = None,
     near: LayerInput | None = None,
     totals: str | None = None,
+    finance: money.Finance = None,
 ) -> gpd.GeoDataFrame:
     """Find every patch of usable land in a region, best first.
 
@@ -74,7 +76,7 @@ def search(
         As in `rank`.
     min_area : float
         Smaller patches, in m², are left out.
-    by : {"yield", "energy", "radiation"}
+    by : {"yield", "energy", "radiation", "lcoe", "irr"}
         The order.
     layer_crs, layer : optional
         As in `make_maps`.
@@ -82,8 +84,8 @@ def search(
         Where `boundary` is a cadastre, only parcels of these categories (지목) are searched.
     max_mean_slope : float, optional
         Patches that are steeper on average, in degrees, are left out.
-    near : path or GeoDataFrame, optional
-        As in `rank`.
+    near, finance : optional
+        As in `rank`. Each patch is one plant.
     totals : {"district", "township"}, optional
         Also sum the land, capacity and energy of each, as the rows in `attrs["totals"]`.
 
@@ -103,7 +105,9 @@ def search(
     True
     """
     limits, where = Limits.among(locals()), Where(region, boundary, layer, layer_crs, totals)
-    return find_patches(where, maps, limits, by=by, system=system or PVSystem()).patches
+    return find_patches(
+        where, maps, limits, by=by, system=system or PVSystem(), finance=finance
+    ).patches
 
 
 class Where(NamedTuple):
@@ -128,13 +132,20 @@ class Search:
 
 
 def find_patches(
-    where: Where, maps: dataset.Maps | None, limits: Limits, *, by: str, system: PVSystem
+    where: Where,
+    maps: dataset.Maps | None,
+    limits: Limits,
+    *,
+    by: str,
+    system: PVSystem,
+    finance: money.Finance = None,
 ) -> Search:
     check_choice("by", by, ORDERS)
     check_choice("totals", where.totals or LEVELS[0], LEVELS)
     hint = CrsHint(where.layer_crs)
+    prices = money.Money.of(finance, system, by=by, has_near=limits.near is not None)
     exclusions, targets = read_exclusions(limits, hint), limits.read_near(hint)
-    outlines, parcels = _outlines(where, limits, hint)
+    outlines, parcels, forests = _outlines(where, limits, hint)
     degrees = outlines.geometry.to_crs(4326)
     metric = metric_crs(degrees.total_bounds[1::2], degrees.total_bounds[::2])
     whole = _dissolved(outlines, metric)
@@ -173,8 +184,15 @@ def find_patches(
         accounts["totals"] = totals.to_dict("records")
     if targets is not None:
         table["near_m"] = metres_to(targets, shapes)
+    if prices:
+        if forests is None:
+            prices.say_ordinary_ground()
+        table["forest_share"] = 0 if forests is None else money.forest_shares(shapes, forests)
+        table, accounts["terms"] = table.join(prices.columns(table, by=by)), prices.terms_used
+        if losing := (table["npv"].notna() & table["payback_years"].isna()).sum():
+            warn(f"{losing:,} of {len(table):,} patches never pay back, and so have no IRR.")
     table = ordered(table, by)[0].rename(columns={"usable_m2": "area_m2", "height": "elevation"})
-    figures = table.filter([*COLUMNS, "near_m"]).round(2)
+    figures = table.filter([*COLUMNS, "near_m", *money.COLUMNS]).round(2)
     patches = gpd.GeoDataFrame(figures, geometry=shapes[table.index]).reset_index(drop=True)
     sources = resource.credits, *(raster.credit for raster in (heights, classes) if raster)
     credits = " ".join(filter(None, sources))
@@ -194,20 +212,22 @@ def find_patches(
 
 def _outlines(
     where: Where, limits: Limits, hint: CrsHint
-) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
-    """All of the land, and what of it has the right land category."""
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, gpd.GeoSeries | None]:
+    """All of the land, what of it has the right land category, and a cadastre's forest land."""
     if where.boundary is None:
         if not where.region:
             raise InputError("Say where to search, with `region` (as Buan or 부안) or `boundary`.")
         if limits.categories:
             raise InputError("`land_category` needs a cadastre. Give one as the `boundary`.")
-        return (area(None, where.region),) * 2
+        outlines = area(None, where.region)
+        return outlines, outlines, None
     layer = read_layer(where.boundary, hint, limits.dem is None or is_auto(limits.dem), where.layer)
     outlines = area(layer, where.region)
     categories = categories_of(layer, needed=bool(limits.categories))
+    forests = None if categories is None else layer.geometry[categories.isin([FOREST])]
     if categories is None or not limits.categories:
         warn_of_no_sites(categories)
-        return outlines, outlines
+        return outlines, outlines, forests
     if unread := categories.isna().sum():
         warn(f"{unread:,} of the parcels have no readable land category, and are left out.")
     if not (wanted := categories.isin(limits.categories)).any():
@@ -215,7 +235,7 @@ def _outlines(
             f"No parcel is of the land category {listed(limits.categories)}. Choose from: "
             f"{listed(categories.dropna().unique(), 28)}."
         )
-    return outlines, area(layer[wanted], where.region)
+    return outlines, area(layer[wanted], where.region), forests
 
 
 def _dissolved(outlines: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoSeries:

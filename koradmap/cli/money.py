@@ -1,0 +1,39 @@
+"""Money in the terminal's words."""
+
+import textwrap
+from typing import Any
+
+
+def terms_in_words(terms: list[dict[str, Any]]) -> str:
+    """Those that are zero add nothing, and are left out unless the user set them."""
+    shown = [term for term in terms if term["value"] or not term["date"]]
+    words = [f"{term['key']} {_value(term['value'])} ({term['date'] or 'yours'})" for term in shown]
+    return _wrapped("Terms", ", ".join(words) + ". All other terms are 0.")
+
+
+def money_in_words(money: dict[str, Any]) -> str:
+    years = len(money["cash_flow"]) - 1
+    lines = {
+        "Investment": "{investment:,.0f} won for {capacity_kw:,g} kW".format(**money),
+        "Certificates": "weight {rec_weight:.2f}".format(**money),
+        "Levelised cost": "{lcoe:,.1f} won/kWh".format(**money) if money["lcoe"] else "none",
+        "NPV": "{npv:,.0f} won".format(**money),
+        "IRR": "none" if money["irr"] is None else "{irr:.2f}%".format(**money),
+        "Pays back": f"not in its {years} years"
+        if money["payback_years"] is None
+        else "in {payback_years:.1f} years".format(**money),
+    }
+    if money["dscr_p50"] is not None:
+        lines["Lowest debt cover"] = "{dscr_p50:.2f} at P50, {dscr_p90:.2f} at P90".format(**money)
+    rows = [_wrapped(label, text) for label, text in lines.items()]
+    return "\n".join([*rows, terms_in_words(money["terms"])])
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return " / ".join(f"{_value(figure)} at {_value(kw)} kW" for kw, figure in value)
+    return str(value).lower() if isinstance(value, bool) else f"{value:,.10g}"
+
+
+def _wrapped(label: str, text: str) -> str:
+    return textwrap.fill(f"{label:19}{text}", 90, subsequent_indent=" " * 19)

@@ -1,0 +1,96 @@
+"""Money on sites, parcels and patches. Expected values are sums of discounted years, done here."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import koradmap as km
+from tests.siting.test_cadastre import CADASTRE, STRIPS
+from tests.siting.test_siting import X, Y, layer
+
+TERMS = {
+    "capex_per_kw": 1_300_000,
+    "opex_per_kw": 25_000,
+    "smp_per_kwh": 110,
+    "rec_per_mwh": 60_000,
+}
+TERMS |= {"years": 18, "discount_rate": 6}
+DISCOUNT = 1.06 ** -np.arange(1, 19)
+
+
+def npv(kw, kwh_per_kwp, weight, ageing=0.005):
+    kwh = kwh_per_kwp * (1 - ageing) ** np.arange(18)
+    return kw * ((kwh * (110 + 60 * weight) - 25_000) @ DISCOUNT - 1_300_000)
+
+
+def tiered(kw):
+    return (1.2 * 100 + 1.0 * 2900 + 0.8 * (kw - 3000)) / kw
+
+
+def test_forest_land_ranks_last_by_return_though_it_is_the_cheapest(maps):
+    options = {"land_category": "전,답,임야", "maps": maps}
+    by_return = km.rank(CADASTRE, finance=TERMS, by="irr", **options).dropna(subset="rank")
+    assert by_return["land_category"].tolist() == ["전", "답", "임야"]
+    for parcel in by_return.itertuples():
+        weight = 0.5 if parcel.land_category == "임야" else tiered(parcel.capacity_kw)
+        expected = npv(parcel.capacity_kw, parcel.pv_yield_p50, weight)
+        assert parcel.npv == pytest.approx(expected, rel=1e-3)
+    assert not by_return["within_error_of_next"].iloc[1]
+    by_cost = km.rank(CADASTRE, finance="korea", by="lcoe", **options).dropna(subset="rank")
+    assert by_cost["land_category"].iloc[-1] == "전"  # the smallest plant costs most for each kW
+    assert by_cost["lcoe"].is_monotonic_increasing
+    assert by_cost["rank"].iloc[0] == 1
+
+
+def test_a_patch_that_is_partly_forest_has_the_weight_of_both(maps):
+    found = km.search(boundary=CADASTRE, maps=maps, land_category="장,임", finance=TERMS).iloc[0]
+    weight = 4 / 9 * tiered(found["capacity_kw"]) + 5 / 9 * 0.5
+    expected = npv(found["capacity_kw"], found["pv_yield_p50"], weight)
+    assert found["npv"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_each_km_of_line_is_paid_once(maps):
+    substation = layer(shapely.Point(X - 1400, Y - 1500))
+    free, paid = (
+        km.rank(STRIPS[:1], maps, near=substation, finance=TERMS | {"connection_per_km": won})
+        for won in (0, 8e7)
+    )
+    assert (free["npv"] - paid["npv"]).item() == pytest.approx(2 * 8e7, rel=1e-3)
+
+
+def test_points_take_their_own_size_and_a_loser_gets_no_return(maps):
+    points = pd.DataFrame({"lat": [36.3, 35.2], "lon": [127.4, 128.9], "capacity_kw": [50, None]})
+    roofs = km.rank(points, maps, finance=TERMS, system=km.PVSystem(mounting="roof"))
+    for roof, kw in zip(roofs.sort_values("lat").itertuples(), (1000, 50), strict=True):
+        assert roof.npv == pytest.approx(npv(kw, roof.pv_yield_p50, 1.5), rel=1e-3)
+        assert ("1,000 kW" in roof.note) == (kw == 1000)
+    with pytest.warns(km.KoradmapWarning, match="never pays back"):
+        lost = km.rank(points, maps, finance={"smp_per_kwh": 30, "rec_per_mwh": 0}, by="irr")
+    assert lost[["irr", "rank", "payback_years"]].isna().all(axis=None)
+    with pytest.raises(km.InputError, match="needs prices"):
+        km.rank(points, maps, by="lcoe")
+
+
+def test_a_site_s_money(run, maps):
+    km.export_netcdf(maps, "maps/radiation.nc")
+    with open("terms.toml", "w", encoding="utf-8") as file:
+        file.writelines(f"{key} = {value}\n" for key, value in TERMS.items())
+    site = "site --lat 36.3 --lon 127.4 --maps maps --degradation 0.8 --finance terms.toml"
+    found = json.loads(run(site, "--capacity-kw", "500", "--json").out)
+    money, flows = found["finance"], np.array(found["finance"]["cash_flow"])
+    assert money["npv"] == pytest.approx(npv(500, found["pv_yield_p50"], 1.04, 0.008))
+    assert flows @ (1 + money["irr"] / 100) ** -np.arange(19) == pytest.approx(0, abs=50_000)
+    assert money["by_year"][1]["energy_p90_kwh"] == pytest.approx(500 * found["pv_yield_p90"], 1e-3)
+    dearer = TERMS | {"capex_per_kw": 1.2 * 1_300_000}
+    options = {"system": km.PVSystem(degradation=0.8), "capacity_kw": 500}
+    other = km.assess_site(36.3, 127.4, maps, finance=dearer, **options)["finance"]
+    assert money["irr_sensitivity"]["cost"][-1] == other["irr"] < money["irr"]
+    forest = km.assess_site(36.3, 127.4, maps, finance=TERMS, land_category="임야", **options)
+    assert forest["finance"]["rec_weight"] == 0.5
+    assert "smp_per_kwh 110 (yours)" in " ".join(run(site, "--capacity-kw", "500").out.split())
+    assert "finance" not in km.assess_site(36.3, 127.4, maps)
+    with pytest.raises(km.InputError, match="capacity_kw"):
+        km.assess_site(36.3, 127.4, maps, finance="korea")
