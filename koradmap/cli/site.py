@@ -11,9 +11,10 @@ from typer import Option
 from koradmap.cli import options as o
 from koradmap.cli.console import say
 from koradmap.cli.groups import System
+from koradmap.cli.money import money_in_words
 from koradmap.cli.paths import PICTURES, Writes
 from koradmap.cli.power import losses_in_words
-from koradmap.errors import InputError, check_range
+from koradmap.errors import InputError
 from koradmap.files import replacing, unused_name
 from koradmap.language import chosen_language
 
@@ -36,9 +37,13 @@ def site(
         Path | None, Option(help="Also write a report to this .html file."), Writes((".html",))
     ] = None,
     capacity_kw: Annotated[
-        float | None, Option(help="The modules' rating, for the report.")
+        float | None, Option(help="The modules' rating, for the report and for money.")
     ] = None,
     language: o.Language = None,
+    finance: o.Finance = None,
+    land_category: Annotated[
+        str | None, Option(metavar="CATEGORY", help="For money: forest land earns less.")
+    ] = None,
 ) -> None:
     """Assess one site: radiation, the best tilt, and PV yield as P50 and P90.
 
@@ -49,12 +54,20 @@ def site(
     """
     from koradmap.siting.site import assess_site
 
-    check_range("capacity_kw", capacity_kw or 0, 0, 10**7)
     language = chosen_language(language)
     if plot and not dem:
         raise InputError("--plot draws the horizon, which needs heights. Give them with --dem.")
     found = assess_site(
-        lat, lon, maps, place=place, dem=dem or None, system=system.built(), layer_crs=layer_crs
+        lat,
+        lon,
+        maps,
+        place=place,
+        dem=dem or None,
+        system=system.built(),
+        layer_crs=layer_crs,
+        finance=finance,
+        capacity_kw=capacity_kw,
+        land_category=land_category,
     )
     print(json.dumps(found, indent=1) if as_json else _in_words(found))
     if report:
@@ -117,4 +130,6 @@ PV yield           P50 {pv_yield_p50:,.0f}, P90 {pv_yield_p90:,.0f} kWh/kWp in a
     heading = "Latitude {lat}, longitude {lon}, {years[0]}-{years[1]}, ".format(**site) + shade
     if site["place"]:
         heading += "\nIn {name_ko} ({name})".format(**site["place"])
+    if "finance" in site:
+        wrapped += ["", money_in_words(site["finance"])]
     return "\n".join([heading, "", *rows, summary.format(**site | system), *wrapped, *credits])

@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -16,6 +15,9 @@ from koradmap.finance.appraisal import Appraisal, appraise
 from koradmap.finance.terms import Terms, read_terms
 from koradmap.power.exceedance import p90
 from koradmap.power.system import PVSystem
+
+if TYPE_CHECKING:
+    import geopandas as gpd
 
 Finance: TypeAlias = PathLike | Mapping[str, Any] | None
 COLUMNS = ["lcoe", "npv", "irr", "payback_years", "capex_per_kw", "rec_weight"]
@@ -55,13 +57,17 @@ class Money:
     def terms_used(self) -> list[dict[str, Any]]:
         return [asdict(term) for term in self.terms.used()]
 
-    def say_ordinary_ground(self) -> None:
+    def say_ordinary_ground(self, on_mountain: bool = False) -> None:
         """Where no land category is known."""
         if self.terms.rec_weight is None and self.system.mounting != "roof":
-            note(
+            said = (
                 "The land category is not known, so the certificates' weight is that of ordinary "
                 f"ground. On forest land it is {self.terms.forest_weight:g}."
             )
+            if on_mountain:
+                warn(f"{said} A 산 lot is usually forest land; if so, give `land_category='임야'`.")
+            else:
+                note(said)
 
     def columns(self, table: pd.DataFrame, *, by: str) -> pd.DataFrame:
         """`table` has `pv_yield_p50`, `capacity_kw`, `forest_share`, and perhaps `near_m`."""
@@ -129,7 +135,7 @@ def terms_table(result: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(result.attrs["terms"], dtype=object).astype({"value": str})
 
 
-def forest_shares(patches: gpd.GeoSeries, forests: gpd.GeoSeries) -> Floats:
+def forest_shares(patches: "gpd.GeoSeries", forests: "gpd.GeoSeries") -> Floats:
     """The share of each patch that lies on those parcels."""
     whole = forests.to_crs(patches.crs).make_valid(method="structure").union_all()
     parts, shapes = shapely.get_parts(whole), patches.to_numpy()

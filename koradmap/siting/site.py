@@ -1,5 +1,6 @@
 """`assess_site`: one place's radiation, best tilt and PV yield."""
 
+import re
 from dataclasses import asdict
 from typing import Any
 
@@ -8,9 +9,10 @@ import pandas as pd
 
 from koradmap.arrays import Floats, ratio
 from koradmap.datasets.altitudes import or_looked_up
-from koradmap.errors import InputError, warn
+from koradmap.errors import InputError, check_range, warn
 from koradmap.formats.coordinates import check_position, project
 from koradmap.formats.datums import CrsHint
+from koradmap.formats.text import tidy
 from koradmap.gazetteer.finding import position
 from koradmap.gazetteer.place import place_at
 from koradmap.ground.dem import DemInput
@@ -22,7 +24,12 @@ from koradmap.power.climate import best_tilts, by_month, climate_days, korean_cl
 from koradmap.power.exceedance import LIFE_YEARS, p90, spreads
 from koradmap.power.faces import Rows, face
 from koradmap.power.system import PVSystem
+from koradmap.readers.cadastre import FOREST, chosen_categories
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
+from koradmap.siting.money import Finance, Money
+
+MOST_KW = 10**7
+_MOUNTAIN_LOT = re.compile(r"[\s리동가]산\s*\d|^\s*\d{10}2\d{8}")  # 산12-3, or such a lot's PNU
 
 # Gauss's two points: the mean yield at these ages is that over all years of the plant's life.
 _AGES = (LIFE_YEARS - 1) / 2 + np.array([-1, 1]) * np.sqrt((LIFE_YEARS**2 - 1) / 12)
@@ -37,6 +44,9 @@ def assess_site(
     dem: DemInput | None = None,
     system: PVSystem | None = None,
     layer_crs: Any = None,
+    finance: Finance = None,
+    capacity_kw: float | None = None,
+    land_category: str | None = None,
 ) -> dict[str, Any]:
     """Give one place's radiation, best tilt and PV yield.
 
@@ -55,6 +65,12 @@ def assess_site(
         The modules and their losses.
     layer_crs : optional
         The CRS of the DEM, in place of what it says.
+    finance : "korea", path or dict, optional
+        The terms of money: Korea's, or a TOML file of changes to them.
+    capacity_kw : float, optional
+        The modules' rating, which `finance` needs.
+    land_category : str, optional
+        The land's category (지목), for `finance`. On 임야, certificates weigh less.
 
     Returns
     -------
@@ -62,6 +78,8 @@ def assess_site(
         What `koradmap site --json` prints. Monthly radiation is in MJ/m²/day, annual radiation in
         kWh/m², yields in kWh/kWp and angles in degrees. `losses` and `uncertainty` are in percent.
         `place` names the village or township that the site lies in, and is None outside them.
+        With `finance`, that key holds `lcoe` (won/kWh), `npv` (won), `irr` (percent),
+        `payback_years`, the `cash_flow` (won) of each year from 0, and the `terms`.
 
     Examples
     --------
@@ -69,6 +87,11 @@ def assess_site(
     True
     """
     system = system or PVSystem()
+    prices = Money.of(finance, system)
+    check_range("capacity_kw", capacity_kw or 0, 0, MOST_KW)
+    if prices and not capacity_kw:
+        raise InputError("Cost and weight follow the plant's size. Give its `capacity_kw`.")
+    forest = _is_forest(land_category, place, prices)
     lat, lon = position(lat, lon, place)
     check_position(lat, lon)
     around = place_at(lat, lon)
@@ -120,7 +143,7 @@ def assess_site(
         "gcr": round(float(system.ground_cover(tilt, lat, plant.slope.item())), 3),
     }
     doubts = spreads(error, weather, system.age)
-    return {
+    found = {
         "lat": lat,
         "lon": lon,
         "place": around.as_json() if around else None,
@@ -134,6 +157,20 @@ def assess_site(
         "terrain": plant.skylines[0].as_json() if plant.skylines else None,
         "credits": f"{resource.credits} {site['credit'].item()}".strip(),
     }
+    if prices and capacity_kw:
+        found["finance"] = prices.of_site(found, capacity_kw, forest)
+    return found
+
+
+def _is_forest(land_category: str | None, place: str | None, prices: Money | None) -> bool:
+    categories = chosen_categories(land_category)
+    if len(categories) > 1:
+        raise InputError("A site has one `land_category`. For a mixed one, set rec_weight.")
+    if categories and not prices:
+        warn("`land_category` is without effect, as there is no `finance`.")
+    if prices and not categories:
+        prices.say_ordinary_ground(on_mountain=bool(_MOUNTAIN_LOT.search(tidy(place or ""))))
+    return categories == [FOREST]
 
 
 def _on_the_level(plant: Plants) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """Money on sites, parcels and patches. Expected values are sums of discounted years, done here."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -76,8 +77,7 @@ def test_points_take_their_own_size_and_a_loser_gets_no_return(maps):
 
 def test_a_site_s_money(run, maps):
     km.export_netcdf(maps, "maps/radiation.nc")
-    with open("terms.toml", "w", encoding="utf-8") as file:
-        file.writelines(f"{key} = {value}\n" for key, value in TERMS.items())
+    Path("terms.toml").write_text("".join(f"{k} = {v}\n" for k, v in TERMS.items()), "utf-8")
     site = "site --lat 36.3 --lon 127.4 --maps maps --degradation 0.8 --finance terms.toml"
     found = json.loads(run(site, "--capacity-kw", "500", "--json").out)
     money, flows = found["finance"], np.array(found["finance"]["cash_flow"])
