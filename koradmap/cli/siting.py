@@ -1,7 +1,10 @@
 """`rank`, `search` and `terrain`."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,7 +14,8 @@ from koradmap.cli.console import say
 from koradmap.cli.groups import Land, System
 from koradmap.cli.money import terms_in_words
 from koradmap.cli.paths import LAYERS, PERIODS, TABLES, Reads, Writes, geotiffs
-from koradmap.errors import listed
+from koradmap.errors import KoradmapWarning, listed, warn
+from koradmap.language import chosen_language
 
 _TERRAIN_BYTES_PER_CELL = 250  # 29 GeoTIFFs, and their scratch file
 _TERRAIN_FILES = (*geotiffs(["ghi", "direct"], PERIODS), *geotiffs(["slope", "aspect", "sky_view"]))
@@ -95,20 +99,35 @@ def search(
     layer_crs: o.LayerCrs = None,
     layer: o.Layer = None,
     finance: o.Finance = None,
+    report: Annotated[
+        Path | None,
+        Option(help="Also write a report to print, with a map, to this .html file."),
+        Writes((".html",)),
+    ] = None,
+    language: o.Language = None,
 ) -> None:
     """Find every patch of usable land in a district, with its yield and capacity.
 
     Examples:
       koradmap search --region 부안 --dem auto --land-cover auto --max-slope 15 --min-area 5000
       koradmap search --boundary parcels.geojson --dem dem.tif --exclude lakes.gpkg --setback 50
+      koradmap search --region 부안 --dem auto --land-cover auto --max-slope 15 --report buan.html
     """
     from koradmap.export.search import land_table, write_search
     from koradmap.siting.limits import Limits
     from koradmap.siting.searching import Where, find_patches
 
-    where, limits = Where(region, boundary, layer, layer_crs, totals), Limits(**land.arguments)
-    with cluster(scheduler):
-        found = find_patches(where, maps, limits, by=by, system=system.built(), finance=finance)
+    if language and not report:
+        warn("--language is without effect, as there is no --report.")
+    language, where = chosen_language(language), Where(region, boundary, layer, layer_crs, totals)
+    with _overheard() as warned:
+        limits, plant = Limits(**land.arguments), system.built()
+        if report:
+            from koradmap.export.search_report import with_totals, write_search_report
+
+            where = with_totals(where, limits)
+        with cluster(scheduler):
+            found = find_patches(where, maps, limits, by=by, system=plant, finance=finance)
     files, patches = write_search(found, out), found.patches
     if finance:
         say(terms_in_words(patches.attrs["terms"]))
@@ -119,6 +138,24 @@ def search(
         f"Patches: {len(patches):,}, with {patches['capacity_kw'].sum() / 1000:,.1f} MW and "
         f"{patches['energy_mwh'].sum() / 1000:,.1f} GWh a year.\nWrote {listed(files)}."
     )
+    if report:
+        write_search_report(found, report, language=language, by=by, warnings=warned)
+        say(f"Wrote {report}.")
+
+
+@contextmanager
+def _overheard() -> Iterator[list[str]]:
+    """Gather koradmap's warnings, which are still shown as they come."""
+    heard, show = [], warnings.showwarning
+
+    def keep(message: Any, category: type[Warning], *more: Any, **named: Any) -> None:
+        if issubclass(category, KoradmapWarning):
+            heard.append(str(message))
+        show(message, category, *more, **named)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = keep
+        yield heard
 
 
 def terrain(

@@ -159,6 +159,7 @@ def find_patches(
     with dataset.opened(maps_or_bundled(maps)) as held:
         rater = Rater.of(land, held, dem=heights, land_cover=classes, limits=limits, system=system)
     resource = rater.terrain.resource
+    _warn_of_blindness(limits)
 
     tiles = _tiles(rater, land, Zones.of(exclusions, land), units)
     ground, parts = joined(tiles, limits.min_area / rater.grid.cell_m**2)
@@ -208,6 +209,19 @@ def find_patches(
         credits=credits,
     )
     return Search(where, limits, system, rater, outlines, patches, yields)
+
+
+def _warn_of_blindness(limits: Limits) -> None:
+    if limits.dem is None:
+        warn(
+            "There is no `dem`, so mountains are counted as level, usable land. Give `dem='auto'` "
+            "and a `max_slope`."
+        )
+    if limits.land_cover is None:
+        warn(
+            "There is no `land_cover`, so towns, forests and water are counted as usable, unless "
+            "another limit removes them. Give `land_cover='auto'`."
+        )
 
 
 def _outlines(
