@@ -16,6 +16,7 @@ import xarray as xr
 from dask.delayed import delayed
 from pyproj import CRS
 from rasterio.transform import Affine
+from scipy.sparse import csr_array
 
 from koradmap import datasets
 from koradmap.arrays import Flags, Floats, Ints, nanmean, one_blas_thread, ratio
@@ -59,22 +60,25 @@ class RatedTile(NamedTuple):
     def spots(self) -> Affine:
         return self.grid @ Affine.scale(1 / self.fineness)
 
-    def sums(self, shapes: np.ndarray, by_spot: bool = True) -> tuple[Floats, Floats]:
-        """Of each shape: the share that has each of FATES, and GROUND summed over the usable share.
-
-        Shapes that are known to be all usable need not be taken `by_spot`.
-        """
-        fineness = self.fineness if by_spot else 1
-        size = self.fates.shape if by_spot else self.ground["room"].shape
-        met = cover(gpd.GeoSeries(shapes), self.spots if by_spot else self.grid, size)
-        fates = self.fates[met.rows, met.columns] if by_spot else np.full(len(met.rows), USABLE)
+    def sums(self, shapes: np.ndarray) -> tuple[Floats, Floats]:
+        """Of each shape: the share that has each of FATES, and GROUND summed over the usable."""
+        met = cover(gpd.GeoSeries(shapes), self.spots, self.fates.shape)
+        fates = self.fates[met.rows, met.columns]
         shares = np.bincount(met.shape * len(FATES) + fates, met.share, len(shapes) * len(FATES))
-        cells = met.rows // fineness, met.columns // fineness
+        cells = met.rows // self.fineness, met.columns // self.fineness
         sums = [
             met.total(np.nan_to_num(self.ground[name][cells]) * (fates == USABLE))
             for name in GROUND
         ]
         return shares.reshape(-1, len(FATES)).astype(float), np.column_stack(sums)
+
+    def in_cells(self, shapes: np.ndarray) -> csr_array:
+        """(shapes, cells): the share of each cell that each shape takes."""
+        size = self.ground["room"].shape
+        met = cover(gpd.GeoSeries(shapes), self.grid, size)
+        where = met.shape, np.ravel_multi_index((met.rows, met.columns), size)
+        taken = met.share * shapely.area(shapes)[met.shape]
+        return csr_array((taken, where), (len(shapes), size[0] * size[1]))
 
 
 @dataclass(frozen=True)

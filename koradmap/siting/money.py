@@ -84,6 +84,18 @@ class Money:
             columns["irr_per_yield"] = (nudged.irr - found.irr) / _NUDGE
         return columns
 
+    def of_patches(
+        self, table: pd.DataFrame, shapes: "gpd.GeoSeries", forests: "gpd.GeoSeries | None", by: str
+    ) -> pd.DataFrame:
+        """The table with its money. `forests` are a cadastre's parcels of forest land."""
+        if forests is None:
+            self.say_ordinary_ground()
+        plants = table.assign(forest_share=0 if forests is None else _shares_on(forests, shapes))
+        table = table.join(self.columns(plants, by=by))
+        if losing := (table["npv"].notna() & table["payback_years"].isna()).sum():
+            warn(f"{losing:,} of {len(table):,} patches never pay back, and so have no IRR.")
+        return table
+
     def of_site(self, site: dict[str, Any], capacity_kw: float, forest: bool) -> dict[str, Any]:
         """`site` is what `assess_site` has found."""
         energy = self._yearly(np.array([site["pv_yield_p50"] * capacity_kw]))
@@ -135,7 +147,7 @@ def terms_table(result: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(result.attrs["terms"], dtype=object).astype({"value": str})
 
 
-def forest_shares(patches: "gpd.GeoSeries", forests: "gpd.GeoSeries") -> Floats:
+def _shares_on(forests: "gpd.GeoSeries", patches: "gpd.GeoSeries") -> Floats:
     """The share of each patch that lies on those parcels."""
     whole = forests.to_crs(patches.crs).make_valid(method="structure").union_all()
     parts, shapes = shapely.get_parts(whole), patches.to_numpy()

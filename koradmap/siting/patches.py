@@ -7,9 +7,9 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 from rasterio import features
-from scipy.sparse import coo_array, csgraph
+from scipy.sparse import coo_array, csgraph, csr_array
 
-from koradmap.arrays import Flags, Floats, Ints
+from koradmap.arrays import Flags, Floats, Ints, ratio
 from koradmap.errors import warn
 from koradmap.kriging.grid import FEATURES_LOCK
 from koradmap.siting.land import (
@@ -42,7 +42,9 @@ class Overlay(NamedTuple):
 class Found(NamedTuple):
     corner: tuple[int, int]
     pieces: pd.DataFrame  # `shape`, its `cells`, whether it is `on_edge`, and its means of GROUND
-    parts: pd.DataFrame  # what each `piece` has in each `unit`: `cells`, and their sums of GROUND
+    parts: (
+        pd.DataFrame
+    )  # what each `piece` has in each `unit`: `m2`, and that times `room` and `output`
     removed: dict[str, float]  # m², by cause
     excluded: dict[str, float]  # m², by layer
     seen: pd.Series  # m², by unit
@@ -64,7 +66,7 @@ def outlined(
     seen = np.delete(fates, [NO_HEIGHT, NO_COVER], axis=1).sum(axis=1)
     seen_by_unit = pd.Series([seen[0] - seen[1:].sum(), *seen[1:]], [ELSEWHERE, *units.index])
 
-    shapes = _within(_outlines(tile.fates == USABLE, tile), region)[1]
+    shapes = _within(_outlines(tile.fates == USABLE, tile), region)
     excluded = {}
     for layer, zones in overlay.zones.groupby("layer", sort=False):
         with_room = with_setbacks(zones["shape"].to_numpy(), zones["setback"].to_numpy())
@@ -75,40 +77,36 @@ def outlined(
         excluded[str(layer)] = float(before - shapely.area(shapes).sum()) * cell_m2
 
     shapes = _polygons(shapes)
-    pieces = _measured(shapes, tile)
-    parts = _parts(pieces, units, tile)
+    taken, cells = tile.in_cells(shapes), shapely.area(shapes)
+    ground = pd.DataFrame({name: np.nan_to_num(tile.ground[name]).ravel() for name in GROUND})
+    pieces = pd.DataFrame(taken @ ground.to_numpy() / cells[:, None], columns=list(GROUND))
+    pieces = pieces.assign(shape=shapes, cells=cells)
+    parts = _parts(taken * cell_m2, ground, tile.in_cells(areas), units.index)
     pieces["on_edge"] = (shapely.bounds(shapes) == box.bounds).any(axis=1)
     pv_left = np.where(tile.ground["room"] > 0, tile.ground["pv_left"], np.nan).astype("float16")
     return Found((rows[0], columns[0]), pieces, parts, removed, excluded, seen_by_unit, pv_left)
 
 
-def _measured(shapes: np.ndarray, tile: RatedTile) -> pd.DataFrame:
-    means = pd.DataFrame(tile.sums(shapes, by_spot=False)[1], columns=list(GROUND))
-    return means.assign(shape=shapes, cells=shapely.area(shapes))
-
-
-def _within(shapes: np.ndarray, region: shapely.Geometry) -> tuple[Ints, np.ndarray]:
-    """The numbers of the shapes that meet the region, and what they have in it."""
+def _within(shapes: np.ndarray, region: shapely.Geometry) -> np.ndarray:
     shapely.prepare(region)
-    at = np.flatnonzero(shapely.intersects(region, shapes))
-    inside = shapes[at]
+    inside = shapes[shapely.intersects(region, shapes)]
     crossing = ~shapely.covers(region, inside)
     inside[crossing] = shapely.intersection(inside[crossing], region)
-    return at, inside
+    return inside
 
 
-def _parts(pieces: pd.DataFrame, units: pd.Series, tile: RatedTile) -> pd.DataFrame:
-    def summed(means: pd.DataFrame) -> pd.DataFrame:
-        return means[["room", "output"]].mul(means["cells"], axis=0).assign(cells=means["cells"])
+def _parts(m2: csr_array, ground: pd.DataFrame, areas: csr_array, units: pd.Index) -> pd.DataFrame:
+    """`m2` is (pieces, cells). `areas` is (the region and then its units, cells).
 
-    rest, parts = summed(pieces), []
-    for unit, outline in units.items():
-        at, inside = _within(pieces["shape"].to_numpy(), outline)
-        part = summed(_measured(inside, tile)).set_axis(at)
-        rest = rest.sub(part, fill_value=0)
-        parts.append(part.assign(unit=unit))
-    parts.append(rest.clip(lower=0).assign(unit=ELSEWHERE))
-    return pd.concat(parts).query(f"cells > {SLIVER}").reset_index(names="piece")
+    A cell on a border is shared as its land is.
+    """
+    region, *of_units = areas.toarray()
+    shares = np.nan_to_num(ratio(np.array([region - sum(of_units), *of_units]), region)).clip(0).T
+    weights = ground[["room", "output"]].assign(m2=1)
+    sums = {name: (m2 @ (shares * by.to_numpy()[:, None])).ravel() for name, by in weights.items()}
+    keys = [range(m2.shape[0]), [ELSEWHERE, *units]]
+    parts = pd.DataFrame(sums, pd.MultiIndex.from_product(keys, names=["piece", "unit"]))
+    return parts[parts["m2"] > SLIVER].reset_index()
 
 
 def _polygons(shapes: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -11,18 +11,16 @@ import shapely
 from pyproj import CRS
 
 from koradmap.arrays import Floats
-from koradmap.errors import InputError, check_choice, listed, warn
-from koradmap.formats.coordinates import degrees_of, metric_crs
+from koradmap.errors import InputError, check_choice, warn
+from koradmap.formats.coordinates import degrees_of
 from koradmap.formats.datums import CrsHint
-from koradmap.formats.layers import read_layer
 from koradmap.formats.rasters import RasterInput
 from koradmap.ground.cover import open_cover
-from koradmap.ground.dem import DemInput, is_auto, open_dem
+from koradmap.ground.dem import DemInput, open_dem
 from koradmap.mapping import dataset
-from koradmap.mapping.areas import Boundary, area
+from koradmap.mapping.areas import Boundary
 from koradmap.mapping.resource import maps_or_bundled
 from koradmap.power.system import PVSystem
-from koradmap.readers.cadastre import FOREST, categories_of, warn_of_no_sites
 from koradmap.readers.candidates import LayerInput
 from koradmap.siting import money
 from koradmap.siting.land import Rater, from_cells, to_cells
@@ -30,6 +28,7 @@ from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusi
 from koradmap.siting.nearness import metres_to
 from koradmap.siting.patches import Found, Overlay, joined, outlined
 from koradmap.siting.rating import EQUAL_AREA, ORDERS, ordered, rate
+from koradmap.siting.searched_land import SearchedLand, Where
 from koradmap.siting.totals import LEVELS, Units
 from koradmap.siting.yield_raster import YieldRaster
 from koradmap.siting.zonal import cover
@@ -110,14 +109,6 @@ def search(
     ).patches
 
 
-class Where(NamedTuple):
-    region: str | None
-    boundary: Boundary
-    layer: str | None
-    layer_crs: Any
-    totals: str | None
-
-
 @dataclass(frozen=True)
 class Search:
     """What was asked, and what was found."""
@@ -145,11 +136,8 @@ def find_patches(
     hint = CrsHint(where.layer_crs)
     prices = money.Money.of(finance, system, by=by, has_near=limits.near is not None)
     exclusions, targets = read_exclusions(limits, hint), limits.read_near(hint)
-    outlines, parcels, forests = _outlines(where, limits, hint)
-    degrees = outlines.geometry.to_crs(4326)
-    metric = metric_crs(degrees.total_bounds[1::2], degrees.total_bounds[::2])
-    whole = _dissolved(outlines, metric)
-    land = whole if parcels is outlines else _dissolved(parcels, metric)
+    searched = SearchedLand.of(where, limits, hint)
+    land, degrees = searched.chosen, searched.outlines.geometry.to_crs(4326)
     units = Units.of(where.totals, land) if where.totals else None
     heights = classes = None
     if limits.dem is not None:
@@ -164,11 +152,11 @@ def find_patches(
     tiles = _tiles(rater, land, Zones.of(exclusions, land), units)
     ground, parts = joined(tiles, limits.min_area / rater.grid.cell_m**2)
     tiles = [tile._replace(pieces=None, parts=None) for tile in tiles]  # to free their outlines
-    shapes, ground["usable_m2"], values = _placed(ground.pop("shape"), rater, metric)
+    shapes, ground["usable_m2"], values = _placed(ground.pop("shape"), rater, land.crs)
     small = ground["usable_m2"] < limits.min_area
     steep = limits.too_steep(ground["slope"]) & ~small
     fate = np.select([small, steep], ["least area", "mean slope"], "usable")
-    accounts = _accounts(whole, land, tiles, ground["usable_m2"].groupby(fate).sum())
+    accounts = searched.accounts(tiles, ground["usable_m2"].groupby(fate).sum())
     kept = ~small & ~steep
     ground, shapes = ground[kept].copy(), shapes[kept]
     if ground.empty:
@@ -186,12 +174,10 @@ def find_patches(
     if targets is not None:
         table["near_m"] = metres_to(targets, shapes)
     if prices:
-        if forests is None:
-            prices.say_ordinary_ground()
-        table["forest_share"] = 0 if forests is None else money.forest_shares(shapes, forests)
-        table, accounts["terms"] = table.join(prices.columns(table, by=by)), prices.terms_used
-        if losing := (table["npv"].notna() & table["payback_years"].isna()).sum():
-            warn(f"{losing:,} of {len(table):,} patches never pay back, and so have no IRR.")
+        table, accounts["terms"] = (
+            prices.of_patches(table, shapes, searched.forests, by),
+            prices.terms_used,
+        )
     table = ordered(table, by)[0].rename(columns={"usable_m2": "area_m2", "height": "elevation"})
     figures = table.filter([*COLUMNS, "near_m", *money.COLUMNS]).round(2)
     patches = gpd.GeoDataFrame(figures, geometry=shapes[table.index]).reset_index(drop=True)
@@ -203,12 +189,12 @@ def find_patches(
         rater.grid,
         rater.terrain.side,
         shapely.STRtree(patches.geometry.to_numpy()),
-        metric,
+        land.crs,
         open_yields=(table["pv_yield_p50"] / table["pv_left"]).to_numpy(),
         pv_left={tile.corner: tile.pv_left for tile in tiles},
         credits=credits,
     )
-    return Search(where, limits, system, rater, outlines, patches, yields)
+    return Search(where, limits, system, rater, searched.outlines, patches, yields)
 
 
 def _warn_of_blindness(limits: Limits) -> None:
@@ -222,39 +208,6 @@ def _warn_of_blindness(limits: Limits) -> None:
             "There is no `land_cover`, so towns, forests and water are counted as usable, unless "
             "another limit removes them. Give `land_cover='auto'`."
         )
-
-
-def _outlines(
-    where: Where, limits: Limits, hint: CrsHint
-) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, gpd.GeoSeries | None]:
-    """All of the land, what of it has the right land category, and a cadastre's forest land."""
-    if where.boundary is None:
-        if not where.region:
-            raise InputError("Say where to search, with `region` (as Buan or 부안) or `boundary`.")
-        if limits.categories:
-            raise InputError("`land_category` needs a cadastre. Give one as the `boundary`.")
-        outlines = area(None, where.region)
-        return outlines, outlines, None
-    layer = read_layer(where.boundary, hint, limits.dem is None or is_auto(limits.dem), where.layer)
-    outlines = area(layer, where.region)
-    categories = categories_of(layer, needed=bool(limits.categories))
-    forests = None if categories is None else layer.geometry[categories.isin([FOREST])]
-    if categories is None or not limits.categories:
-        warn_of_no_sites(categories)
-        return outlines, outlines, forests
-    if unread := categories.isna().sum():
-        warn(f"{unread:,} of the parcels have no readable land category, and are left out.")
-    if not (wanted := categories.isin(limits.categories)).any():
-        raise InputError(
-            f"No parcel is of the land category {listed(limits.categories)}. Choose from: "
-            f"{listed(categories.dropna().unique(), 28)}."
-        )
-    return outlines, area(layer[wanted], where.region), forests
-
-
-def _dissolved(outlines: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoSeries:
-    whole = outlines.to_crs(crs).make_valid(method="structure").union_all()
-    return gpd.GeoSeries(shapely.get_parts(whole), crs=crs)
 
 
 def _tiles(rater: Rater, land: gpd.GeoSeries, zones: Zones, units: Units | None) -> list[Found]:
@@ -274,7 +227,6 @@ def _tiles(rater: Rater, land: gpd.GeoSeries, zones: Zones, units: Units | None)
 def _placed(in_cells: pd.Series, rater: Rater, crs: CRS) -> tuple[gpd.GeoSeries, Floats, Floats]:
     """The outlines on that plane, their m², and their means of the resource's layers."""
     shapes, resource = in_cells.to_numpy(object, copy=True), rater.terrain.resource
-    del in_cells
     areas, values = np.zeros(len(shapes)), np.zeros((len(shapes), len(resource.layers)))
     batches = np.cumsum(shapely.get_num_coordinates(shapes)) // BATCH_VERTICES
     for at in pd.Series(batches).groupby(batches).indices.values():
@@ -284,26 +236,3 @@ def _placed(in_cells: pd.Series, rater: Rater, crs: CRS) -> tuple[gpd.GeoSeries,
         values[at] = met.means(resource.layers)
         shapes[at] = batch.to_crs(crs).make_valid(method="structure").to_numpy()
     return gpd.GeoSeries(shapes, crs=crs), areas, values
-
-
-def _accounts(
-    whole: gpd.GeoSeries, land: gpd.GeoSeries, tiles: list[Found], patches_m2: pd.Series
-) -> dict[str, Any]:
-    """m²: all the land, what each limit removed in turn, and what is left."""
-    whole_m2, land_m2 = (one.to_crs(EQUAL_AREA).area.sum() for one in (whole, land))
-    excluded = pd.DataFrame([tile.excluded for tile in tiles]).sum()
-    removed = pd.DataFrame([tile.removed for tile in tiles]).sum()
-    removed["exclusions"] = excluded.sum()
-    beyond_dem = land_m2 - removed.sum() - patches_m2.sum()
-    if beyond_dem > land_m2 / 500:  # less is the rounding of the cells' areas
-        removed["no height"] += beyond_dem
-    for cause in ("no height", "no land cover"):
-        if (share := removed[cause] / land_m2) > 0.01:
-            warn(f"There is {cause} for {share:.0%} of the area, which is left out as not seen.")
-    causes = {"land category": whole_m2 - land_m2, **removed, **patches_m2}
-    causes = {cause: m2 for cause, m2 in causes.items() if m2 >= 1}
-    account = {"whole area": whole_m2, **causes, "usable": patches_m2.get("usable", 0)}
-    return {
-        "land_m2": {name: round(float(m2)) for name, m2 in account.items()},
-        "excluded_m2": {name: round(float(m2)) for name, m2 in excluded.items()},
-    }

@@ -49,11 +49,11 @@ class Units:
     ) -> pd.DataFrame:
         """A row for each unit, and their total.
 
-        `parts` has what each `patch` has in each `unit`: its `cells`, and their summed `room` and
+        `parts` has what each `patch` has in each `unit`: its `m2`, and that times `room` and
         `output`. A patch's figures are shared out by these, so that the rows add up to the search.
         """
         outside = parts["unit"] == ELSEWHERE
-        if parts["cells"][outside].sum() < ROUNDING * parts["cells"].sum():
+        if parts["m2"][outside].sum() < ROUNDING * parts["m2"].sum():
             parts = parts[~outside]
         met = cover(
             self.table.to_crs(resource.crs).geometry, resource.transform, resource.mapped.shape
@@ -61,7 +61,7 @@ class Units:
         light = pd.Series(annual_kwh(met.means(resource.layers[Resource.MONTHS])))
         weights = pd.DataFrame(
             {
-                "usable_area_m2": parts["cells"],
+                "usable_area_m2": parts["m2"],
                 "capacity_kw": parts["room"],
                 "energy_mwh": parts["output"] * parts["unit"].map(light).fillna(light.mean()),
             }
