@@ -3,6 +3,8 @@
 import struct
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,7 +56,31 @@ def read_layer(
     return found.set_crs(crs, allow_override=True)
 
 
+def each_layer(path: Path, hint: CrsHint) -> Iterator[tuple[str, "gpd.GeoDataFrame"]]:
+    """Every layer of a file or an archive of sheets, with a name for messages."""
+    with _layers_at(path, None) as layers:
+        for label, (file, layer) in layers.items():
+            name = f"{path} ({label})" if len(layers) > 1 else str(path)
+            if len(found := _read(file, layer)):
+                crs = hint.resolve(name, found.crs, tuple(found.total_bounds), False)
+                yield name, found.set_crs(crs, allow_override=True)
+
+
 def _opened(path: Path, wanted: str | None, main: bool) -> Any:
+    with _layers_at(path, wanted) as layers:
+        chosen = [layers[name] for name in _chosen(path, layers, wanted, main)]
+        parts = [_read(file, layer) for file, layer in chosen]
+        files = {file for file, _ in chosen}
+        if any(file.suffix.lower() == ".dxf" for file in files):
+            parts = [drawn_shapes(str(path), part, main=main) for part in parts]
+        elif files.isdisjoint(file for file, _ in set(layers.values()) - set(chosen)):
+            lost_features.tell_unread(str(path), files, sum(map(len, parts)))
+    return identifiers.exact(str(path), pd.concat(parts, ignore_index=True)) if parts else None
+
+
+@contextmanager
+def _layers_at(path: Path, wanted: str | None) -> Iterator[dict[str, tuple[Path, str | None]]]:
+    """Unpacked for as long as they are read."""
     from pyogrio.errors import DataLayerError, DataSourceError
 
     if not path.exists():
@@ -64,20 +90,12 @@ def _opened(path: Path, wanted: str | None, main: bool) -> Any:
     try:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(record=False):
             warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's notes on what it mended
-            layers = _layers(staged(path, Path(scratch)))
-            chosen = [layers[name] for name in _chosen(path, layers, wanted, main)]
-            parts = [_read(file, layer) for file, layer in chosen]
-            files = {file for file, _ in chosen}
-            if any(file.suffix.lower() == ".dxf" for file in files):
-                parts = [drawn_shapes(str(path), part, main=main) for part in parts]
-            elif files.isdisjoint(file for file, _ in set(layers.values()) - set(chosen)):
-                lost_features.tell_unread(str(path), files, sum(map(len, parts)))
+            yield _layers(staged(path, Path(scratch)))
     except InputError:
         raise
     except (DataSourceError, DataLayerError, ValueError, OSError, struct.error) as error:
         cause = str(error).split(";")[0].replace(scratch, "")
         raise InputError(f"Cannot read the layer {path} ({cause}). Export it again.") from None
-    return identifiers.exact(str(path), pd.concat(parts, ignore_index=True)) if parts else None
 
 
 def _layers(files: dict[str, Path]) -> dict[str, tuple[Path, str | None]]:

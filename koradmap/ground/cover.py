@@ -113,7 +113,9 @@ def open_cover(cover: RasterInput, chosen: list[str], hint: CrsHint, area: Any) 
             "50 built). If it has another, give its usable classes by number, with `usable_cover`."
         )
     elif found.legend == MINISTRY:
-        note(
+        may_be_corine = held.max() < 600 and (held % 10).all() and not sources
+        say = warn if may_be_corine else note
+        say(
             f"{pixels.name} is read in the legend of the Ministry of Environment (100 built, 200 "
             "crops, 300 trees, 400 grass, 500 wetland, 600 bare, 700 water)."
         )

@@ -14,29 +14,36 @@ from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed, plural, warn
 from koradmap.formats.coordinates import degrees_of, metric_crs
 from koradmap.formats.datums import CrsHint
-from koradmap.formats.layer_files import is_layer
-from koradmap.formats.layers import read_layer
-from koradmap.formats.rasters import Mosaic, given_paths, members_of
+from koradmap.formats.layer_files import NAMED_LAYER, is_layer
+from koradmap.formats.layers import each_layer, read_layer
+from koradmap.formats.rasters import SUFFIXES, Mosaic, given_paths, members_of
 from koradmap.kriging.grid import burn
 
 PIXEL_M = 5
 FIELDS = ("L3_CODE", "L2_CODE", "L1_CODE")  # the finest that a polygon has serves
-_SUFFIXES = (".shp", ".gpkg", ".geojson", ".fgb")
+_LAYERS = (".shp", ".gpkg", ".geojson", ".fgb")
 
 
 def polygon_sources(cover: Any) -> list[Any]:
     """The layers that `cover` names, or holds as sheets in folders. Empty if it is rasters."""
     if isinstance(cover, gpd.GeoDataFrame):
         return [cover]
-    found: list[Any] = []
-    for path in map(Path, given_paths(cover)):
-        files = sorted(path.rglob("*")) if path.is_dir() else [path]
-        for file in files:
-            inner = members_of(file)
-            is_named_layer = file == path and inner == [file.name] and is_layer(file)
-            if is_named_layer or any(name.lower().endswith(_SUFFIXES) for name in inner):
-                found.append(file)
-    return found
+    given, layers, rasters = list(map(Path, given_paths(cover))), [], []
+    for path in given:
+        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+            inner = [name.lower() for name in members_of(file)]
+            if any(name.endswith(SUFFIXES) for name in inner):
+                rasters.append(file)
+            elif any(name.endswith(_LAYERS) for name in inner) or (file == path and is_layer(file)):
+                layers.append(file)
+    if layers and rasters:
+        if set(layers) & set(given):
+            raise InputError(
+                f"The land cover has both rasters ({listed(rasters, 2)}) and polygons "
+                f"({listed(layers, 2)}). Give one kind."
+            )
+        warn(f"The land cover's rasters are read, and {listed(layers, 3)} is passed over.")
+    return [] if rasters else layers
 
 
 @dataclass(frozen=True)
@@ -46,16 +53,15 @@ class DrawnCover(Mosaic):
 
     @classmethod
     def read_from(cls, sources: list[Any], hint: CrsHint) -> "DrawnCover":
-        names = [str(one) if isinstance(one, Path) else "The land cover" for one in sources]
-        sheets = [
-            _coded(name, read_layer(one, hint)) for name, one in zip(names, sources, strict=True)
-        ]
+        named = dict(sheet for source in sources for sheet in _sheets(source, hint))
+        if not (sheets := [_coded(name, layer) for name, layer in named.items()]):
+            raise InputError(f"{listed(sources, 3)} has no shapes. Give a land cover.")
         crs = metric_crs(*degrees_of(sheets[0][:1]))
         whole = pd.concat([sheet.to_crs(crs) for sheet in sheets])
         west, south, east, north = (whole.total_bounds // PIXEL_M).astype(int).tolist()
         grid = Affine.scale(PIXEL_M, -PIXEL_M) @ Affine.translation(west, -north - 1)
         return cls(
-            listed(names, 3),
+            listed(named, 3),
             (),
             np.empty((0, 4)),
             crs,
@@ -74,6 +80,14 @@ class DrawnCover(Mosaic):
 
     def glimpse(self) -> Floats:
         return self.codes
+
+
+def _sheets(source: Any, hint: CrsHint) -> list[tuple[str, gpd.GeoDataFrame]]:
+    if not isinstance(source, Path):
+        return [("The land cover", read_layer(source, hint))]
+    if NAMED_LAYER in str(source):
+        return [(str(source), read_layer(source, hint))]
+    return list(each_layer(source, hint))
 
 
 def _coded(name: str, layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

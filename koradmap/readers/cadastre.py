@@ -49,6 +49,7 @@ _SPELLINGS = {
 } | {"대지": "대", "논": "답", "밭": "전"}
 _HEADER = re.compile(r"(jimok|lndcgr|지목|land_?category)(_?(nm|name|cd|code|명|코드|부호))*")
 _LOT = re.compile(r"(?:^|\s|산)\d+(?:-\d+)?\s*([가-힣]+)$")  # 435-3 과, 산12임
+_LOT_HEADER = re.compile(r"(?i)jibun|지번|^a5$")
 _TRIED = 500  # rows, to tell whether a column holds lot numbers
 
 
@@ -70,11 +71,7 @@ def categories_of(parcels: pd.DataFrame, *, needed: bool) -> pd.Series | None:
     ]
     readings = {name: _as_category(columns[name]) for name in named}
     if not any(reading.notna().any() for reading in readings.values()):
-        texts = columns.select_dtypes(["object", "string", "category"])
-        lots = [
-            name for name in texts if _from_lot(texts[name].dropna()[:_TRIED]).notna().mean() > 0.5
-        ]
-        readings = {name: _from_lot(texts[name]) for name in lots}
+        readings = _by_content(columns.select_dtypes(["object", "string", "category"]))
     if not readings:
         if needed:
             raise InputError(
@@ -101,6 +98,22 @@ def warn_of_no_sites(categories: pd.Series | None) -> None:
             f"{len(found):,} of the parcels are roads or waters ({listed(found.unique())}), "
             "and count as land. Choose what may be built on with `land_category`, as 전,답."
         )
+
+
+def _by_content(texts: pd.DataFrame) -> dict[str, pd.Series]:
+    """From lot numbers, else from whole names. "1000원" and "5도" only look like lot numbers."""
+    samples = {name: _texts(cells.dropna()[:_TRIED]) for name, cells in texts.items()}
+    lots = {name: _from_lot(sample) for name, sample in samples.items()}
+    headed = [name for name in lots if _LOT_HEADER.search(tidy(str(name))) and lots[name].count()]
+    likely = [name for name, read in lots.items() if _is_mostly_land(read, 0.5)]
+    if found := headed or likely:
+        return {name: _from_lot(texts[name]) for name in found}
+    whole = {name: cells.where(cells.isin(list(CATEGORIES))) for name, cells in samples.items()}
+    return {name: _as_category(texts[name]) for name in whole if _is_mostly_land(whole[name], 0.9)}
+
+
+def _is_mostly_land(read: pd.Series, share: float) -> bool:
+    return bool(read.notna().mean() > share and read.isin(["전", "답", FOREST]).any())
 
 
 def _texts(cells: pd.Series) -> pd.Series:

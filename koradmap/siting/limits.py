@@ -14,14 +14,15 @@ import shapely
 from pyproj import CRS
 
 from koradmap.arrays import Flags, Floats
-from koradmap.errors import InputError, check_range, warn
+from koradmap.errors import InputError, check_range, plural, warn
 from koradmap.formats.datums import CrsHint
+from koradmap.formats.layer_files import is_layer
 from koradmap.formats.layers import EmptyLayer, read_layer
 from koradmap.formats.rasters import RasterInput
 from koradmap.ground.cover import class_names
 from koradmap.ground.dem import DemInput
 from koradmap.readers.cadastre import chosen_categories
-from koradmap.readers.candidates import LayerInput
+from koradmap.readers.candidates import LayerInput, read_candidates
 
 LEVEL_DEGREES = 5  # flatter ground faces no way, and passes any limit on aspect
 MOST_SETBACK_M = 20_000
@@ -81,7 +82,19 @@ class Limits:
         return mean_slope.round(2) > (90 if self.max_mean_slope is None else self.max_mean_slope)
 
     def read_near(self, hint: CrsHint) -> gpd.GeoSeries | None:
-        return None if self.near is None else read_layer(self.near, hint).geometry.dropna()
+        """A layer, or a table of coordinates."""
+        near = self.near
+        if near is None:
+            return None
+        is_path = isinstance(near, str | os.PathLike)
+        if hasattr(near, "geometry") or (is_path and is_layer(near)):
+            return read_layer(near, hint).geometry.dropna()
+        if not (is_path or isinstance(near, pd.DataFrame)):
+            raise InputError("`near` takes one layer, or one table of coordinates.")
+        points = read_candidates(near, hint)[0].geometry
+        if unread := points.isna().sum():
+            warn(f"`near` has {plural(unread, 'row')} without a readable position.")
+        return points.dropna()
 
     def gentle(self, slope: Floats) -> Flags:
         return slope <= (90 if self.max_slope is None else self.max_slope)

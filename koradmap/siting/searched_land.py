@@ -8,12 +8,14 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from koradmap import datasets
 from koradmap.errors import InputError, listed, warn
-from koradmap.formats.coordinates import metric_crs
+from koradmap.formats.coordinates import KOREAN_CRS, metric_crs
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.layers import read_layer
 from koradmap.ground.dem import is_auto
 from koradmap.mapping.areas import Boundary, area
+from koradmap.mapping.resource import COAST_M
 from koradmap.readers.cadastre import FOREST, categories_of, warn_of_no_sites
 from koradmap.siting.limits import Limits
 from koradmap.siting.patches import Found
@@ -42,6 +44,22 @@ class SearchedLand:
         whole = _dissolved(outlines, metric_crs(bounds[1::2], bounds[::2]))
         chosen = whole if parcels is outlines else _dissolved(parcels, whole.crs)
         return cls(outlines, whole, chosen, forests)
+
+    def warn_of_sea(self) -> None:
+        """For a search that has neither heights nor land cover to tell it by."""
+        if self.chosen.crs.to_epsg() != KOREAN_CRS:
+            return
+        around = shapely.box(*self.chosen.total_bounds)
+        dry = datasets.boundaries("province").clip(around).union_all()
+        wet = (
+            1 - shapely.union_all(self.chosen.array).intersection(dry).area / self.chosen.area.sum()
+        )
+        if wet > 0.02:
+            warn(
+                f"{wet:.0%} of the area lies off the bundled land. Up to {COAST_M / 1000:g} km "
+                "from the maps' land, that counts as usable, since it may be a new polder. If it "
+                "is sea, cut it off, or give `dem` or `land_cover`."
+            )
 
     def accounts(self, tiles: list[Found], patches_m2: pd.Series) -> dict[str, Any]:
         """m²: all the land, what each limit removed in turn, and what is left."""

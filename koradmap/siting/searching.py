@@ -16,7 +16,7 @@ from koradmap.formats.coordinates import degrees_of
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import RasterInput
 from koradmap.ground.cover import open_cover
-from koradmap.ground.dem import DemInput, open_dem
+from koradmap.ground.dem import DemInput, is_auto, open_dem
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary
 from koradmap.mapping.resource import maps_or_bundled
@@ -136,18 +136,23 @@ def find_patches(
     hint = CrsHint(where.layer_crs)
     prices = money.Money.of(finance, system, by=by, has_near=limits.near is not None)
     exclusions, targets = read_exclusions(limits, hint), limits.read_near(hint)
+    heights = classes = None
+    # The user's own cover comes before the boundary, so that `layer_crs` finds its input.
+    if limits.land_cover is not None and not is_auto(limits.land_cover):
+        classes = open_cover(limits.land_cover, limits.usable_classes, hint, None)
     searched = SearchedLand.of(where, limits, hint)
     land, degrees = searched.chosen, searched.outlines.geometry.to_crs(4326)
     units = Units.of(where.totals, land) if where.totals else None
-    heights = classes = None
     if limits.dem is not None:
         heights = open_dem(limits.dem, hint, degrees, main=where.boundary is None)
-    if limits.land_cover is not None:
+    if limits.land_cover is not None and classes is None:
         classes = open_cover(limits.land_cover, limits.usable_classes, hint, degrees)
     with dataset.opened(maps_or_bundled(maps)) as held:
         rater = Rater.of(land, held, dem=heights, land_cover=classes, limits=limits, system=system)
     resource = rater.terrain.resource
     _warn_of_blindness(limits)
+    if where.boundary is not None and not heights and not classes:
+        searched.warn_of_sea()
 
     tiles = _tiles(rater, land, Zones.of(exclusions, land), units)
     ground, parts = joined(tiles, limits.min_area / rater.grid.cell_m**2)

@@ -1,8 +1,10 @@
 """Land categories, mean slopes, distances and legends. Expected values come from geometry."""
 
+import shutil
 import unicodedata
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
@@ -26,13 +28,16 @@ CADASTRE = STRIPS.assign(JIBUN=["435-3 전", "12천", "7-1답", "9 장", "산12�
         ("A5", [unicodedata.normalize("NFD", lot) for lot in CADASTRE["JIBUN"]]),
         ("주소", [f"해남군 우항리 {lot} " for lot in CADASTRE["JIBUN"]]),
         ("지목", NAMES),
+        ("A11", NAMES),
         ("jimok", ["전", "천", "답", "장", "임"]),
         ("JIMOK", ["01", "17", "02", "09", "05"]),
         ("지목코드", [1.0, 17.0, 2.0, 9.0, 5.0]),
     ],
 )
 def test_categories_however_they_are_written(field, cells):
-    assert categories_of(STRIPS.assign(**{field: cells}), needed=True).tolist() == NAMES
+    lookalikes = STRIPS.assign(공시지가="1000원", 경사="5도", 공구="1구")
+    assert categories_of(lookalikes, needed=False) is None
+    assert categories_of(lookalikes.assign(**{field: cells}), needed=True).tolist() == NAMES
 
 
 def test_only_the_chosen_categories_count(maps):
@@ -80,6 +85,9 @@ def test_the_distance_is_from_edge_to_edge(maps):
     assert ranked["near_m"].item() == pytest.approx(190, abs=0.2)
     found = km.search(boundary=STRIPS[2:], maps=maps, near=HOUSE.translate(-400, -400))
     assert found["near_m"].item() == pytest.approx(500, abs=0.2)
+    spot = HOUSE.translate(-400, -400).to_crs(4326)[0]
+    table = pd.DataFrame({"위도": [spot.y], "경도": [spot.x]})
+    assert km.rank(STRIPS[2:3], maps, near=table)["near_m"].item() == pytest.approx(500, abs=0.2)
 
 
 def striped(codes):
@@ -109,6 +117,8 @@ def test_legends(maps, codes, usable, share):
 def test_a_legend_that_is_only_assumed_is_named(maps):
     with pytest.warns(km.KoradmapWarning, match="legend of ESA WorldCover"):
         km.rank(SQUARE, maps, land_cover=striped([10, 20, 80]))
+    with pytest.warns(km.KoradmapWarning, match="legend of the Ministry"):
+        km.rank(SQUARE, maps, land_cover=striped([112, 211, 321]))  # CORINE has these too
     with pytest.warns(km.KoradmapWarning, match="no class 210"):
         km.rank(SQUARE, maps, land_cover=striped([100, 200, 300]), usable_cover="210,300")
     with pytest.raises(km.InputError, match="by number"):
@@ -120,9 +130,13 @@ def test_the_ministry_s_polygons_in_sheets(maps, tmp_path):
     (tmp_path / "sheets").mkdir()
     polygons[:2].to_crs(5186).to_file(tmp_path / "sheets/a.shp")
     polygons[2:].to_crs(5187).to_file(tmp_path / "sheets/b.shp")
-    found = km.search(boundary=STRIPS, maps=maps, land_cover=tmp_path / "sheets")
+    (tmp_path / "sheets/a.prj").unlink()
+    packed = shutil.make_archive("sheets", "zip", tmp_path / "sheets")
+    found = km.search(boundary=STRIPS, maps=maps, land_cover=packed, layer_crs=5186)
     removed = {"land cover: trees": 400 * 800, "land cover: water": 500 * 800}
     expected = {"whole area": 1500 * 800, **removed, "usable": 600 * 800}
     assert found.attrs["land_m2"] == pytest.approx(expected, rel=0.01)
+    with pytest.raises(km.InputError, match="both rasters"):
+        km.rank(SQUARE, maps, land_cover=[packed, striped([100, 200, 300])])
     paddies = km.rank(SQUARE, maps, land_cover=polygons, usable_cover="210")
     assert paddies["usable_area_m2"].item() == pytest.approx(100 * 800, rel=0.01)

@@ -41,7 +41,8 @@ def test_the_command_leaves_small_patches_out_of_the_totals(run, maps):
 
 def test_land_outside_every_district_has_a_row(maps):
     shore = layer(shapely.box(126.40, 35.60, 126.50, 35.63)).set_crs(4326, allow_override=True)
-    found = km.search(boundary=shore, maps=maps, totals="district")
+    with pytest.warns(km.KoradmapWarning, match="lies off the bundled land"):
+        found = km.search(boundary=shore, maps=maps, totals="district")
     buan, outside, total = found.attrs["totals"]
     on_land = km.datasets.boundaries("district").clip(shore.to_crs(5179)).area.sum()
     assert (buan["name_ko"], outside["name"]) == ("부안군", "outside any district")
