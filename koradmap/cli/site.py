@@ -14,9 +14,11 @@ from koradmap.cli.groups import System
 from koradmap.cli.money import money_in_words
 from koradmap.cli.paths import PICTURES, Writes
 from koradmap.cli.power import losses_in_words
-from koradmap.errors import InputError
+from koradmap.errors import InputError, warn
 from koradmap.files import replacing, unused_name
 from koradmap.language import chosen_language
+
+LONGEST_PROJECT = 200  # characters
 
 
 def site(
@@ -44,6 +46,9 @@ def site(
     land_category: Annotated[
         str | None, Option(metavar="CATEGORY", help="For money: forest land earns less.")
     ] = None,
+    project: Annotated[
+        str | None, Option(metavar="TEXT", help="The project's name, for the report.")
+    ] = None,
 ) -> None:
     """Assess one site: radiation, the best tilt, and PV yield as P50 and P90.
 
@@ -51,12 +56,17 @@ def site(
       koradmap site --place "전남 해남군 황산면 우항리"
       koradmap site --lat 35.16 --lon 126.85 --maps maps --tilt 20 --losses 10 --json
       koradmap site --lat 35.16 --lon 126.85 --dem auto --capacity-kw 500 --report site.html
+      koradmap site --place 우항리 --capacity-kw 500 --finance korea --report bank.html
     """
     from koradmap.siting.site import assess_site
 
     language = chosen_language(language)
     if plot and not dem:
         raise InputError("--plot draws the horizon, which needs heights. Give them with --dem.")
+    if project and len(project) > LONGEST_PROJECT:
+        raise InputError(f"--project is a title, of {LONGEST_PROJECT} characters at most.")
+    if project and not report:
+        warn("--project is without effect, as there is no --report.")
     found = assess_site(
         lat,
         lon,
@@ -71,10 +81,19 @@ def site(
     )
     print(json.dumps(found, indent=1) if as_json else _in_words(found))
     if report:
-        from koradmap.export.site_report import site_page
+        from koradmap.export.pyranometers import nearest_pyranometer
+        from koradmap.export.site_report import Particulars, site_page
+        from koradmap.gazetteer.finding import find
 
+        particulars = Particulars(
+            project=(project or "").strip(),
+            middle_of=find(place).place if place else None,
+            land_category=land_category,
+            pyranometer=nearest_pyranometer(maps, found["lat"], found["lon"]),
+        )
+        page = site_page("site.html", found, language, capacity_kw, particulars)
         with replacing(report) as draft:
-            draft.write_text(site_page("site.html", found, language, capacity_kw), "utf-8")
+            draft.write_text(page, "utf-8", errors="replace")  # a name typed in another encoding
         say(f"Wrote {report}.")
     if plot or (dem and not report):
         from koradmap.plots import charts, figures

@@ -14,6 +14,7 @@ from koradmap import __version__, datasets
 from koradmap.defaults import LocalAir
 from koradmap.errors import held_back
 from koradmap.export.cautions import cautions
+from koradmap.export.money import SupplyCurve, price_year
 from koradmap.export.search import land_table
 from koradmap.export.templating import render
 from koradmap.files import replacing
@@ -63,6 +64,7 @@ def write_search_report(
     picture = usable_land_png(
         search, land, _units(search, land, name), best.set_index("rank").geometry, language
     )
+    terms, today = patches.attrs.get("terms", []), date.today()
     page = render(
         "search.html",
         language,
@@ -75,12 +77,15 @@ def write_search_report(
         land=land_table(search).to_dict("records"),
         best=_located(best, name),
         by=by,
+        terms=terms,
+        price_year=price_year(terms),
+        supply=SupplyCurve.of(patches) if terms and len(patches) else None,
         limits=search.limits,
         given=_given(search, language),
         system=search.system,
         years=search.rater.terrain.resource.years,
         credits=_credits(search, language),
-        made={"version": __version__, "date": date.today().isoformat()},
+        made={"version": __version__, "date": today.isoformat(), "year": today.year},
     )
     with replacing(path) as draft:
         draft.write_text(page, "utf-8")

@@ -1,21 +1,71 @@
 """One site's report: a page to print, whose parts the atlas shows too."""
 
+from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from koradmap import __version__, sun
+from koradmap.export.money import tiers_used, won_in_words, yearly_accounts
+from koradmap.export.pyranometers import Pyranometer
 from koradmap.export.templating import render
+from koradmap.gazetteer.place import Place
+from koradmap.language import translator
+from koradmap.mapping.maps import BOUNDARY_CREDIT
+from koradmap.plots.legends import _CREDITED
+from koradmap.plots.locator import locator_png
+from koradmap.plots.pictures import data_url
+from koradmap.readers.cadastre import FOREST, chosen_categories
 
 SUN_PATHS = {"21 June": 23.44, "Equinoxes": 0.0, "21 December": -23.44}
 HIGHEST_DRAWN = 80  # degrees
 
 
-def site_page(template: str, site: dict[str, Any], language: str, capacity_kw: float | None) -> str:
+@dataclass(frozen=True)
+class Particulars:
+    """What a report says that `assess_site` does not return."""
+
+    project: str | None = None
+    middle_of: Place | None = None  # where the position is only that of a place found by name
+    land_category: str | None = None
+    pyranometer: Pyranometer | None = None
+
+
+def site_page(
+    template: str,
+    site: dict[str, Any],
+    language: str,
+    capacity_kw: float | None,
+    particulars: Particulars | None = None,
+) -> str:
     """`site` comes from `assess_site`."""
-    made = {"version": __version__, "date": date.today().isoformat()}
-    return render(template, language, site=site, capacity=capacity_kw, sky=_sky(site), made=made)
+    about, today = particulars or Particulars(), date.today()
+    place = about.middle_of or (Place((site["place"]["code"],)) if site["place"] else None)
+    credits = site["credits"]
+    if place and BOUNDARY_CREDIT not in credits:
+        credits += f" {BOUNDARY_CREDIT}"
+    for english in _CREDITED:
+        credits = credits.replace(english, translator(language)(english))
+    categories = chosen_categories(about.land_category)
+    return render(
+        template,
+        language,
+        site=site,
+        capacity=capacity_kw,
+        about=about,
+        address=place and place.address(language == "ko"),
+        # Only a page that shows the map waits for it.
+        locator=lambda: place and data_url(locator_png(site["lat"], site["lon"], place, language)),
+        sky=_sky(site),
+        accounts=yearly_accounts(site["finance"]) if "finance" in site else None,
+        is_forest=categories == [FOREST] if categories else None,
+        won=partial(won_in_words, language=language),
+        tiers_used=tiers_used,
+        credits=credits,
+        made={"version": __version__, "date": today.isoformat(), "year": today.year},
+    )
 
 
 def _sky(site: dict[str, Any]) -> dict[str, Any] | None:

@@ -67,9 +67,12 @@ def test_the_korean_page_has_the_files_figures_and_no_english(run, maps):
     summary, land = pd.read_csv("a_summary.csv", index_col=0)["area_m2"], rows(page, "land")
     assert [row[1] for row in land] == [f"{m2 / 1e6:.2f}" for m2 in summary]
     assert land[summary.index.get_loc(f"exclusions: {LAYER}")][0].endswith(LAYER)
+    assert rows(page, "supply")[-1][1] == f"{patches['capacity_kw'].sum() / 1000:,.1f}"
+    assert rows(page, "best")[0][-2] == f"{patches['lcoe'].min():.1f}"
+    assert rows(page, "terms")[0][1] == "106.32원/kWh"
     for row, patch in zip(rows(page, "best"), patches[:10].itertuples(), strict=True):
         figures = patch.pv_yield_p50, patch.capacity_kw, patch.energy_mwh
-        assert row[-3:] == [f"{value:,.0f}" for value in figures]
+        assert row[-5:-2] == [f"{value:,.0f}" for value in figures]
         at = gpd.GeoSeries([shapely.Point(*map(float, row[2].split(",")[::-1]))], crs=4326)
         assert at.to_crs(patches.crs).distance(patch.geometry).item() < 10
 
@@ -81,7 +84,9 @@ def test_the_korean_page_has_the_files_figures_and_no_english(run, maps):
     assert "far.gpkg excludes nothing" in said
     assert "16 °C" not in page  # the place's own air was used
     words = re.findall(r"[A-Za-z]{2,}", re.sub(r"\S+\.(gpkg|tif|kr)\b|&lt", "", text_of(page)))
-    assert set(words) <= {"km", "kW", "kWh", "kWp", "MW", "MWh", "GWh", "ASOS", "koradmap"}
+    units = {"km", "kW", "kWh", "kWp", "MW", "MWh", "GWh"}
+    names = {"ASOS", "koradmap", "SMP", "REC", "LCOE", "IRR", "NPV", "Cho", "doi", "ksnre"}
+    assert set(words) <= units | names
 
 
 def test_a_search_without_heights_or_cover_says_what_it_counted(run, maps):
