@@ -1,17 +1,32 @@
-"""Progress bars for long calls: in a notebook or on a terminal, and nowhere else."""
+"""Progress bars for long calls: in a notebook, on a terminal or in the atlas, and nowhere else."""
 
 import html
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from functools import partial
 from importlib import import_module
 
 Advance = Callable[[int, int], None]  # takes how much is done, and of how much
 REDRAW_SECONDS = 0.2  # each redraw is a message to the notebook's browser
+_watcher: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("watcher", default=None)
+
+
+@contextmanager
+def watched(watcher: Callable[[str, int, int], None]) -> Iterator[None]:
+    """This thread's progress goes to the watcher, which may stop the work by raising."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
 
 
 def progress(label: str) -> AbstractContextManager[Advance]:
+    if watcher := _watcher.get():
+        return nullcontext(partial(watcher, label))
     if _in_notebook():
         return _notebook_bar(label)
     if sys.stderr is not None and sys.stderr.isatty():

@@ -1,6 +1,7 @@
 """HTTP on loopback, for this machine's browser and the atlas's own page alone."""
 
 import json
+import re
 import sys
 import threading
 from collections.abc import Callable
@@ -11,25 +12,26 @@ from importlib.util import find_spec
 from pathlib import Path
 from socketserver import TCPServer
 from typing import Any
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, quote, urlsplit
 
 from koradmap.atlas import uploads
-from koradmap.atlas.content import Atlas, Download, Question
+from koradmap.atlas.content import Atlas
+from koradmap.atlas.jobs import Cancelled, Jobs
+from koradmap.atlas.question import Download, Question, defaults, field_of
 from koradmap.errors import InputError, KoradmapError, held_back, missing_extra
 from koradmap.export.templating import render
 from koradmap.language import LANGUAGES, hangul_fonts, translator
+from koradmap.messages import worded
 
-ROUTES = {
-    "GET": ("base", "layer", "geotiff", "find", "site", "report", "typical", "result"),
-    "POST": ("rank", "search"),
-}
-# Said before the library's own message, which is in English.
+# Said before the cause, which the library gives.
 FAILURES = {
-    "site": "This place cannot be assessed. It may be at sea, or outside the maps.",
-    "find": "No such district or position was found.",
+    "site": "This place cannot be assessed.",
+    "find": "No such place was found.",
     "rank": "The parcels cannot be ranked.",
     "search": "The search cannot be run.",
+    "fetch": "The terrain cannot be fetched.",
 }
+UNEXPECTED = "An unexpected fault ({kind}). Try again, or with another file."
 FAILED = "That did not work."
 BACKGROUNDS = "https://tile.openstreetmap.org https://server.arcgisonline.com"  # only when chosen
 POLICY = (
@@ -59,6 +61,7 @@ class AtlasServer(ThreadingHTTPServer):
             raise InputError(f"Cannot listen on port {port}. Choose another with `port`.") from None
         self.hosts = {f"{name}:{self.server_port}" for name in ("127.0.0.1", "localhost")}
         self.url = f"http://127.0.0.1:{self.server_port}/"
+        self.jobs = Jobs()
         self.atlas: Future[Atlas] = Future()
         threading.Thread(target=self._prepare, args=[prepare], daemon=True).start()
 
@@ -82,6 +85,13 @@ def _static_files() -> dict[str, Path]:
     return {f"/{file.name}": file for file in files}
 
 
+def _attachment(download: Download) -> str:
+    header = f'attachment; filename="{download.name}"'
+    if title := re.sub(r"[^\w.()-]+", "_", download.title).strip("_.")[:80]:
+        header += f"; filename*=UTF-8''{quote(title + Path(download.name).suffix)}"
+    return header
+
+
 class _Handler(BaseHTTPRequestHandler):
     server: AtlasServer
     timeout = 60
@@ -102,12 +112,21 @@ class _Handler(BaseHTTPRequestHandler):
         values = dict(parse_qsl(address.query))
         language, route = self._language(values), address.path.removeprefix("/api/")
         if address.path == "/":
-            options = {"most_bytes": uploads.MOST_BYTES, **self.server.options}
+            options = {
+                "most_bytes": uploads.MOST_BYTES,
+                "defaults": defaults(),
+                **self.server.options,
+            }
             return self._send(200, render("atlas.html", language, **options).encode(), "text/html")
         if file := self.server.files.get(address.path):
             return self._send(200, file.read_bytes(), _TYPES[file.suffix])
-        if route not in ROUTES[self.command]:
-            return self._send(404, b"There is no such page.", "text/plain")
+        # Neither waits for the maps, or for the work that it is about.
+        if (self.command, route) == ("GET", "progress"):
+            return self._json(200, self.server.jobs.progress(values.get("job", "")))
+        if (self.command, route) == ("POST", "cancel"):
+            return self._json(200, self.server.jobs.cancel(values.get("job", "")))
+        if not address.path.startswith("/api/"):
+            return self._not_found()
         return self._call(route, values, language)
 
     def _call(self, route: str, values: dict[str, str], language: str) -> None:
@@ -117,17 +136,31 @@ class _Handler(BaseHTTPRequestHandler):
             error = _("A file may have {size} MB at most.", size=uploads.MOST_BYTES // 10**6)
             return self._json(413, {"error": error})
         question = Question(values, self.rfile.read(int(length)), language)
+        error, atlas = _(FAILURES.get(route, FAILED)), None
+
+        def in_words(message: object) -> str:
+            return worded(atlas.with_own_names(str(message)) if atlas else str(message), language)
+
         try:
-            with held_back() as warnings:
-                result = getattr(self.server.atlas.result(), route)(question)
+            atlas = self.server.atlas.result()
+            if not (answer := atlas.routes[self.command].get(route)):
+                return self._not_found()
+            with held_back() as warnings, self.server.jobs.running(values.get("job", "")):
+                result = answer(question)
+        except Cancelled:
+            return self._json(409, {"error": _("Cancelled.")})
+        except KoradmapError as failure:
+            about = {"detail": in_words(failure), "field": field_of(str(failure))}
+            return self._json(400, {"error": error, **about})
         except Exception as failure:  # whatever it was, the page must go on
-            error = _(FAILURES.get(route, FAILED))
-            if isinstance(failure, KoradmapError):
-                return self._json(400, {"error": error, "detail": str(failure).replace("`", "")})
-            return self._json(500, {"error": error, "detail": type(failure).__name__})
+            detail = _(UNEXPECTED, kind=type(failure).__name__)
+            return self._json(500, {"error": error, "detail": detail})
         if isinstance(result, Download):
-            return self._send(200, result.data, "application/octet-stream", result.name)
-        return self._json(200, result | {"warnings": [text.replace("`", "") for text in warnings]})
+            return self._send(200, result.data, "application/octet-stream", result)
+        return self._json(200, result | {"warnings": list(dict.fromkeys(map(in_words, warnings)))})
+
+    def _not_found(self) -> None:
+        self._send(404, b"There is no such page.", "text/plain")
 
     def _is_own(self) -> bool:
         """Another host's name means DNS rebinding; another origin, a page that is not ours."""
@@ -149,7 +182,7 @@ class _Handler(BaseHTTPRequestHandler):
     def _json(self, status: int, content: dict[str, Any]) -> None:
         self._send(status, json.dumps(content, separators=(",", ":")).encode(), "application/json")
 
-    def _send(self, status: int, body: bytes, kind: str, download: str | None = None) -> None:
+    def _send(self, status: int, body: bytes, kind: str, download: Download | None = None) -> None:
         self.send_response(status)
         self.send_header("Content-Type", f"{kind}; charset=utf-8")
         self.send_header("Content-Length", str(len(body)))
@@ -157,6 +190,6 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("X-Content-Type-Options", "nosniff")
         self.send_header("Cache-Control", "no-store")
         if download:
-            self.send_header("Content-Disposition", f'attachment; filename="{download}"')
+            self.send_header("Content-Disposition", _attachment(download))
         self.end_headers()
         self.wfile.write(body)

@@ -1,6 +1,6 @@
 """`atlas`."""
 
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from typing import Annotated
 
 from typer import Option
@@ -38,16 +38,21 @@ def atlas(
     for paths in map(given_paths, filter(None, (dem, land_cover))):
         if not is_auto(paths):
             sheet_paths(paths)  # a wrong path is better told now than at the first click
-    with ExitStack() as stack:
-        given = stack.enter_context(dataset.opened(maps)) if maps else None
+    if maps:
+        with dataset.opened(maps):
+            pass  # likewise
 
-        def prepare() -> Atlas:
-            held = bundled_maps() if given is None else given
-            bundled_source()
-            return Atlas(dataset.in_memory(held), dem or None, land_cover or None)
+    def prepare() -> Atlas:
+        bundled_source()
+        with dataset.opened(maps or bundled_maps()) as held:
+            # Windows cannot replace a file that is open, so large maps are opened at each question.
+            loaded = dataset.in_memory(held)
+            return Atlas(
+                maps if maps and loaded is held else loaded, dem or None, land_cover or None
+            )
 
-        options = {"has_dem": bool(dem), "has_cover": bool(land_cover)}
-        server = stack.enter_context(AtlasServer(port, language, options, prepare))
+    options = {"has_dem": bool(dem), "has_cover": bool(land_cover)}
+    with AtlasServer(port, language, options, prepare) as server:
         print(server.url, flush=True)
         say("The atlas is at that address. Press Ctrl-C to stop it.")
         if not no_browser:

@@ -53,6 +53,9 @@ class Store:
         lat = f"{'N' if south >= 0 else 'S'}{abs(south):02}"
         return self.path.format(lat=lat, lon=f"{'E' if west >= 0 else 'W'}{abs(west):03}")
 
+    def file_of(self, south: int, west: int) -> Path:
+        return cache_folder() / "tiles" / Path(self.path_of(south, west)).name
+
     def bounds_of(self, south: int, west: int) -> Bounds:
         return west, south, west + self.degrees, south + self.degrees
 
@@ -93,8 +96,7 @@ def fetch_tiles(store: Store, area: np.ndarray, margin_m: float) -> list[str]:
             f"The area needs {len(needed)} tiles of {store.name}, and the limit is {MOST_TILES}. "
             "Check its position, or work on a part of it."
         )
-    folder = cache_folder() / "tiles"
-    files = {corner: folder / Path(store.path_of(*corner)).name for corner in needed}
+    files = {corner: store.file_of(*corner) for corner in needed}
     wanted = [corner for corner in needed if not store.squares_of(*corner) <= OPEN_SEA]
     if lacking := {c: files[c] for c in wanted if not _is_cached(files[c], store.bounds_of(*c))}:
         _download(store, lacking)
@@ -110,6 +112,12 @@ def fetch_tiles(store: Store, area: np.ndarray, margin_m: float) -> list[str]:
             "the result is wrong: run again, and the store is asked again."
         )
     return [str(files[corner]) for corner in found]
+
+
+def lacking_tiles(store: Store, area: np.ndarray, margin_m: float) -> list[Corner]:
+    """Those that `fetch_tiles` would ask the store for."""
+    needed = [c for c in _corners(store, area, margin_m) if not store.squares_of(*c) <= OPEN_SEA]
+    return [corner for corner in needed if not store.file_of(*corner).is_file()]
 
 
 def _corners(store: Store, area: np.ndarray, margin_m: float) -> list[Corner]:

@@ -1,0 +1,66 @@
+"""The last few uploads and results, which later questions name by a key."""
+
+import tempfile
+import threading
+import uuid
+from collections import OrderedDict
+from pathlib import Path
+from typing import Generic, NamedTuple, TypeVar
+
+from koradmap.atlas import uploads
+from koradmap.errors import InputError
+from koradmap.formats.layer_files import is_layer
+
+Thing = TypeVar("Thing")
+LONGEST_NAME = 80
+
+
+class Kept(Generic[Thing]):
+    def __init__(self, most: int) -> None:
+        self._most, self._lock = most, threading.Lock()
+        self._things: OrderedDict[str, Thing] = OrderedDict()
+
+    def add(self, thing: Thing) -> str:
+        with self._lock:
+            self._things[key := uuid.uuid4().hex] = thing
+            while len(self._things) > self._most:
+                self._things.popitem(last=False)
+        return key
+
+    def get(self, key: str | None) -> Thing:
+        with self._lock:
+            if key is None or key not in self._things:
+                raise InputError("That result or file is no longer kept. Ask for it again.")
+            self._things.move_to_end(key)
+            return self._things[key]
+
+    def all(self) -> list[Thing]:
+        with self._lock:
+            return list(self._things.values())
+
+
+class Upload(NamedTuple):
+    """Its folder goes when nothing refers to it any more."""
+
+    name: str
+    path: Path
+    folder: "tempfile.TemporaryDirectory[str]"
+
+    @classmethod
+    def of(cls, data: bytes, name: str | None) -> "Upload":
+        folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        checked = uploads.stored(data, Path(folder.name))
+        path = checked.rename(checked.with_name(uuid.uuid4().hex))
+        return cls((name or "The file")[:LONGEST_NAME], path, folder)
+
+    @property
+    def layer(self) -> Path:
+        """GDAL would open a file that is no layer to us, and so has not been checked."""
+        if not is_layer(self.path):
+            raise InputError(
+                f"{self.name} is no layer. Give a GeoPackage, GeoJSON, KML or a zipped shapefile."
+            )
+        return self.path
+
+    def named_in(self, text: str) -> str:
+        return text.replace(str(self.path), self.name).replace(self.path.name, self.name)
