@@ -53,7 +53,8 @@ class GroundTable:
                 losses[at] += nearness * per_watt * worth * face.reflection.beam @ hidden
                 from_sky = per_watt * worth * face.reflection.sky
                 # A hill gives back a little of the sky's light that it hides.
-                given_back = np.minimum(system.albedo * sky.ghi / np.maximum(sky.dhi, 1), 1)
+                upward = 1 - face.open.ground / np.maximum(system.albedo * sky.ghi, 1e-9)
+                given_back = upward * system.albedo * sky.ghi / np.maximum(face.open.sky, 1)
                 losses[at] += shut * (from_sky @ (1 - given_back))
         usual = yields[SLOPES == 0]
         return cls(system, lat, tilt.item(), yields / usual, (losses / usual).astype("float32"))

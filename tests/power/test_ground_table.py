@@ -26,7 +26,7 @@ SKYLINES = [
     ("lat", "system"),
     [
         (45, km.PVSystem(90, 100, bifaciality=0.9, gcr=0.15)),
-        (-33, km.PVSystem(35, gcr=0.5)),
+        (-33, km.PVSystem(35, gcr=0.5, albedo=0.6)),
         (30, km.PVSystem(mounting="tracker")),
     ],
     ids=["fence", "southern rack", "tracker"],
