@@ -11,6 +11,7 @@ from koradmap.atlas.map_layers import MapAnswers
 from koradmap.atlas.place import PlaceAnswers
 from koradmap.atlas.question import Download, Question
 from koradmap.atlas.terrain import Terrain
+from koradmap.files import PathLike
 from koradmap.mapping.dataset import Maps
 
 KEPT_UPLOADS = 16
@@ -22,13 +23,14 @@ class Atlas:
     maps: Maps
     dem: Any = None
     land_cover: Any = None
+    folder: PathLike | None = None  # of the maps; None for those of the held records
     uploads: Kept[Upload] = field(default_factory=lambda: Kept(KEPT_UPLOADS))
 
     @cached_property
     def routes(self) -> dict[str, dict[str, Answer]]:
         """By method and name."""
         terrain = Terrain(self.dem, self.land_cover)
-        drawn, place = MapAnswers(self.maps, terrain), PlaceAnswers(self.maps, terrain)
+        drawn, place = MapAnswers(self.maps, terrain), PlaceAnswers(self.maps, terrain, self.folder)
         land = LandAnswers(self.maps, terrain, self.uploads)
         reading: list[Answer] = [*drawn.routes, place.find, place.suggest, place.site]
         reading += [place.report, place.typical, land.result, land.compare, terrain.needs]

@@ -12,6 +12,7 @@ from koradmap.atlas.terrain import Terrain
 from koradmap.errors import InputError, held_back
 from koradmap.export.pyranometers import nearest_pyranometer
 from koradmap.export.site_report import Particulars, site_page
+from koradmap.files import PathLike
 from koradmap.formats.angles import position_in
 from koradmap.formats.coordinates import check_position
 from koradmap.gazetteer import finding
@@ -26,6 +27,7 @@ LONGEST_PROJECT = 200
 class PlaceAnswers:
     maps: Maps
     terrain: Terrain
+    folder: PathLike | None
 
     def suggest(self, asked: Question) -> dict[str, Any]:
         text = asked.text("text") or ""
@@ -57,7 +59,7 @@ class PlaceAnswers:
         about = Particulars(
             project=(asked.text("project") or "")[:LONGEST_PROJECT],
             land_category=asked.text("land_category"),
-            pyranometer=nearest_pyranometer(self.maps, *asked.position),
+            pyranometer=nearest_pyranometer(self.folder, *asked.position),
         )
         page = site_page("site.html", found, asked.language, asked.capacity, about)
         size = f"{asked.capacity:.0f}kW" if asked.capacity else ""

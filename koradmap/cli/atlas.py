@@ -47,9 +47,8 @@ def atlas(
         with dataset.opened(maps or bundled_maps()) as held:
             # Windows cannot replace a file that is open, so large maps are opened at each question.
             loaded = dataset.in_memory(held)
-            return Atlas(
-                maps if maps and loaded is held else loaded, dem or None, land_cover or None
-            )
+            shown = maps if maps and loaded is held else loaded
+        return Atlas(shown, dem or None, land_cover or None, maps)
 
     options = {"has_dem": bool(dem), "has_cover": bool(land_cover)}
     with AtlasServer(port, language, options, prepare) as server:
