@@ -56,7 +56,7 @@ def site(
       koradmap site --place "전남 해남군 황산면 우항리"
       koradmap site --lat 35.16 --lon 126.85 --maps maps --tilt 20 --losses 10 --json
       koradmap site --lat 35.16 --lon 126.85 --dem auto --capacity-kw 500 --report site.html
-      koradmap site --place 우항리 --capacity-kw 500 --finance korea --report bank.html
+      koradmap site --place "해남 우항리" --capacity-kw 500 --finance korea --report bank.html
     """
     from koradmap.siting.site import assess_site
 
