@@ -23,7 +23,9 @@ REPLACED = ("44830250", *map(str, range(4425031025, 4425031030)))
 MISDRAWN = [(125.0, 34.0, 125.55, 34.55), (126.0, 37.95, 128.3, 38.7)]
 
 
-def build_boundaries(wheel: zipfile.ZipFile, entries: pd.DataFrame, folder: Path) -> None:
+def build_boundaries(
+    wheel: zipfile.ZipFile, entries: pd.DataFrame, numbered: pd.DataFrame, folder: Path
+) -> None:
     old_districts = read_layer(wheel, "sigungu")
     townships = local_areas(read_layer(wheel, "emd"), "emd")
     townships["parent"] = townships["source_code"].map(names.district_code)
@@ -45,7 +47,7 @@ def build_boundaries(wheel: zipfile.ZipFile, entries: pd.DataFrame, folder: Path
     levels = [provinces.assign(level="province"), districts.assign(level="district")]
     write(pd.concat(levels), folder / "boundaries.parquet", ["level", "province", "aliases"])
     townships, villages = register.renewed(entries, townships, villages)
-    others = register.other_names(entries, townships, villages)
+    others = register.other_names(entries, numbered, townships, villages)
     others.to_parquet(folder / "other_names.parquet", index=False, compression="zstd")
     for areas, file in ((townships, "townships.parquet"), (villages, "villages.parquet")):
         # Small groups, with their bounds, let one area be read without the rest.

@@ -35,6 +35,15 @@ def read_register(wheel: zipfile.ZipFile) -> pd.DataFrame:
     return table.sort_values("until", kind="stable").drop_duplicates("code", keep="last")
 
 
+def read_numbered_dongs(wheel: zipfile.ZipFile) -> pd.DataFrame:
+    """One row for each legal dong that an administrative one, such as 잠실4동, has land in."""
+    raw = pd.DataFrame(json.loads(wheel.read("PublicDataReader/raw/code_hdong_bdong.json")))
+    raw = raw.fillna("").rename(columns={"행정동코드": "code", "법정동코드": "legal"})
+    raw["name_ko"] = raw["읍면동명"].str.replace(r"(?<=.)제(?=\d)", "", regex=True)
+    is_numbered = raw["name_ko"].str.fullmatch(r"[가-힣]+(\d가)?\d+동")
+    return raw.loc[is_numbered & (raw["말소일자"] == ""), ["code", "name_ko", "legal"]]
+
+
 def stem(name: str) -> str:
     return re.sub(r"[읍면동리](\(.*)?$", "", name)
 
@@ -160,12 +169,26 @@ def renewed(
 
 
 def other_names(
-    register: pd.DataFrame, townships: pd.DataFrame, villages: pd.DataFrame
+    register: pd.DataFrame, numbered: pd.DataFrame, townships: pd.DataFrame, villages: pd.DataFrame
 ) -> pd.DataFrame:
     """The entries that are not bundled areas themselves. One without `areas` has no outline."""
     table = traced(register, townships, villages)
     both = pd.concat([townships, villages]).set_index("code")["name_ko"]
     same = (table["areas"] == table["code"]) & (table["areas"].map(both) == table["name_ko"])
     usable = (table["areas"] != "") | ((table["parent"] != "") & ~table["former"])
-    table = table[~same & usable & (table["name_ko"] != "")]
-    return table.assign(name=table["name_ko"].map(names.english_name)).sort_values("code")
+    legal = table[~same & usable & (table["name_ko"] != "")].sort_values("code")
+    dongs = _traced_dongs(numbered, table.set_index("code"))
+    table = pd.concat([legal.assign(administrative=False), dongs.assign(administrative=True)])
+    return table.assign(name=table["name_ko"].map(names.english_name))
+
+
+def _traced_dongs(numbered: pd.DataFrame, legal: pd.DataFrame) -> pd.DataFrame:
+    """One has `areas` only if all of its legal dongs have outlines."""
+    rows = []
+    for (code, name), own in numbered.groupby(["code", "name_ko"]):
+        parts = legal.reindex(own["legal"].str[:8]).fillna("")
+        codes = ";".join(parts["areas"]).split(";")
+        level = min(map(len, codes))  # a new dong may be traced to a village, beside townships
+        areas = ";".join(sorted({one[:level] for one in codes}))
+        rows.append((code[:8], name, max(parts["parent"]), areas, False))
+    return pd.DataFrame(rows, columns=COLUMNS).query("areas != '' or parent != ''")

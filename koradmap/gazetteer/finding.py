@@ -9,12 +9,19 @@ from koradmap.formats.text import tidy
 from koradmap.gazetteer import addresses
 from koradmap.gazetteer.addresses import Reading, readings
 from koradmap.gazetteer.names import SEPARATORS, Form, lies_in, other_codes, plain, spellings
-from koradmap.gazetteer.place import LEVELS, Place, area_of, areas_of, lineage
+from koradmap.gazetteer.place import LEVELS, Place, area_of, areas_of, lineage, wards_of_townships
 
 LONGEST_TEXT = 200
 MOST_CHOICES = 12
 _EXAMPLE = "전남 해남군 황산면 우항리"
-_NUMBERED = re.compile(r"(?<=[가-힣])(제\s*)?\d{1,2}(?=[동리]\b)")  # 역삼1동 is a part of 역삼동
+_NUMBERED = re.compile(
+    r"(?<=[가-힣])(제\s*)?\d{1,2}(?=[동리]\b)|(?<=[a-z]) ?\d{1,2}(?=-(dong|ri)\b)"
+)
+_BUILDING = re.compile("([가나다라마바사아]|[본신별]관|상가)동")  # some are also legal dongs
+_GUESS = (
+    "The numbered dong or village is not known, so {} is a guess from its name. It may lie "
+    "elsewhere: check it, or write the legal dong or village."
+)
 
 
 @dataclass(frozen=True)
@@ -33,30 +40,26 @@ def find(text: str) -> Found:
     text = tidy(text)
     if len(text) > LONGEST_TEXT:
         raise InputError(f"A place's name has at most {LONGEST_TEXT} characters.")
-    if (digits := plain(text)).isdecimal():
+    if (digits := plain(text).strip("\"'")).isdecimal():
         return _by_code(digits)
     korean = _is_korean(text)
     address, bracketed = addresses.without_extras(text)
-    remarks = []
-    if not (best := _best_readings(address)) and (
-        best := _best_readings(_NUMBERED.sub("", address))
-    ):
-        remarks.append("A numbered dong or village has no outline here, so the whole one is taken.")
-    if not best:
+    known = _best_readings(address)
+    if not (best := known or _best_readings(_NUMBERED.sub("", address))):
         raise InputError(_unknown(text, address))
     rest = best[0].rest
-    for word in list(bracketed):
+    for number, word in enumerate(bracketed):
         if inner := _narrowed(best, word):
-            best = inner
-            bracketed.remove(word)
-    places = {Place(reading.name.codes): reading for reading in best}
+            best, bracketed[number] = inner, inner[0].rest
+    places = {Place(reading.name.areas): reading for reading in best}
     if len(places) > 1:
         choices = listed(_choices(list(places), korean), MOST_CHOICES)
         raise InputError(f"Several places are called {text}. Write one of: {choices}.")
     [(place, reading)] = places.items()
+    remarks = [] if known else [_GUESS.format(place.address(korean))]
     if not reading.name.exact:
         remarks.append(f"{reading.word} is taken as all of {place.address(korean)}.")
-    if unused := " ".join([rest.strip(SEPARATORS), *bracketed]).strip():
+    if unused := " ".join(" ".join([rest.strip(SEPARATORS), *bracketed]).split()):
         why = "Only areas are"
         if addresses.is_road(rest) or addresses.is_lot(rest):
             why = "Roads are not" if addresses.is_road(rest) else "Lots are not"
@@ -105,7 +108,7 @@ def suggestions(text: str, most: int = 10) -> list[Place]:
                 if start is None or lies_in(name, start.name.codes)
             ]
     names.sort(key=lambda name: (not name.exact, len(name.codes[0])))
-    return list(dict.fromkeys(Place(name.codes) for name in names))[:most]
+    return list(dict.fromkeys(Place(name.areas) for name in names))[:most]
 
 
 def _best_readings(address: str) -> list[Reading]:
@@ -122,18 +125,21 @@ def _best_readings(address: str) -> list[Reading]:
 
 
 def _narrowed(outer: list[Reading], word: str) -> list[Reading]:
-    """A road address names its dong in brackets."""
+    """A road address names its dong in brackets, at times with the lot."""
     found = [
         inner
         for one in outer
         for inner in readings(word, True, one)
-        if not inner.rest and inner.name.form != Form.LOCAL_STEM
+        if inner.name.form != Form.LOCAL_STEM
+        and (not inner.rest or (addresses.is_lot(inner.rest) and addresses.is_whole(inner)))
     ]
-    if not found and word.endswith(("동", "리", "dong", "ri")) and plain(word) in spellings(True):
-        names = spellings(True)[plain(word)]
-        if not any(lies_in(one.name, name.codes) for one in outer for name in names):
-            where = Place(outer[0].name.codes).address(_is_korean(word))
-            raise InputError(f"There is no {word} in {where}. Check the address.")
+    dong = re.sub(r"\s*산?\s*[\d-]+(번지)?$", "", word)
+    if not found and dong.endswith(("동", "리", "dong", "ri")) and not _BUILDING.fullmatch(dong):
+        names = spellings(True).get(plain(dong), [])
+        if names and not any(lies_in(one.name, name.codes) for one in outer for name in names):
+            where = Place(outer[0].name.areas).address(_is_korean(word))
+            raise InputError(f"There is no {dong} in {where}. Check the address.")
+    found = [one for one in found if len(one.rest) == min(len(other.rest) for other in found)]
     best = min((one.name.form for one in found), default=None)
     return sorted((one for one in found if one.name.form == best), key=lambda one: one.name.exact)
 
@@ -151,7 +157,8 @@ def _by_code(digits: str) -> Found:
         for earlier in (code, {"51": "42", "52": "45"}.get(code[:2], code[:2]) + code[2:]):
             if codes := other_codes().get(earlier):
                 taken = f"The code {digits[:10]} is taken as all of {Place(codes).address(True)}."
-                return Found(Place(codes), True, (taken, *remarks))
+                is_ward = len(code) == 5 and codes in wards_of_townships()
+                return Found(Place(codes), True, remarks if is_ward else (taken, *remarks))
     raise InputError(
         f"{digits} is not a known PNU (19 digits) or legal district code (10 digits). Check it, or "
         f"write the address, as in {_EXAMPLE}."
@@ -174,6 +181,11 @@ def _choices(places: list[Place], korean: bool) -> list[str]:
 def _unknown(text: str, address: str) -> str:
     korean = _is_korean(text)
     orders = [address] if korean else [address, addresses.in_korean_order(address)]
+    if addresses.is_road(orders[-1]):
+        return (
+            f"Roads are not bundled, so {text!r} cannot be placed. Give the district too, as in "
+            "서울 중구 세종대로 110, or 110 Sejong-daero, Jung-gu, Seoul."
+        )
     partial = [
         one for order in orders for one in readings(order, True) if one.rest[:1] in SEPARATORS
     ]

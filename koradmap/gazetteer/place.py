@@ -1,5 +1,6 @@
 """A place, and the one that a position lies in."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -31,6 +32,21 @@ def area_of(code: str) -> Area:
     return areas_of(LEVELS[len(code)])[code]
 
 
+@cache
+def wards_of_townships() -> dict[tuple[str, ...], Area]:
+    """Cheongju is bundled whole, but the codes of its townships begin with their wards'."""
+    townships = defaultdict(list)
+    for code, area in areas_of("township").items():
+        if code[:5] != area.parent:
+            townships[code[:5]].append(code)
+    rows = datasets._other_names().query("code.str.len() == 5 and not former").itertuples()
+    return {
+        tuple(townships[row.code]): Area(row.name, row.name_ko, row.areas)
+        for row in rows
+        if row.code in townships
+    }
+
+
 def lineage(code: str) -> list[str]:
     """The codes from the province down to this one."""
     return [*lineage(area_of(code).parent), code] if code else []
@@ -48,6 +64,10 @@ class Place:
 
     def address(self, korean: bool) -> str:
         """From the province down in Korean, and from the village up in English."""
+        if len(self.codes) > 1 and (ward := wards_of_townships().get(self.codes)):
+            own = (ward.name_ko if korean else ward.name).split()[-1]
+            names = [*_names(ward.parent, korean), own]
+            return " ".join(names) if korean else ", ".join(reversed(names))
         paths = [_names(code, korean) for code in self.codes]
         shared = [names[0] for names in zip(*paths, strict=False) if len(set(names)) == 1]
         is_city = set(self.codes) == {c for c in areas_of("district") if c[:4] == self.codes[0][:4]}

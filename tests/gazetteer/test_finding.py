@@ -16,6 +16,7 @@ from koradmap.gazetteer.finding import find, suggestions
 from koradmap.gazetteer.place import Place, area_of, areas_of, lineage, place_at
 
 UHANG = "전라남도 해남군 황산면 우항리"
+GANGNAM = "서울특별시 강남구"
 SHORT = {"43": "충북", "44": "충남", "46": "전남", "47": "경북", "48": "경남", "52": "전라북도"}
 
 
@@ -81,7 +82,7 @@ def test_spacing_composition_and_lots(number, gaps, lot, form):
     [
         ("해남 황산 우항", UHANG, ""),
         ("해남군 우항리 마을회관", UHANG, "'마을회관' is not used"),
-        ("해남군 황산면 우항1리", UHANG, "numbered"),
+        ("해남군 황산면 우항1리", UHANG, "a guess from its name"),
         ("4682040025101910000", UHANG, "last nine digits"),
         ("San 12-3, Uhang-ri, Hwangsan-myeon, Haenam County, South Jeolla", UHANG, "San 12-3"),
         ("전남 해남군 황산면 공룡박물관길 234", "전라남도 해남군 황산면", "Roads are not"),
@@ -109,6 +110,51 @@ def test_spacing_composition_and_lots(number, gaps, lot, form):
         ("영월군 하동면", "강원특별자치도 영월군 김삿갓면", "taken as all"),
         ("4580025021100010000", "전북특별자치도 부안군 부안읍 동중리", "nine digits"),
         ("4772025021100010000", "대구광역시 군위군 군위읍 동부리", "taken as all"),
+        *(
+            (f"{road}, Gangnam-gu, Seoul", GANGNAM, "Roads are not")
+            for road in (
+                *("508 Nonhyeon-ro", "Dogok-ro 401", "5 Dogok-daero", "5 Dogok-gil", "Dogok ro 5"),
+                *("5 Dogok 2-gil", "22, Nonhyeon-ro 85beon-gil", "5 Dogok Road"),
+            )
+        ),
+        ("Pangyo-ro 242, Bundang-gu, Seongnam-si", "경기도 성남시 분당구", "Roads are not"),
+        ("2070 Byeonsan-ro, Buan-gun", "전북특별자치도 부안군", "Roads are not"),
+        ("Sejong-daero 110, Jung-gu, Seoul", "서울특별시 중구", "Roads are not"),
+        ("서울중구세종대로110", "서울특별시 중구", "'세종대로110'"),
+        ("강남구테헤란로152", GANGNAM, "'테헤란로152'"),
+        ("김해시 강동대로 5", "경상남도 김해시", "'강동대로 5'"),
+        ("청주시 상당구", "충청북도 청주시 상당구", ""),
+        ("Seowon-gu, Cheongju-si", "충청북도 청주시 서원구", ""),
+        ("4311400000", "충청북도 청주시 청원구", ""),
+        ("청주시 흥덕구 사창동", "충청북도 청주시 사창동", ""),  # in 서원구 since 2014
+        ("화성시 동탄구", "경기도 화성시", "taken as all"),
+        ("서울 송파구 잠실4동", "서울특별시 송파구 신천동", "taken as all"),
+        ("서울 송파구 잠실9동", "서울특별시 송파구 잠실동", "a guess from its name"),
+        ("서대문구 홍제제1동", "서울특별시 서대문구 홍제동", "taken as all"),
+        ("화성시 동탄1동", "경기도 화성시 반월동/반송동/석우동", "taken as all"),
+        ("화성시 동탄4동", "경기도 화성시 동탄면 청계리", "taken as all"),  # now 청계동
+        ("제주시 이도2동", "제주특별자치도 제주시 이도이동", ""),
+        ("일도1동", "제주특별자치도 제주시 일도일동", ""),
+        ("삼양1동 12", "제주특별자치도 제주시 삼양일동", "'12'"),
+        ("Hwabuk 1-dong, Jeju-si", "제주특별자치도 제주시 화북일동", ""),
+        *(
+            (f"{before}서울 강남구", GANGNAM, "")
+            for before in (
+                *("[06236] ", "(우)06236 ", "우)135-984 ", "135-984 ", "우편번호 06236 ", "06236"),
+                *("주소: ", "도로명 주소 : (06236) ", "(우: 06236) "),
+            )
+        ),
+        *((text, GANGNAM, "") for text in ('"서울 강남구"', "‘서울 강남구’", "강남구 일원")),
+        ("Yeoksam 1-dong, Gangnam-gu", GANGNAM + " 역삼동", "taken as all"),
+        ("Yeoksam 1(il)-dong, Gangnam-gu, Seoul", GANGNAM + " 역삼동", "taken as all"),
+        ("Jeju Special Self-Governing Province", "제주특별자치도", ""),
+        ("Jeju-si, Jeju Special Self-Governing Province", "제주특별자치도 제주시", ""),
+        ("Jongno 1(il)-ga, Jongno-gu, Seoul", "서울특별시 종로구 종로1가", ""),
+        ("예천군 호명읍", "경상북도 예천군 호명면", "taken as all"),
+        ("해남군 황산면 일원", "전라남도 해남군 황산면", ""),
+        ("경기 시흥시 공단1대로 1 (가동)", "경기도 시흥시", "1 가동' is not used"),
+        ("서울 강남구 테헤란로 152 (역삼1동)", GANGNAM + " 역삼동", "taken as all"),
+        ("서울 강남구 테헤란로 152 (역삼동 737)", GANGNAM + " 역삼동", "152 737"),
     ],
 )
 def test_known_places(text, address, remark):
@@ -128,6 +174,20 @@ def test_known_places(text, address, remark):
         ("해남군송지면우항리191", "no place"),
         ("경기도 해남군", "no place '해남군' in 경기도"),
         ("서울 강남구 테헤란로 152 (서초동)", "no 서초동 in"),
+        ("서울 강남구 테헤란로 152 (서초동 12-3)", "no 서초동 in"),
+        *(
+            (road, "Roads are not bundled")
+            for road in (
+                *(
+                    "세종대로 110",
+                    "강동대로 5",
+                    "서울대학로 173",
+                    "영동대로 513",
+                    "서울시립대로 163",
+                ),
+                *("세종대로 110, 중구, 서울", "강동1로5", "세종로12번길 5", "Sejong-daero 110"),
+            )
+        ),
         ("해남군 황상면", "Did you mean 황산면"),
         ("4682040099101910000", "not a known PNU"),
         *((text, "no place") for text in ("", "?", "사과", "서울우유", "Seoul Station", "asdf 12")),
@@ -137,6 +197,24 @@ def test_known_places(text, address, remark):
 def test_refusals(text, message):
     with pytest.raises(km.InputError, match=message):
         find(text)
+
+
+def test_no_road_is_taken_for_the_place_it_is_named_after():
+    for code in random.Random(2).sample(local_codes(), 150):
+        district, own = Place((lineage(code)[1],)), area_of(code)
+        if "-" in own.name and not own.name.endswith("-ga") and code[:2] != "36":
+            road = f"12 {own.name.rpartition('-')[0]}-ro, {district.address(False)}"
+            assert find(road).place == district, road
+            with pytest.raises(km.InputError):
+                find(f"{own.name_ko.partition('(')[0]}대로 12")
+
+
+def test_the_wards_of_cheongju_make_up_the_city():
+    wards = [find(f"청주시 {ward}구").place for ward in ("상당", "서원", "흥덕", "청원")]
+    city = find("청주시").place.outline().area.sum()
+    assert sum(ward.outline().area.sum() for ward in wards) == pytest.approx(city)
+    for ward, township in zip(wards, ("미원면", "현도면", "오송읍", "오창읍"), strict=True):
+        assert find(f"청주시 {township}").place.codes[0] in ward.codes
 
 
 def test_the_middle_lies_inside():
