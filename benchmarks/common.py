@@ -14,6 +14,7 @@ import psutil
 import koradmap as km
 
 DATA = Path(os.environ.get("KORADMAP_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+os.environ["KORADMAP_DATA"] = str(Path(__file__).with_name("absent"))  # so no update is timed
 KORADMAP = [sys.executable, "-m", "koradmap"]
 
 

@@ -33,6 +33,7 @@ from .readers.reading import read as read
 from .series.weather import typical_year as typical_year
 from .series.weather import weather_at as weather_at
 from .services.downloading import download as download
+from .services.updating import update as update
 from .siting.ranking import rank as rank
 from .siting.searching import search as search
 from .siting.site import assess_site as assess_site

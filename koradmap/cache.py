@@ -28,9 +28,12 @@ _LIBRARIES = (
 _CHECKSUM_BYTES = 4
 
 
-def cached(name: str, build: Callable[[], Result]) -> Result:
-    """`build` may depend on koradmap's own code and data alone. Runs may share the cache."""
-    file = cache_folder() / "made" / f"{name}-{_fingerprint()}.pickle"
+def cached(name: str, build: Callable[[], Result], key: str = "") -> Result:
+    """`build` may depend on koradmap's own code and data, and on what `key` stands for.
+
+    Runs may share the cache.
+    """
+    file = cache_folder() / "made" / f"{name}-{_fingerprint()}{key}.pickle"
     with suppress(Exception):  # absent, damaged or unreadable: all are mended by building again
         stored = memoryview(file.read_bytes())
         if stored[:_CHECKSUM_BYTES] == _checksum(stored[_CHECKSUM_BYTES:]):

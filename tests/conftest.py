@@ -30,6 +30,7 @@ POINTERS_INTO_HOME = (
     "IPYTHONDIR",
     "MPLCONFIGDIR",
     "KORADMAP_CACHE",
+    "KORADMAP_DATA",
 )
 
 
@@ -56,8 +57,9 @@ class Ran(NamedTuple):
 
 @pytest.fixture(autouse=True)
 def _isolated(tmp_path, monkeypatch):
-    """No test writes into the project or the user's cache, or can see a real key."""
+    """No test writes into the project or the user's cache, or can see a real key or update."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("KORADMAP_DATA", str(tmp_path / "user-data"))
     for name in ("LOCALAPPDATA", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(tmp_path / "cache"))
     for name in ("KORADMAP_DEM_URL", "KORADMAP_COVER_URL"):

@@ -22,6 +22,7 @@ from koradmap.errors import InputError, KoradmapError, held_back, missing_extra
 from koradmap.export.templating import render
 from koradmap.language import LANGUAGES, hangul_fonts, translator
 from koradmap.messages import worded
+from koradmap.records.held import Held, held
 
 # Said before the cause, which the library gives.
 FAILURES = {
@@ -55,6 +56,7 @@ class AtlasServer(ThreadingHTTPServer):
         prepare: Callable[[], Atlas],
     ) -> None:
         self.files, self.language, self.options = _static_files(), language, options
+        records = held()
         try:
             super().__init__(("127.0.0.1", port), _Handler)
         except (OSError, OverflowError):
@@ -62,18 +64,31 @@ class AtlasServer(ThreadingHTTPServer):
         self.hosts = {f"{name}:{self.server_port}" for name in ("127.0.0.1", "localhost")}
         self.url = f"http://127.0.0.1:{self.server_port}/"
         self.jobs = Jobs()
-        self.atlas: Future[Atlas] = Future()
-        threading.Thread(target=self._prepare, args=[prepare], daemon=True).start()
+        self._prepare, self._turn = prepare, threading.Lock()
+        self._start(records)
 
     def server_bind(self) -> None:
         TCPServer.server_bind(self)  # HTTPServer's own asks a name server what we are called
         self.server_port = self.server_address[1]
 
-    def _prepare(self, prepare: Callable[[], Atlas]) -> None:
-        try:
-            self.atlas.set_result(prepare())
-        except Exception as error:  # shown in the page
-            self.atlas.set_exception(error)
+    def current(self) -> Atlas:
+        """It is prepared again after an update of the records."""
+        with self._turn:
+            if (records := held()) != self._records:
+                self._start(records)
+        return self.atlas.result()
+
+    def _start(self, records: Held) -> None:
+        atlas: Future[Atlas] = Future()
+        self.atlas, self._records = atlas, records
+
+        def prepare() -> None:
+            try:
+                atlas.set_result(self._prepare())
+            except Exception as error:  # shown in the page
+                atlas.set_exception(error)
+
+        threading.Thread(target=prepare, daemon=True).start()
 
 
 def _static_files() -> dict[str, Path]:
@@ -142,7 +157,7 @@ class _Handler(BaseHTTPRequestHandler):
             return worded(atlas.with_own_names(str(message)) if atlas else str(message), language)
 
         try:
-            atlas = self.server.atlas.result()
+            atlas = self.server.current()
             if not (answer := atlas.routes[self.command].get(route)):
                 return self._not_found()
             with held_back() as warnings, self.server.jobs.running(values.get("job", "")):

@@ -32,6 +32,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "atlas": atlas.atlas,
     "map": maps.make,
     "validate": maps.validate,
+    "update": records.update,
     "read": records.read,
     "check": records.check,
     "download": records.download,

@@ -12,6 +12,7 @@ from koradmap.errors import KoradmapWarning
 _FLAG_OF = {"columns": "column"}
 _PHRASES = {
     "`km.read(km.datasets.daily(), ...)`": "--add-bundled",
+    "`km.update(forget=True)`": "`koradmap update --forget`",
     "`km.list_models`": "`koradmap models`",
     "`km.make_maps`": "`koradmap map`",
 }

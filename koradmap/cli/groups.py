@@ -27,12 +27,12 @@ class Source:
         list[str] | None,
         Argument(
             metavar="INPUT",
-            help="Files, folders, patterns or zips. Default: the bundled records.",
+            help="Files, folders, patterns or zips. Default: the bundled records, as updated.",
         ),
         Reads("records"),
     ] = None
     add_bundled: Annotated[
-        bool, Option("--add-bundled", help="Join the bundled records to INPUT.")
+        bool, Option("--add-bundled", help="Join the bundled records, as updated, to INPUT.")
     ] = False
     stations: Annotated[
         Path | None,

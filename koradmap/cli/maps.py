@@ -73,7 +73,7 @@ def make(
 ) -> None:
     """Make radiation maps, validate them, and write a report.
 
-    With no INPUT and no --years, the bundled records of 2014-2023 are mapped.
+    With no INPUT and no --years, the last ten whole years are mapped: 2014-2023 until an update.
 
     Examples:
       koradmap map --years 2021 --region Jeju --resolution 250 --out jeju
@@ -130,7 +130,7 @@ def validate(
 ) -> None:
     """Predict each radiation station without its own readings, and score the result.
 
-    With no INPUT and no --years, the bundled records of 2014-2023 are used.
+    With no INPUT and no --years, the last ten whole years are used: 2014-2023 until an update.
 
     Examples:
       koradmap validate --years 2020-2023 --out validation.csv

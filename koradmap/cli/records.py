@@ -1,15 +1,44 @@
-"""`read`, `check` and `download`."""
+"""`update`, `read`, `check` and `download`."""
 
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from koradmap.cli import options as o
 from koradmap.cli.console import say
 from koradmap.cli.groups import Source
 from koradmap.cli.paths import Reads
 from koradmap.errors import InputError, plural, warn
+from koradmap.guard import Reading, check_unread
+
+
+def update(
+    inputs: Annotated[
+        list[str] | None,
+        Argument(metavar="INPUT", help="KMA's daily or hourly files, folders, patterns or zips."),
+        Reads("records"),
+    ] = None,
+    service: Annotated[
+        str | None, Option(metavar="data.go.kr|hub", help="Default: the first that has a key.")
+    ] = None,
+    forget: Annotated[bool, Option("--forget", help="Remove all that was ever added.")] = False,
+    url: o.Url = None,
+) -> None:
+    """Add KMA's newer records, for every later command that has no INPUT.
+
+    With no INPUT, a key in KMA_SERVICE_KEY or KMA_HUB_KEY fetches what is lacking up to yesterday.
+    With neither, it says what is held and how to get more. The records are kept in your data
+    folder, or in the one that KORADMAP_DATA names.
+
+    Examples:
+      koradmap update my-downloads
+      koradmap update --service hub
+      koradmap update --forget
+    """
+    from koradmap.services import updating
+
+    updating.update(*inputs or (), service=service, forget=forget, url=url)
 
 
 def read(
@@ -31,6 +60,7 @@ def read(
     from koradmap.readers.stations import believed, station_table
     from koradmap.records.limits import counted, without_impossible
     from koradmap.records.schema import select_years, step_of, utc_offset
+    from koradmap.records.store import store_file
 
     sites, offset = station_table(source.stations), utc_offset(source.timezone)
     records = select_years(as_records(source.records(station, step), sites, offset), years)
@@ -38,6 +68,7 @@ def read(
     if wrong := without_impossible(records, step_of(records), sites, offset)[1]:
         warn(f"Impossible values, kept here and left out of maps and fits: {counted(wrong)}.")
     if out:
+        check_unread([out], [Reading(store_file(), role="the file of added records")])
         check_merged(records, out)
     write_table_or_epw(records, out, **source.network)
     say(

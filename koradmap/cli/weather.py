@@ -32,7 +32,7 @@ def weather(
 ) -> None:
     """Give any place's days, hours or typical year.
 
-    With no INPUT and no --years, the bundled records of 2014-2023 are used.
+    With no INPUT and no --years, the last ten whole years are used: 2014-2023 until an update.
 
     Examples:
       koradmap weather --lat 36.35 --lon 127.38 --elevation 70 --years 2022 --out days.csv

@@ -1,6 +1,5 @@
 """The bundled tables. data/README.md has their sources and gaps."""
 
-from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,8 +13,6 @@ if TYPE_CHECKING:
 
 __all__ = ["boundaries", "daily", "stations"]
 
-_YEARS = (2014, 2023)  # the last ten whole years, which commands map by default
-_LAST_DAY = date(2024, 6, 30)
 _FOLDER = Path(__file__).parent
 _FILES = {
     "province": "boundaries.parquet",
@@ -28,6 +25,8 @@ _NAMES = ["code", "name", "name_ko", "parent"]
 
 def daily() -> pd.DataFrame:
     """KMA's daily records for 95 stations, from 2001 to June 2024, as KMA published them.
+
+    What `update` adds is not among them.
 
     Returns
     -------

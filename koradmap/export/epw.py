@@ -16,6 +16,7 @@ from koradmap.formats.coordinates import in_korea
 from koradmap.models.han import dew_point
 from koradmap.readers.epw import KMA_IN_WMO
 from koradmap.readers.stations import Stations, station_table
+from koradmap.records.held import UPDATED
 from koradmap.records.placing import known_site_rows
 from koradmap.records.schema import KOREA, Timezone, utc_offset
 
@@ -60,6 +61,8 @@ def export_epw(
     remarks = [f"Global radiation is {source}", "split by Erbs", f"{lacking} hours gap-filled"]
     if "made" in hours and hours["made"].any():
         remarks.append("the hours are made (synthetic) from daily values")
+    if (records := estimates.attrs.get("records", "")).startswith(UPDATED):
+        remarks.append(f"from {records}")
     origin = f"the records of {year}"
     if "source_year" in hours:
         months = hours["source_year"].groupby((hours.index - pd.Timedelta("1h")).month).first()

@@ -18,6 +18,7 @@ from koradmap.plots.legends import _CREDITED
 from koradmap.plots.locator import locator_png
 from koradmap.plots.pictures import data_url
 from koradmap.readers.cadastre import FOREST, chosen_categories
+from koradmap.records.held import held
 
 SUN_PATHS = {"21 June": 23.44, "Equinoxes": 0.0, "21 December": -23.44}
 HIGHEST_DRAWN = 80  # degrees
@@ -64,6 +65,7 @@ def site_page(
         won=partial(won_in_words, language=language),
         tiers_used=tiers_used,
         credits=credits,
+        weather_years=held().reach.years,
         made={"version": __version__, "date": today.isoformat(), "year": today.year},
     )
 

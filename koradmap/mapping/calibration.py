@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from koradmap import datasets
 from koradmap.arrays import Flags, Floats
 from koradmap.errors import InputError, check_choice, listed, warn
 from koradmap.files import PathLike
@@ -30,6 +29,7 @@ from koradmap.quality.networks import are_kma
 from koradmap.quality.timeline import Tabulator
 from koradmap.readers.reading import TICK, Records, is_bundled
 from koradmap.readers.stations import Stations
+from koradmap.records.held import held
 from koradmap.records.placing import column
 from koradmap.records.schema import STEPS, Step, Timezone, Years
 
@@ -268,7 +268,7 @@ def _or_measured(estimated: Floats, measured: Floats) -> Floats:
 def mapping_network(
     records: Records, years: Years, stations: Stations, timezone: Timezone
 ) -> Network:
-    """Of the bundled records, maps take the last ten whole years unless told otherwise."""
+    """Of the held records, maps take the last ten whole years unless told otherwise."""
     if years is None and is_bundled(records):
-        years = datasets._YEARS
+        years = held().reach.years
     return load_network(records, years, stations, timezone)

@@ -13,6 +13,7 @@ from koradmap.mapping.surface import Surface
 from koradmap.mapping.years import FEWEST_FOR_TREND, trends
 from koradmap.quality.network import Network
 from koradmap.quality.screening import implied_clearness
+from koradmap.records.reach import BUNDLED
 
 DARK_YEAR = 0.93  # of what sunshine implies: twice the scatter of good pyranometers
 FEWEST_FOR_DARK_YEAR = 30  # station-months
@@ -78,7 +79,7 @@ def _warn_of_unmapped_months(network: Network, found: StationMonths, surface: Su
     if absent.any():
         warn(
             f"The records skip {named(absent)}, so those months' maps are empty, and means leave "
-            "them out. Add their records, if you need them."
+            "them out. If you need them, add their records to the input or with `km.update`."
         )
     if sunless.any():
         warn(
@@ -147,7 +148,8 @@ def _say_what_joined(network: Network, surface: Surface) -> None:
 
 def warn_of_missing_days(fields: Fields) -> None:
     if len(gaps := np.unique(fields.timeline.starts[~fields.mapped].astype("datetime64[D]"))):
-        warn(f"Too few stations, so values are missing on {listed(gaps, 5)}.")
+        remedy = " `km.update` adds KMA's records." * bool(gaps[-1] > BUNDLED.last_day)
+        warn(f"Too few stations, so values are missing on {listed(gaps, 5)}.{remedy}")
 
 
 def _warn_of_twins(network: Network, found: StationMonths) -> None:

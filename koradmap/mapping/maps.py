@@ -35,6 +35,7 @@ from koradmap.progress import progress
 from koradmap.quality.network import Network
 from koradmap.readers.reading import Records, described
 from koradmap.readers.stations import Stations, read_stations
+from koradmap.records.held import UPDATED
 from koradmap.records.schema import KOREA, Step, Timezone, Years
 
 KMA_CREDIT = (
@@ -73,7 +74,8 @@ def make_maps(
     Parameters
     ----------
     records : path or DataFrame, optional
-        The default is the bundled records, and with no `years` those of 2014-2023.
+        The default is the bundled records with any that `update` added, and with no `years` their
+        last ten whole years: 2014-2023 without an update.
     years : int, (int, int) or str, optional
         One year, or the first and last. Only those years' records take part.
     resolution : float
@@ -242,6 +244,10 @@ def _attributes(
         asdict(part.variogram) | {"nugget": float(part.error.mean())} for part in components
     ]
     credits = [KMA_CREDIT if calibrator.is_kma else "The user's station records."]
+    if not options["boundary"]:
+        credits.append(BOUNDARY_CREDIT)
+    if UPDATED in inputs:  # the credits go with all that is made from the maps
+        credits.append(f"Records: {inputs}.")
     return {
         "title": f"{_TITLES[options['step']]} global horizontal irradiation under an open horizon",
         "source": f"koradmap {__version__}: radiation from sunshine, kriged as clearness",
@@ -252,7 +258,7 @@ def _attributes(
         "coefficients": json.dumps(as_json(model)),
         "variograms": json.dumps(variograms),
         "national_means": calibration.by_year.to_json(double_precision=3),
-        "credits": " ".join(credits if options["boundary"] else [*credits, BOUNDARY_CREDIT]),
+        "credits": " ".join(credits),
     }
 
 

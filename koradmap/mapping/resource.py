@@ -8,14 +8,13 @@ from pyproj import CRS
 from rasterio.transform import Affine
 from scipy import ndimage
 
-from koradmap import datasets
 from koradmap.arrays import Flags, Floats, any_value
-from koradmap.cache import cached
 from koradmap.errors import InputError, held_back, listed, note
 from koradmap.formats.coordinates import project
 from koradmap.mapping import dataset
 from koradmap.mapping.means import ANNUAL, Averager
 from koradmap.mapping.units import unit_of
+from koradmap.records.held import Held, held
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
 
 COAST_M = 2000  # land this far off the maps, such as a new polder, takes the nearest cell's values
@@ -36,6 +35,7 @@ class Resource:
     mapped: Flags  # False where the values are borrowed from the nearest land, or missing
     years: tuple[int, int]
     credits: str
+    records: str  # what the maps were made from
 
     MONTHS, MONTHS_STD, ANNUAL_STD, WEATHER = slice(0, 12), slice(12, 24), 24, 25
 
@@ -48,25 +48,28 @@ def bundled_maps() -> xr.Dataset:
     """Lazy. What is kept is their calibration, from which any tile is quickly kriged."""
     from koradmap.mapping.maps import make_maps
 
-    _say_bundled()
+    now = _announced()
     with held_back():
-        return cached("maps", lambda: make_maps(lazy=True))
+        return now.cached("maps", lambda: make_maps(lazy=True))
 
 
 def resource_at(maps: dataset.Maps | None, lat: float, lon: float) -> Resource | None:
     """Around one place. That of the bundled maps is kept whole, and needs no maps opened."""
     if maps is None:
-        _say_bundled()
-        return cached(
+        return _announced().cached(
             "resource", lambda: resource(bundled_maps(), (-np.inf, -np.inf, np.inf, np.inf))
         )
-    with dataset.opened(maps) as held:
-        x, y = project(dataset.georeference(held)[0], lat, lon)[0]
-        return resource(held, (x, y, x, y))
+    with dataset.opened(maps) as opened:
+        x, y = project(dataset.georeference(opened)[0], lat, lon)[0]
+        return resource(opened, (x, y, x, y))
 
 
-def _say_bundled() -> None:
-    note("No maps given, so those of the bundled records of {}-{} serve.".format(*datasets._YEARS))
+def _announced() -> Held:
+    now = held()
+    now.say()
+    which = "these" if now.key else "the bundled"
+    note("No maps given, so those of {} records of {}-{} serve.".format(which, *now.reach.years))
+    return now
 
 
 def annual_kwh(months: Floats) -> Floats:
@@ -101,7 +104,7 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
     if len(absent := np.flatnonzero(np.isnan(layers[Resource.MONTHS]).all(axis=(1, 2)))):
         raise InputError(
             f"The maps lack month {listed(absent + 1, 12)}, and siting needs all twelve. Make them "
-            "for whole years, with `km.read(km.datasets.daily(), ...)` if need be."
+            "for whole years, with `km.update` or `km.read(km.datasets.daily(), ...)` if need be."
         )
     away, nearest = ndimage.distance_transform_edt(~mapped, return_indices=True)
     layers = layers[:, nearest[0], nearest[1]]
@@ -118,6 +121,7 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
         mapped,
         (int(years.min()), int(years.max())),
         maps.attrs.get("credits", ""),
+        maps.attrs.get("inputs", ""),
     )
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from koradmap import datasets
 from koradmap.errors import InputError, listed, plural, warn
 from koradmap.power.system import PVSystem
 from koradmap.readers.meters import Readings
 from koradmap.readers.reading import Records, is_bundled
+from koradmap.records.held import held
 from koradmap.records.schema import (
     BRIGHT_HOURS,
     LEAST_SHARE_OF_DAYS,
@@ -52,7 +52,7 @@ def years_of(readings: Readings, records: Records) -> tuple[int, int] | None:
     table = readings.table[working] if working.any() else readings.table
     years = pd.DatetimeIndex(period_starts(table, readings.step)).year
     first, last = years.min(), years.max()
-    return first, max(first, min(last, datasets._LAST_DAY.year))
+    return first, max(first, min(last, held().reach.last_day.year))
 
 
 def by_month(days: pd.DataFrame) -> pd.DataFrame:

@@ -125,7 +125,7 @@ def pv_output(
     elif step == "monthly":
         table = meter.by_month(table)
     table = table.round(dict.fromkeys(table.select_dtypes("float"), 5))
-    table.attrs.update(plants=about, level=source.level)
+    table.attrs.update(plants=about, level=source.level, records=source.records)
     return table
 
 

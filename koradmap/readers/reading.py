@@ -11,7 +11,6 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from koradmap import datasets
 from koradmap.errors import InputError, check_choice, listed, note, warn
 from koradmap.files import PathLike
 from koradmap.formats.sources import Source, sources
@@ -24,6 +23,7 @@ from koradmap.readers.replies import any_tables
 from koradmap.readers.stations import STATIONS, Stations, believed, station_table
 from koradmap.readers.translate import Translator
 from koradmap.records.aggregate import aggregate, zero_at_night
+from koradmap.records.held import held
 from koradmap.records.limits import counted, without_impossible
 from koradmap.records.marks import marks
 from koradmap.records.merge import KEYS, beyond, merge
@@ -57,7 +57,7 @@ class Unread:
     wide: str | None = None
 
 
-Records: TypeAlias = Input | Unread | None  # None stands for the bundled records
+Records: TypeAlias = Input | Unread | None  # None stands for the held records
 
 
 def read(
@@ -104,7 +104,7 @@ def read(
        station       time   ghi
     0      108 2022-05-02  19.8
     """
-    given = [one for group in inputs for one in _each(group)]
+    given = [one for group in inputs for one in each(group)]
     request = Unread(given, station=station, step=step, wide=wide)
     with own_names.naming(columns):
         return _read(request, station_table(stations), utc_offset(timezone))
@@ -118,27 +118,34 @@ def as_records(records: Records, stations: pd.DataFrame, utc_offset: float) -> p
             own_names.check_all_met()
             return merge([("The table", records)])
     if not isinstance(records, Unread):
-        records = Unread() if records is None else Unread(_each(records))
+        records = Unread() if records is None else Unread(each(records))
     if not records.inputs and records.station is None and records.step is None:
         own_names.check_all_met()
-        return datasets.daily()
+        return _held_table()
     if records.add_bundled or not records.inputs:
-        records = replace(records, inputs=[datasets.daily(), *records.inputs])
+        records = replace(records, inputs=[_held_table(), *records.inputs])
     return _read(records, stations, utc_offset)
 
 
+def _held_table() -> pd.DataFrame:
+    now = held()
+    now.say()
+    return now.table()
+
+
 def is_bundled(records: Records) -> bool:
+    """Whether the held records serve: the bundled ones, with any that `update` added."""
     return records is None or (isinstance(records, Unread) and not records.inputs)
 
 
 def described(records: Records) -> str:
     """What the records came from, without the folders that they lay in."""
     if is_bundled(records):
-        return "the bundled records"
+        return held().description
     if isinstance(records, pd.DataFrame):
         return f"a table of {len(records):,} records"
     if isinstance(records, Unread):
-        bundled = ["the bundled records"] if records.add_bundled else []
+        bundled = [held().description] if records.add_bundled else []
         return listed([*map(described, records.inputs), *bundled], 20)
     return Path(str(records)).name or str(records)
 
@@ -148,26 +155,26 @@ def _read(request: Unread, sites: pd.DataFrame, offset: float) -> pd.DataFrame:
     if step is not None:
         check_choice("step", step, STEPS)
     translator = Translator(sites, station, offset, _quantity(request))
-    found = _by_step(list(request.inputs), translator)
+    found = by_step(list(request.inputs), translator)
     for account, file in translator.accounts.items():
         note(f"{file}: {account}")
     steps = sorted(found, key=STEPS.index)
     if step is None and len(steps) > 1:
         warn(f"The input mixes steps ({listed(steps)}), so all are made {steps[-1]}.")
     target, parts = step or steps[-1], {}
-    for held in found:
-        part = merge(found[held])
-        part = zero_at_night(part, sites, offset) if held == "hourly" else part
-        if STEPS.index(held) < STEPS.index(target):  # an impossible value must not hide in a sum
-            part, wrong = without_impossible(part, held, believed(sites, part, offset), offset)
+    for own in found:
+        part = merge(found[own])
+        part = zero_at_night(part, sites, offset) if own == "hourly" else part
+        if STEPS.index(own) < STEPS.index(target):  # an impossible value must not hide in a sum
+            part, wrong = without_impossible(part, own, believed(sites, part, offset), offset)
             if wrong:
                 warn(f"Impossible values are left out of the {target} sums: {counted(wrong)}.")
-        parts[held] = aggregate(part, held, target, sites, offset)
+        parts[own] = aggregate(part, own, target, sites, offset)
     for finer in steps[:-1]:
         parts[finer] = beyond(parts[finer], parts[steps[-1]])
-    records = merge([(f"the {held} records", part) for held, part in parts.items()])
+    records = merge([(f"the {own} records", part) for own, part in parts.items()])
     if request.wide is None:  # such a table has one quantity, and may be joined to others later
-        _check_useful(records, listed((name for held in steps for name, _ in found[held]), 3))
+        _check_useful(records, listed((name for own in steps for name, _ in found[own]), 3))
     return records if station is None else _only(records, station, sites)
 
 
@@ -189,13 +196,13 @@ def _is_daily_table(table: pd.DataFrame) -> bool:
     return not seconds.any() and bool((np.diff(days) == 1).any())
 
 
-def _each(given: Input | Iterable[Input]) -> list[Input]:
+def each(given: Input | Iterable[Input]) -> list[Input]:
     if isinstance(given, Iterable) and not isinstance(given, str | pd.DataFrame):
         return list(given)
     return [given]
 
 
-def _by_step(given: list, translator: Translator) -> dict[Step, list[tuple[str, pd.DataFrame]]]:
+def by_step(given: list, translator: Translator) -> dict[Step, list[tuple[str, pd.DataFrame]]]:
     found: dict[Step, list[tuple[str, pd.DataFrame]]] = defaultdict(list)
     pages = defaultdict(set)
     passed_over: list[InputError] = []
@@ -220,10 +227,10 @@ def _by_step(given: list, translator: Translator) -> dict[Step, list[tuple[str, 
     for error in passed_over:
         warn(f"Passed over: {error}")
     own_names.check_all_met()
-    for (*_, count, total), held in pages.items():
-        if len({page for page, _ in held}) < count:
+    for (*_, count, total), seen in pages.items():
+        if len({page for page, _ in seen}) < count:
             raise InputError(
-                f"{min(held)[1]} is cut short: it is page {min(held)[0]} of {count} ({total} rows "
+                f"{min(seen)[1]} is cut short: it is page {min(seen)[0]} of {count} ({total} rows "
                 "in all). Give every page, or use `km.download`."
             )
     return found
@@ -255,8 +262,8 @@ def _what_it_is(source: Source) -> WrongKind | None:
 
 def _check_useful(records: pd.DataFrame, files: str) -> None:
     if records.columns.intersection([*SUNLIT, "cloud"]).empty:
-        held = listed(records.columns[2:]) or "times"
-        raise InputError(f"{files} has neither sunshine nor radiation, only {held}. {TICK}")
+        others = listed(records.columns[2:]) or "times"
+        raise InputError(f"{files} has neither sunshine nor radiation, only {others}. {TICK}")
     for name, sensor in (("ghi", "pyranometer"), ("sunshine", "sunshine recorder")):
         if name in records and records[name].isna().all():
             note(f"{files}: {name} is blank throughout, so there is no sensor (no {sensor}).")

@@ -38,6 +38,7 @@ class Translator:
     utc_offset: float
     wide: Meaning | None = None  # what the cells are, where the columns are stations
     accounts: dict[str, str] = field(default_factory=dict)  # how headers were read: the first file
+    only_kma: bool = False  # refuse what may be another network's
 
     @property
     def layout(self) -> Layout:
@@ -118,6 +119,11 @@ class Translator:
             doubted, why = are_known(pd.unique(found), self.stations), "headers that are not KMA's"
         else:
             return
+        if doubted and self.only_kma:
+            raise InputError(
+                f"{table.name} has KMA's station numbers ({listed(doubted, 3)}), but {why}. Give "
+                "another network's records to a command as its input, with their positions."
+            )
         if doubted:
             warn(
                 f"{table.name} has KMA's station numbers ({listed(doubted, 3)}), but {why}. If "

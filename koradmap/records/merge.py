@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from koradmap.errors import InputError, listed, warn
-from koradmap.records.schema import SUNLIT, VARIABLES
+from koradmap.records.schema import SUNLIT, VARIABLES, stamps
 from koradmap.records.stations import uniform
 
 KEYS = ["station", "time"]
@@ -29,6 +29,18 @@ def merge(parts: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     merged = records.groupby(key).last()
     _report(records, merged.loc[key].reset_index(drop=True), origin, key, parts)
     return merged.reset_index(drop=True)
+
+
+def overlaid(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
+    """As `merge`, but quick and silent, for two tables of numbered stations without repeats."""
+    both = pd.concat([part for part in (earlier, later) if len(part)], ignore_index=True)
+    key = both["station"].to_numpy() * 2**36 + stamps(both).view("int64")
+    _, first, row = np.unique(key, return_index=True, return_inverse=True)
+    records = {name: both[name].to_numpy()[first] for name in (*KEYS, *VARIABLES) if name in both}
+    for name in later.columns.drop(KEYS):
+        given = later[name].notna().to_numpy()
+        records[name][row[len(earlier) :][given]] = later[name][given]
+    return pd.DataFrame(records, copy=False)
 
 
 def beyond(sums: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from koradmap import datasets, sun
+from koradmap import sun
 from koradmap.arrays import Floats, Ints
-from koradmap.cache import cached
 from koradmap.datasets.altitudes import or_looked_up
 from koradmap.errors import InputError, held_back
 from koradmap.formats.coordinates import project
@@ -20,8 +19,9 @@ from koradmap.mapping.describing import describe, warn_of_parting_years
 from koradmap.mapping.fields import Fields, Predictor
 from koradmap.models.splitting import direct_and_diffuse
 from koradmap.readers import own_names
-from koradmap.readers.reading import Records, is_bundled
+from koradmap.readers.reading import Records, described, is_bundled
 from koradmap.readers.stations import Stations
+from koradmap.records.held import Held, held
 from koradmap.records.placing import column
 from koradmap.records.schema import HOUR, KOREA, Step, Timezone, Years, parse_years, utc_offset
 from koradmap.series.air import Air
@@ -98,6 +98,7 @@ class WeatherSource:
     stations_xy: Floats
     level: str | None  # the years whose level is kept
     by_year: pd.DataFrame  # the national mean, by pyranometers and by sunshine
+    records: str  # what it was made from
 
     @classmethod
     def fit(
@@ -123,7 +124,8 @@ class WeatherSource:
         fine = calibrator.fine
         air = Air.fit(fine.periods.placed, fine.tabulate, network.xy, heights, calibrator.coast)
         kept = calibration.levelled.label if calibration.levelled else None
-        return cls(calibration.fields, air, network.crs, network.xy, kept, calibration.by_year)
+        about = kept, calibration.by_year, described(records)
+        return cls(calibration.fields, air, network.crs, network.xy, *about)
 
     @cached_property
     def predict(self) -> Predictor:
@@ -148,11 +150,17 @@ class WeatherSource:
             yield Weather(dates, some, columns, timeline.utc_offset)
 
 
-@cache
 def bundled_source() -> WeatherSource:
-    """The days of 2014-2023, for the climate behind maps that hold radiation alone."""
+    """The held records' default years, for the climate behind maps that hold radiation alone."""
+    now = held()
+    now.say()
+    return _source_of(now)
+
+
+@lru_cache(maxsize=1)
+def _source_of(now: Held) -> WeatherSource:
     with held_back():  # the user did not give these records, and cannot mend them
-        return cached("weather", lambda: WeatherSource.fit(None, None, None, KOREA, "daily"))
+        return now.cached("weather", lambda: WeatherSource.fit(None, None, None, KOREA, "daily"))
 
 
 def weather_source(
@@ -163,9 +171,11 @@ def weather_source(
     step: Step,
     level: Years = None,
 ) -> WeatherSource:
-    usual_years = years is None or parse_years(years) == datasets._YEARS
+    if is_bundled(records):
+        held().warn_without_temperature(*parse_years(years or held().reach.years))
     usual_records = is_bundled(records) and stations is None and utc_offset(timezone) == sun.KST
-    if usual_records and usual_years and level is None:
+    usual_years = usual_records and (years is None or parse_years(years) == held().reach.years)
+    if usual_years and level is None:
         own_names.check_all_met()
         warn_of_parting_years(bundled_source().by_year)
         return bundled_source()

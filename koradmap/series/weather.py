@@ -71,7 +71,8 @@ def weather_at(
         A records table with one `station` for each place: `ghi` and its standard error `ghi_std`
         (MJ/m² in the period), and each weather column that the records allow. Hours also have `dni`
         and `dhi` in that unit, and `made`, which is true if they are made from days. Last come
-        `lat`, `lon`, `elevation` and `elevation_source`. `attrs["level"]` has the level's years.
+        `lat`, `lon`, `elevation` and `elevation_source`. `attrs["level"]` has the level's years,
+        and `attrs["records"]` says which records served.
 
     Examples
     --------
@@ -184,5 +185,5 @@ def _tabulated(
     }
     table["elevation_source"] = pd.Categorical(places["elevation_source"]).repeat(rows)
     result = pd.DataFrame(table, copy=False)
-    result.attrs["level"] = source.level
+    result.attrs.update(level=source.level, records=source.records)
     return result

@@ -72,39 +72,51 @@ def download(
     sites = datasets._station_table()
     asked = np.array([] if station is None else station, object).ravel().tolist()
     numbers = [_number(one, last, sites) for one in asked]
-    translator = Translator(sites, None, sun.KST)
-    hub = service == "hub"
     requests = list(
-        _hub_requests(first, last, numbers) if hub else _requests(first, last, numbers, sites)
+        hub_requests(first, last, numbers)
+        if service == "hub"
+        else portal_requests(first, last, numbers, sites)
     )
-    parts = []
     client = Client(service, url, Path(cache) if cache else cache_folder())
-    fetcher = _Fetcher(client, translator.layout, hourly=step == "hourly")
-    fetch = fetcher.from_hub if hub else fetcher.from_portal
-    with client, nullcontext(progress) if progress else progress_bar("Downloading") as advance:
-        for done, request in enumerate(requests, 1):
-            for table in fetch(request):
-                if table.cells.size:
-                    parts.append((table.name, translator.records(table)[0]))
-            advance(done, len(requests))
+    parts, gaps = fetch(client, requests, step, progress)
     if not parts:
         raise ServiceError(
             f"{service} has no records from {first} to {last}. Check the dates and stations."
         )
     records = merge(parts)
-    if fetcher.gaps:
+    if gaps:
         warn(
-            f"{service} has no records of {listed(fetcher.gaps)}. That may be a passing failure: "
+            f"{service} has no records of {listed(gaps)}. That may be a passing failure: "
             "the same command asks for them again."
         )
     return zero_at_night(records, sites, sun.KST) if step == "hourly" else records
+
+
+def fetch(
+    client: Client,
+    requests: list[Request],
+    step: str,
+    progress: Callable[[int, int], None] | None = None,
+) -> tuple[list[tuple[str, pd.DataFrame]], list[str]]:
+    """Each reply's name and records; and in words, what was asked for and did not come."""
+    translator = Translator(datasets._station_table(), None, sun.KST)
+    fetcher = _Fetcher(client, translator.layout, hourly=step == "hourly")
+    tables = fetcher.from_hub if client.service == "hub" else fetcher.from_portal
+    parts = []
+    with client, nullcontext(progress) if progress else progress_bar("Downloading") as advance:
+        for done, request in enumerate(requests, 1):
+            for table in tables(request):
+                if table.cells.size:
+                    parts.append((table.name, translator.records(table)[0]))
+            advance(done, len(requests))
+    return parts, fetcher.gaps
 
 
 def korean_now() -> datetime:
     return datetime.now(timezone(timedelta(hours=sun.KST))).replace(tzinfo=None)
 
 
-def _newest_day() -> date:
+def newest_day() -> date:
     return (korean_now() - timedelta(hours=35)).date()  # yesterday's, from 11:00
 
 
@@ -119,7 +131,7 @@ def _period(start: date | str, end: date | str | None) -> tuple[date, date]:
                 f"Cannot read the date {given!r}. Write 2025-01-31, 2025-01 or 2025."
             ) from None
 
-    newest = _newest_day()
+    newest = newest_day()
     first, last = span(start).start_time.date(), span(end).end_time.date() if end else newest
     if first > min(last, newest) or first.year < 1904:
         raise InputError(f"The start, {first}, must lie between 1904 and {min(last, newest)}.")
@@ -135,7 +147,7 @@ def _number(station: int | str, day: date, sites: pd.DataFrame) -> int:
     return int(label)
 
 
-def _requests(
+def portal_requests(
     first: date, last: date, numbers: list[int], sites: pd.DataFrame
 ) -> Iterator[Request]:
     """For each station: the calendar years, and apart from them the weeks too new to cache."""
@@ -149,7 +161,7 @@ def _requests(
             yield start, end, [number]
 
 
-def _hub_requests(first: date, last: date, numbers: list[int]) -> Iterator[Request]:
+def hub_requests(first: date, last: date, numbers: list[int]) -> Iterator[Request]:
     for days in range(0, (last - first).days + 1, HUB_DAYS):
         start = first + timedelta(days)
         yield start, min(start + timedelta(HUB_DAYS - 1), last), numbers
@@ -169,7 +181,7 @@ class _Fetcher:
     def from_portal(self, request: Request) -> Iterator[Table]:
         start, end, (number,) = request
         first, last = self._stamps(start, end)
-        if last.date() > _newest_day():  # it would refuse the whole request
+        if last.date() > newest_day():  # it would refuse the whole request
             last -= HOUR
             warn(
                 f"data.go.kr serves the last hour of {end} a day later, so that day ends at 23:00."

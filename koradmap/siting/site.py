@@ -78,6 +78,7 @@ def assess_site(
         What `koradmap site --json` prints. Monthly radiation is in MJ/m²/day, annual radiation in
         kWh/m², yields in kWh/kWp and angles in degrees. `losses` and `uncertainty` are in percent.
         `place` names the village or township that the site lies in, and is None outside them.
+        `records` and `years` say what the maps were made from.
         With `finance`, that key holds `lcoe` (won/kWh), `npv` (won), `irr` (percent),
         `payback_years`, the `cash_flow` (won) of each year from 0, and the `terms`.
 
@@ -148,6 +149,7 @@ def assess_site(
         "lon": lon,
         "place": around.as_json() if around else None,
         "years": list(resource.years),
+        "records": resource.records,
         **{name: round(float(value), 1) for name, value in annual.items()},
         **{name: np.round(value, 3).tolist() for name, value in monthly.items()},
         "losses": percent_lost(plant.sky, output)[0],
