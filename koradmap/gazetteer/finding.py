@@ -108,7 +108,13 @@ def suggestions(text: str, most: int = 10) -> list[Place]:
                 if start is None or lies_in(name, start.name.codes)
             ]
     names.sort(key=lambda name: (not name.exact, len(name.codes[0])))
-    return list(dict.fromkeys(Place(name.areas) for name in names))[:most]
+    places = list(dict.fromkeys(Place(name.areas) for name in names))[:most]
+    return list(dict.fromkeys(one for place in places for one in _with_own_names(place)))[:most]
+
+
+def _with_own_names(place: Place) -> list[Place]:
+    """Areas that share no name are offered one by one, so that each address can be found again."""
+    return [Place((code,)) for code in place.codes] if "/" in place.address(True) else [place]
 
 
 def _best_readings(address: str) -> list[Reading]:

@@ -235,6 +235,8 @@ def test_suggestions():
     assert suggestions("해남")[0].address(True) == "전라남도 해남군"
     assert UHANG in [place.address(True) for place in suggestions("해남군 황산면 우")]
     assert suggestions("haenam hwangs")[0].address(False).startswith("Hwangsan-myeon")
+    offered = [*suggestions("화성시 동탄1"), *suggestions("청주시 상당구"), *suggestions("마산시")]
+    assert offered and [find(place.address(True)).place for place in offered] == offered
     assert suggestions("") == suggestions("qqq") == []
 
 
