@@ -21,6 +21,7 @@ NAMES = [
     "witnesses",
     "weather",
     "plants",
+    "check",
     "fleet",
     "papers",
 ]

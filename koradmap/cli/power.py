@@ -1,5 +1,8 @@
 """`pv`."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +14,8 @@ from koradmap.cli.console import say
 from koradmap.cli.groups import Places, Source, System
 from koradmap.cli.paths import PICTURES, Writes
 from koradmap.cli.weather import say_if_made
-from koradmap.errors import plural
+from koradmap.errors import InputError, warn
+from koradmap.language import chosen_language
 
 MOST_DESCRIBED = 20  # plants
 
@@ -34,9 +38,15 @@ def pv(
     ] = None,
     plot: Annotated[
         Path | None,
-        Option(help="Where to draw the months. With --measured: a new pv.png."),
+        Option(help="Where to draw the months. With --measured alone: a new pv.png."),
         Writes(PICTURES),
     ] = None,
+    report: Annotated[
+        Path | None,
+        Option(help="With --measured: also write the check to this .html file."),
+        Writes((".html",)),
+    ] = None,
+    language: o.Language = None,
     out: o.Out = None,
     layer_crs: o.LayerCrs = None,
 ) -> None:
@@ -49,29 +59,42 @@ def pv(
       koradmap pv --lat 36.35 --lon 127.38 --tilt 20 --capacity-kw 100 --measured my-plant.csv
     """
     from koradmap.export.tables import deliver
-    from koradmap.files import unused_name
+    from koradmap.files import replacing, unused_name
     from koradmap.power.output import pv_output
 
+    if report and not measured:
+        raise InputError("--report writes the check of a meter. Give its table with --measured.")
+    if language and not measured:
+        warn("--language is without effect, as only the check of a meter is translated.")
+    language = chosen_language(language)
     chosen: Any = step or ("monthly" if measured else "daily")
-    table = pv_output(
-        place=place,
-        records=source.records(),
-        years=years,
-        level=level,
-        system=system.built(),
-        capacity_kw=capacity_kw,
-        step=chosen,
-        dem=dem or None,
-        measured=measured,
-        layer_crs=layer_crs,
-        **asdict(places),
-        **source.network,
-    )
+    with _warnings_last() as said:
+        table = pv_output(
+            place=place,
+            records=source.records(),
+            years=years,
+            level=level,
+            system=system.built(),
+            capacity_kw=capacity_kw,
+            step=chosen,
+            dem=dem or None,
+            measured=measured,
+            layer_crs=layer_crs,
+            **asdict(places),
+            **source.network,
+        )
+        said += _say_verdicts(table.attrs["plants"], language)
     deliver(table, out)
     for label, facts in list(table.attrs["plants"].items())[:MOST_DESCRIBED]:
-        say(f"{label}: {_in_words(facts)}")
+        say(f"{label}: tilt {facts['tilt']:g}°. Lost: {losses_in_words(facts['losses'])}.")
     say_if_made(table)
-    if plot or measured:
+    if report:
+        from koradmap.export.check_report import check_page
+
+        with replacing(report) as draft:
+            draft.write_text(check_page("check.html", table, language), "utf-8")
+        say(f"Wrote {report}.")
+    if plot or (measured and not report):
         from koradmap.plots import charts, figures
 
         plot = plot or unused_name(Path(out.parent if out else "", "pv.png"))
@@ -88,14 +111,35 @@ def losses_in_words(losses: dict[str, float]) -> str:
     return lost + f"; gained: {gained}" * bool(gained)
 
 
-def _in_words(facts: dict[str, Any]) -> str:
-    text = f"tilt {facts['tilt']:g}°. Lost: {losses_in_words(facts['losses'])}."
-    if "ratio" not in facts:
-        return text
-    trend = "A trend needs a year and a half of output."
-    if facts["trend"] is not None:
-        trend = f"Its trend is {facts['trend']:+.1f} ± {facts['trend_std']:.1f}% a year."
-    made = f"It made {facts['ratio']:.1%} of what it should"
-    if facts["outage_days"]:
-        made += f", with {plural(facts['outage_days'], 'day')} of outage"
-    return f"{text}\n  {made}. {trend}"
+@contextmanager
+def _warnings_last() -> Iterator[list[str]]:
+    """So that a verdict comes first. Those that are put in the list are not repeated."""
+    said: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield said
+    finally:
+        for one in caught:
+            if str(one.message) not in said:
+                warnings.showwarning(one.message, one.category, one.filename, one.lineno)
+
+
+def _say_verdicts(plants: dict[str, dict[str, Any]], language: str) -> list[str]:
+    """Of many plants, those with a fault come first. Returns what was said, in English."""
+    from koradmap.power.check.wording import context, headline_kind, verdict
+    from koradmap.series.places import ONE_PLACE
+
+    checked = [label for label, facts in plants.items() if "findings" in facts]
+    checked.sort(key=lambda label: headline_kind(plants[label]["findings"]) == "well")
+    said = []
+    for at, label in enumerate(checked):
+        facts, more = plants[label], []
+        headline, *faults = verdict(facts["findings"], language)
+        if at < MOST_DESCRIBED:
+            more = [*faults, *context(facts, language)]
+            said += [
+                f"{label}: " * (label != ONE_PLACE) + text
+                for text in (*verdict(facts["findings"]), *context(facts))
+            ]
+        say("\n  ".join([headline if label == ONE_PLACE else f"{label}: {headline}", *more]))
+    return said

@@ -13,8 +13,8 @@ from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput
 from koradmap.ground.skyline import with_skylines
 from koradmap.mapping.describing import warn_of_missing_days
-from koradmap.power import measured as meter
 from koradmap.power.chain import Plants, percent_lost
+from koradmap.power.check import tables as meter
 from koradmap.power.climate import best_tilts, climate_days, condensed
 from koradmap.power.system import FACES_AWAY, PVSystem, faces_pole
 from koradmap.progress import progress
@@ -78,8 +78,11 @@ def pv_output(
     DataFrame
         `station`, `time`, `kwh_per_kwp`, and `kwh` where the capacity is known. Hours have `made`,
         as in `weather_at`. With `measured`, also `measured_kwh`, its `ratio` to `kwh`, and
-        `outage_days`. `attrs["plants"]` has each plant's tilt and losses in percent; and with
-        `measured` its overall ratio, its days of outage and its trend in percent a year.
+        `outage_days`. `attrs["plants"]` has each plant's tilt and losses in percent. With
+        `measured` it also has the `verdict` in words and its `findings` as data, the overall
+        `ratio`, `outage_days` (None where bills cannot show them), `missing_days`, the latest
+        lasting step as `change_date` and `change` in percent (or None), and the `trend` in
+        percent a year. Nothing is then expected of a plant before it was `built`.
 
     Examples
     --------
@@ -105,7 +108,8 @@ def pv_output(
         source = weather_source(records, years, stations, timezone, "hourly", level)
     warn_of_missing_days(source.radiation)
     check_reach(plants, source.crs, source.stations_xy)
-    rows = len(source.dates) * (24 if step == "hourly" else 1) * len(plants)
+    hourly = (readings.step if readings else step) == "hourly"
+    rows = len(source.dates) * (24 if hourly else 1) * len(plants)
     check_memory(_BYTES_PER_ROW * rows, "Choose fewer `sites` or `years`, or a longer `step`.")
 
     parts = []
@@ -113,7 +117,7 @@ def pv_output(
     with progress("PV output") as advance:
         for weather in source.batches(plants, hourly=True):
             energy, facts = _simulated(weather, system)
-            parts.append(_table(weather, energy, step == "hourly"))
+            parts.append(_table(weather, energy, hourly))
             about |= facts
             advance(len(about), len(plants))
     table = pd.concat(parts, ignore_index=True)
@@ -121,9 +125,10 @@ def pv_output(
         capacity = table["station"].map(plants.set_index("station")["capacity_kw"])
         table.insert(3, "kwh", table["kwh_per_kwp"] * capacity)
     if readings is not None:
-        table = meter.beside(table, readings, step, about, plants, system)
+        table, checks = meter.beside(table, readings, step, plants, system)
+        about = {label: facts | checks.get(label, {}) for label, facts in about.items()}
     elif step == "monthly":
-        table = meter.by_month(table)
+        table = meter.in_months(table)
     table = table.round(dict.fromkeys(table.select_dtypes("float"), 5))
     table.attrs.update(plants=about, level=source.level, records=source.records)
     return table

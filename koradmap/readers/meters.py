@@ -19,7 +19,7 @@ from koradmap.readers.meter_shapes import unfolded
 from koradmap.readers.replies import any_tables
 from koradmap.records.schema import BRIGHT_HOURS, DAY, STEPS, Step
 
-STANDBY = 0.01  # of the highest reading: an idle inverter draws a little
+STANDBY = 0.03  # of the highest reading: an idle inverter and its transformer draw a little
 MOST_HOURS_OFF_NOON = 3  # no way of facing the modules moves the day's output so far
 _HOUR = pd.Timedelta("1h")
 _SERIES = ["plant", "unit"]
@@ -30,6 +30,8 @@ class Readings:
     table: pd.DataFrame  # station, time, measured_kwh
     step: Step
     unit_kwh: dict[object, float]  # by station: the unit that its file named
+    last: pd.Timestamp  # the last time that the file lists, with a reading or without
+    was_utc: bool
 
 
 def read_meter(
@@ -44,12 +46,15 @@ def read_meter(
     if step == "hourly":
         rows["time"] += _to_ends(name, rows, stamps)
     parts = [_output(name, series, step, stamps) for _, series in rows.groupby(_SERIES, sort=False)]
-    found = _plants_summed(name, pd.concat(parts), step, asked)
+    output = pd.concat(parts)
+    found = _plants_summed(name, output, step, asked)
     if found.empty:
         raise InputError(f"{name} has no output. Export it again.")
+    shift = pd.Timedelta(0)
     if step == "hourly":
         solar_noon = 12 + utc_offset - plants["lon"].to_numpy()[found["plant"]].mean() / 15
-        found["time"] += _clock_error(name, found, solar_noon, utc_offset, stamps)
+        shift = _clock_error(name, found, solar_noon, utc_offset, stamps)
+        found["time"] += shift
 
     held = found["plant"].unique()
     if absent := [label for at, label in enumerate(asked.labels) if at not in held]:
@@ -57,7 +62,8 @@ def read_meter(
     station = plants["station"].to_numpy()[found["plant"]]
     table = pd.DataFrame({"station": station, "time": found["time"], "measured_kwh": found["kwh"]})
     unit_kwh = rows.groupby("plant")["unit_kwh"].first()
-    return Readings(table, step, {asked.labels[at]: size for at, size in unit_kwh.items()})
+    units = {asked.labels[at]: size for at, size in unit_kwh.items()}
+    return Readings(table, step, units, output["time"].max() + shift, bool(shift))
 
 
 def _rows(

@@ -153,7 +153,7 @@ def test_the_owner_s_output(plant, run):
         "pv --lat 36.35 --lon 127.38 --tilt 20 --capacity-kw 100 --measured a.csv --out b.csv"
     )
     assert "from 2019-01 to 2019-12 fits its capacity only as Wh" in ran.err
-    assert "5 days of outage" in ran.err
+    assert ran.err.index("5 days of outage") < ran.err.index("fits its capacity")
     months = pd.read_csv("b.csv").set_index("time")
     assert months["ratio"][:12].mean() == pytest.approx(0.89, abs=0.01)
     assert months["outage_days"].idxmax() == "2022-05-01"
@@ -175,7 +175,7 @@ def test_the_trend_is_the_plant_s_whole_from_days_or_months(plant):
     for measured in (plant, months):
         found = km.pv_output(sites=sites, measured=measured, step="monthly").attrs["plants"]["a"]
         assert found["trend"] == pytest.approx(-2, abs=0.4)
-        assert 0 < found["trend_std"] < 0.5
+        assert 0.5 < found["trend_std"] < 0.8  # real plants' years differ more than these
 
 
 def test_hourly_output_in_megawatt_hours(year):

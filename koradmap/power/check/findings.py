@@ -1,0 +1,53 @@
+"""What a check is told of a plant, and what it finds. `wording` puts findings into words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+# A `kind`, and values that JSON can hold. Dates are ISO text; `count` is in the meter's periods.
+Finding = dict[str, Any]
+
+# The kinds that make the verdict, gravest first. The others are remarks.
+FAULTS = (
+    *("capacity", "level", "stopped", "unfit", "drop", "sag", "outage", "gap"),
+    *("past_drop", "dip", "low"),
+)
+# What was assumed, changed or left out in the meter's table.
+REPAIRS = (
+    *("capacity", "level", "unfit", "unit", "late", "early", "clock_late", "clock_early"),
+    *("impossible", "catch_up", "stuck", "gap", "missing", "before_built", "no_weather"),
+)
+
+
+@dataclass(frozen=True)
+class Plant:
+    capacity_kw: float
+    built: pd.Timestamp | None = None
+    age: float | None = None  # years; where `built` is unknown
+    degradation: float = 0  # percent a year, that the expected output allows for
+    unit_kwh: float = 1  # the unit that the meter's file named
+
+
+def finding(kind: str, **values: Any) -> Finding:
+    return {"kind": kind} | {name: _plain(value) for name, value in values.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    if isinstance(value, list):
+        return [_plain(one) for one in value]
+    if pd.isna(value):
+        return None
+    return value.item() if hasattr(value, "item") else value
+
+
+def spells(marked: pd.Series) -> list[pd.DatetimeIndex]:
+    """The times of each unbroken run of marked rows."""
+    runs = (~marked).cumsum()[marked]
+    return [pd.DatetimeIndex(run.index) for _, run in runs.groupby(runs)]
+
+
+def span(times: pd.Index) -> dict[str, Any]:
+    return {"first": times[0], "last": times[-1], "count": len(times)}

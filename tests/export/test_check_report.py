@@ -1,0 +1,54 @@
+"""`pv --measured --report`, from a file to the page. The faults are planted."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import koradmap as km
+from koradmap.export.check_report import check_page
+
+SITES = pd.DataFrame({"station": ["<b>새", "idle"], "built": ["2022-03-01", None]}).assign(
+    lat=36.35, lon=127.38, tilt=20, capacity_kw=100
+)
+
+
+@pytest.fixture(scope="module")
+def meter():
+    """One was built in March. The other draws 8 kWh a day from December on, into the next year."""
+    days = km.pv_output(sites=SITES).query("'2022-01-01' <= time < '2023-03-01'")
+    new = days["station"] != "idle"
+    kwh = (0.95 * days["kwh"]).mask(new & (days["time"] < "2022-03-01"), 0)
+    return days[["station", "time"]].assign(kwh=kwh.mask(~new & (days["time"] >= "2022-12"), -8))
+
+
+def test_the_verdict_comes_first_and_the_page_has_it(meter, run):
+    SITES.to_csv("sites.csv", index=False)
+    meter.to_csv("meter.csv", index=False)
+    ran = run(
+        "pv --sites sites.csv --measured meter.csv --years 2014-2023 --report a.html",
+        "--language=ko",
+    )
+    assert ran.err.index("idle: 발전이 멈췄습니다") < ran.err.index("<b>새: 발전소가 정상")
+    page = Path("a.html").read_text("utf-8")
+    assert "2022년 12월 1일부터" in page
+    assert re.findall('"outage_days">(.*?)<', page) == ["0", "90"]
+    assert re.findall('"ratio">(.*?)<', page)[0] == "95.0%"
+    assert "&lt;b&gt;새" in page
+    assert not re.search("<b>새|http|nan", page)
+    assert not Path("pv.png").exists()
+    assert "with --measured" in run("pv --lat 36 --lon 128 --report b.html", status=2).err
+
+
+def test_blank_days_at_the_end_count_and_every_step_gives_one_page(meter):
+    own = meter[meter["station"] != "idle"]
+    own = own.assign(kwh=own["kwh"].mask(own["time"] >= "2023-02-01"))
+    pages = []
+    for step in ("daily", "monthly"):
+        with pytest.warns(km.KoradmapWarning, match="28 days without"):
+            table = km.pv_output(sites=SITES[:1], measured=own, step=step, years=(2014, 2023))
+        assert table.loc[table["time"] < "2022-03-01", "kwh"].sum() == 0
+        pages.append(check_page("check.html", table, "en"))
+    assert pages[0] == pages[1]
+    assert table.attrs["plants"]["<b>새"]["verdict"].startswith("Readings are missing")
