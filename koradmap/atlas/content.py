@@ -10,11 +10,12 @@ from koradmap.atlas.land import LandAnswers
 from koradmap.atlas.map_layers import MapAnswers
 from koradmap.atlas.place import PlaceAnswers
 from koradmap.atlas.question import Download, Question
+from koradmap.atlas.records import RecordsAnswers
 from koradmap.atlas.terrain import Terrain
 from koradmap.files import PathLike
 from koradmap.mapping.dataset import Maps
 
-KEPT_UPLOADS = 16
+KEPT_UPLOADS = 64
 Answer = Callable[[Question], dict[str, Any] | Download]
 
 
@@ -35,6 +36,9 @@ class Atlas:
         reading: list[Answer] = [*drawn.routes, place.find, place.suggest, place.site]
         reading += [place.report, place.typical, land.result, land.compare, terrain.needs]
         working: list[Answer] = [self.upload, land.rank, land.search, terrain.fetch]
+        records = RecordsAnswers(self.uploads)
+        reading.append(records.records)
+        working.append(records.update)
         return {
             method: {answer.__name__: answer for answer in answers}
             for method, answers in (("GET", reading), ("POST", working))

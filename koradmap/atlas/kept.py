@@ -43,15 +43,20 @@ class Upload(NamedTuple):
     """Its folder goes when nothing refers to it any more."""
 
     name: str
-    path: Path
+    path: Path  # only for readers of tables
     folder: "tempfile.TemporaryDirectory[str]"
 
     @classmethod
     def of(cls, data: bytes, name: str | None) -> "Upload":
         folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        checked = uploads.stored(data, Path(folder.name))
-        path = checked.rename(checked.with_name(uuid.uuid4().hex))
+        path = Path(folder.name, uuid.uuid4().hex)  # the user's own name may be a path
+        path.write_bytes(data)
         return cls((name or "The file")[:LONGEST_NAME], path, folder)
+
+    @property
+    def layer_or_table(self) -> Path:
+        uploads.check(self.path)
+        return self.path
 
     @property
     def layer(self) -> Path:
@@ -60,7 +65,7 @@ class Upload(NamedTuple):
             raise InputError(
                 f"{self.name} is no layer. Give a GeoPackage, GeoJSON, KML or a zipped shapefile."
             )
-        return self.path
+        return self.layer_or_table
 
     def named_in(self, text: str) -> str:
         return text.replace(str(self.path), self.name).replace(self.path.name, self.name)

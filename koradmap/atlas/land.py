@@ -56,13 +56,14 @@ class LandAnswers:
     def rank(self, asked: Question) -> dict[str, Any]:
         key = asked.text("file") or self.uploads.add(Upload.of(asked.body, asked.text("name")))
         file, layer = self.uploads.get(key), asked.text("layer")
+        path = file.layer_or_table
 
         def extent() -> Any:
-            return read_candidates(file.path, CrsHint(asked.epsg), layer)[0]
+            return read_candidates(path, CrsHint(asked.epsg), layer)[0]
 
         limits = self._limits(asked, extent)
         ranked = km.rank(
-            file.path,
+            path,
             self.maps,
             by=asked.text("by") or "yield",
             layer_crs=asked.epsg,
@@ -134,7 +135,7 @@ class LandAnswers:
             "exclude": [self.uploads.get(key).layer for key in keys if key],
             "setback": [number_in(text.strip() or "0", "setback") for text in metres],
             "land_category": asked.text("land_category"),
-            "near": self.uploads.get(near).path if near else None,
+            "near": self.uploads.get(near).layer_or_table if near else None,
         }
 
     def _with_own_names(self, text: str, escaped: bool = False) -> str:

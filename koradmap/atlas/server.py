@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,8 +16,9 @@ from typing import Any
 from urllib.parse import parse_qsl, quote, urlsplit
 
 from koradmap.atlas import uploads
-from koradmap.atlas.content import Atlas
+from koradmap.atlas.content import KEPT_UPLOADS, Atlas
 from koradmap.atlas.jobs import Cancelled, Jobs
+from koradmap.atlas.kept import Kept, Upload
 from koradmap.atlas.question import Download, Question, defaults, field_of
 from koradmap.errors import InputError, KoradmapError, held_back, missing_extra
 from koradmap.export.templating import render
@@ -31,6 +33,7 @@ FAILURES = {
     "rank": "The parcels cannot be ranked.",
     "search": "The search cannot be run.",
     "fetch": "The terrain cannot be fetched.",
+    "update": "The records cannot be added.",
 }
 UNEXPECTED = "An unexpected fault ({kind}). Try again, or with another file."
 FAILED = "That did not work."
@@ -63,7 +66,7 @@ class AtlasServer(ThreadingHTTPServer):
             raise InputError(f"Cannot listen on port {port}. Choose another with `port`.") from None
         self.hosts = {f"{name}:{self.server_port}" for name in ("127.0.0.1", "localhost")}
         self.url = f"http://127.0.0.1:{self.server_port}/"
-        self.jobs = Jobs()
+        self.jobs, self._uploads = Jobs(), Kept[Upload](KEPT_UPLOADS)
         self._prepare, self._turn = prepare, threading.Lock()
         self._start(records)
 
@@ -84,7 +87,7 @@ class AtlasServer(ThreadingHTTPServer):
 
         def prepare() -> None:
             try:
-                atlas.set_result(self._prepare())
+                atlas.set_result(replace(self._prepare(), uploads=self._uploads))
             except Exception as error:  # shown in the page
                 atlas.set_exception(error)
 

@@ -3,6 +3,7 @@
 import json
 import re
 import sqlite3
+import tempfile
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -31,21 +32,21 @@ _VIRTUAL = re.compile(rb"(?i)<(OGR|GDAL|VRT|WFS)")
 _GRID_FILE = re.compile(rb"(?i)grids|extension|file\[")
 
 
-def stored(data: bytes, folder: Path) -> Path:
-    """Under a name of ours, as the user's own may be a path."""
-    path = folder / "upload"
-    path.write_bytes(data)
-    if kind_of(data) == ".shp":
-        raise InputError("A shapefile is several files. Put them all in one zip, and drop that.")
-    if is_layer(path):
-        (unpacked := folder / "checked").mkdir()
-        for file in staged(path, unpacked).values():
-            if not _is_self_contained(file):
-                raise InputError(
-                    "The file refers to other files or addresses, or is of a kind that the atlas "
-                    "does not take. Export it as a GeoPackage, GeoJSON, KML or a zipped shapefile."
-                )
-    return path
+def check(path: Path) -> None:
+    """For an upload that may reach GDAL. A table does not, and passes."""
+    with path.open("rb") as file:
+        if kind_of(file.read(8000)) == ".shp":
+            raise InputError(
+                "A shapefile is several files. Put them all in one zip, and drop that."
+            )
+    if not is_layer(path):
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        if not all(map(_is_self_contained, staged(path, Path(scratch)).values())):
+            raise InputError(
+                "The file refers to other files or addresses, or is of a kind that the atlas "
+                "does not take. Export it as a GeoPackage, GeoJSON, KML or a zipped shapefile."
+            )
 
 
 def _is_self_contained(file: Path) -> bool:

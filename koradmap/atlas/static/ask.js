@@ -39,8 +39,8 @@ const latest = {};
 let waiting = 0;
 
 // Options: a `body` to post; a `job`, the label of long work; `quiet`, to leave the messages alone unless it fails;
-// `onError`. Gives null after an error, which it shows, and where it was cancelled or a newer question has overtaken it.
-export async function ask(route, values = {}, { body, job, quiet, onError } = {}) {
+// `own`, where the caller shows the warnings; `onError`. Gives null after an error, which it shows, and where it was cancelled or a newer question has overtaken it.
+export async function ask(route, values = {}, { body, job, quiet, own, onError } = {}) {
   latest[route]?.abort();
   const turn = (latest[route] = new AbortController());
   const watch = job && watched(job, turn);
@@ -53,7 +53,7 @@ export async function ask(route, values = {}, { body, job, quiet, onError } = {}
     if (!reply.ok) {
       onError?.();
       tellError(answer);
-    } else if (!quiet && !name) tell("", answer.warnings);
+    } else if (!quiet && !name) tell("", own ? [] : answer.warnings);
     return reply.ok ? answer : null;
   } catch {
     if (!turn.signal.aborted) tell(words.stopped, [], true);
@@ -62,6 +62,14 @@ export async function ask(route, values = {}, { body, job, quiet, onError } = {}
     watch?.end();
     $("#busy").hidden = !--waiting;
   }
+}
+
+// A tab's result, with its warnings on top. The server writes the HTML, and escapes every name from a file.
+export function showResult(tab, { html, warnings }) {
+  const result = $(`#${tab} .result`);
+  result.innerHTML = html;
+  result.prepend(...warnings.map((text) => Object.assign(asText(text, "p"), { className: "warning" })));
+  result.classList.remove("stale");
 }
 
 function fileName(header) {
@@ -105,9 +113,9 @@ export function onSubmit(selector, act) {
   });
 }
 
-// Calls `take` with the files that are chosen in a drop zone's input, or dropped on its section.
+// Calls `take` with the files that are chosen in a drop zone's input, or dropped on the zone.
 export function onFiles(zone, take) {
-  $(`${zone} input`).addEventListener("change", (event) => {
+  $(`${zone} input[type=file]`).addEventListener("change", (event) => {
     event.stopPropagation();
     take([...event.target.files]);
     event.target.value = "";

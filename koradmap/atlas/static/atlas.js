@@ -1,14 +1,15 @@
 // The page: its tabs, one place, and the settings that all tabs share.
 
-import { $, all, ask, download, fields, onSubmit, words } from "./ask.js";
+import { $, all, ask, download, fields, onSubmit, showResult, words } from "./ask.js";
 import { startFinding } from "./find.js";
 import { addCorner, dropParcels, forgetSearch, rankParcels, setDrawing, showShapesOf } from "./land.js";
 import { edges, map, refreshMap, showPin, startMap } from "./map.js";
+import { showRecords, startRecords } from "./records.js";
 import { remember, remembered, rememberForms, settings } from "./state.js";
 
 const FIELD_ZOOM = 13;
 const place = () => remembered("lat") && { lat: remembered("lat"), lon: remembered("lon") };
-const stale = new Set(["place", "parcels"]); // tabs whose figures are made anew when they are next opened
+const stale = new Set(["place", "parcels", "records"]); // tabs whose figures are made anew when they are next opened
 
 function openTab(name) {
   for (const tab of all("[data-tab]")) {
@@ -19,7 +20,7 @@ function openTab(name) {
   remember({ tab: name === "place" ? undefined : name });
   if (name !== "parcels") setDrawing(false);
   showShapesOf(name);
-  if (stale.delete(name)) ({ place: assess, parcels: rankParcels })[name]();
+  if (stale.delete(name)) ({ place: assess, parcels: rankParcels, records: showRecords })[name]();
 }
 
 async function assess() {
@@ -27,10 +28,8 @@ async function assess() {
   showPin(place());
   const result = $("#place .result");
   result.classList.add("stale");
-  const answer = await ask("site", { ...settings(), ...fields("#place form"), ...place() }, { onError: () => result.replaceChildren() });
-  if (!answer) return;
-  result.innerHTML = answer.html;
-  result.classList.remove("stale");
+  const answer = await ask("site", { ...settings(), ...fields("#place form"), ...place() }, { own: true, onError: () => result.replaceChildren() });
+  if (answer) showResult("place", answer);
 }
 
 function showPlace(at) {
@@ -111,5 +110,6 @@ document.addEventListener("click", ({ target }) => {
 $("[name=terrain]").closest("label").hidden = !$("[name=terrain]").checked;
 showSettings();
 startMap();
+startRecords(settingsChanged);
 openTab(all("[data-tab]").some((tab) => tab.dataset.tab === remembered("tab")) ? remembered("tab") : "place");
 startFinding((at) => (showPin(at, FIELD_ZOOM), showPlace(at)));

@@ -1,6 +1,6 @@
-// The tabs of parcels and of the search. The server writes their HTML, and escapes every name from a file.
+// The tabs of parcels and of the search.
 
-import { $, all, ask, fields, onFiles, onSubmit, tell, upload, words } from "./ask.js";
+import { $, all, ask, fields, onFiles, onSubmit, showResult, tell, upload, words } from "./ask.js";
 import { map, showShapes, zoomToRow } from "./map.js";
 import { remember, remembered, settings } from "./state.js";
 
@@ -21,9 +21,9 @@ function clear(tab) {
 
 async function run(tab, route, values, zoom) {
   clear(tab);
-  const answer = await ask(route, { ...settings(), ...fields(`#${tab} form`), ...values }, { body: "", job: words[route] });
+  const answer = await ask(route, { ...settings(), ...fields(`#${tab} form`), ...values }, { body: "", job: words[route], own: true });
   if (!answer) return;
-  $(`#${tab} .result`).innerHTML = answer.html;
+  showResult(tab, answer);
   shapes[tab] = answer.shapes;
   if ($(`#${tab}`).hidden) return;
   showShapes(answer.shapes, zoom);

@@ -1,0 +1,29 @@
+"""KMA's records: how far they reach, and adding downloaded files."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import koradmap as km
+from koradmap.atlas.kept import Kept, Upload
+from koradmap.atlas.question import Question
+from koradmap.export.templating import render
+from koradmap.records.held import held
+
+
+@dataclass(frozen=True)
+class RecordsAnswers:
+    uploads: Kept[Upload]
+
+    def records(self, asked: Question) -> dict[str, Any]:
+        now = held()
+        lacks_from = [start for start, _ in now.reach.gaps]
+        start = min([*lacks_from, now.reach.network_until + timedelta(1)])
+        about = {"reach": now.reach, "added": len(now.added), "start": start}
+        return {"html": render("records.html", asked.language, **about)}
+
+    def update(self, asked: Question) -> dict[str, Any]:
+        """Always from files: with none, `km.update` would ask KMA's service."""
+        keys = (asked.text("files") or "").split(";")
+        km.update([self.uploads.get(key).path for key in keys])
+        return self.records(asked)
