@@ -8,6 +8,7 @@ from typing import Any
 from koradmap.atlas.kept import Kept, Upload
 from koradmap.atlas.land import LandAnswers
 from koradmap.atlas.map_layers import MapAnswers
+from koradmap.atlas.meters import MeterAnswers
 from koradmap.atlas.place import PlaceAnswers
 from koradmap.atlas.question import Download, Question
 from koradmap.atlas.records import RecordsAnswers
@@ -33,12 +34,12 @@ class Atlas:
         terrain = Terrain(self.dem, self.land_cover)
         drawn, place = MapAnswers(self.maps, terrain), PlaceAnswers(self.maps, terrain, self.folder)
         land = LandAnswers(self.maps, terrain, self.uploads)
-        reading: list[Answer] = [*drawn.routes, place.find, place.suggest, place.site]
-        reading += [place.report, place.typical, land.result, land.compare, terrain.needs]
-        working: list[Answer] = [self.upload, land.rank, land.search, terrain.fetch]
-        records = RecordsAnswers(self.uploads)
-        reading.append(records.records)
-        working.append(records.update)
+        meter, records = MeterAnswers(terrain, self.uploads), RecordsAnswers(self.uploads)
+        reading: list[Answer] = [*drawn.routes, terrain.needs, records.records, meter.check_report]
+        reading += [place.find, place.suggest, place.site, place.report, place.typical]
+        reading += [land.result, land.compare]
+        working: list[Answer] = [self.upload, terrain.fetch, records.update, meter.check]
+        working += [land.rank, land.search]
         return {
             method: {answer.__name__: answer for answer in answers}
             for method, answers in (("GET", reading), ("POST", working))

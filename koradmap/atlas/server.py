@@ -34,6 +34,7 @@ FAILURES = {
     "search": "The search cannot be run.",
     "fetch": "The terrain cannot be fetched.",
     "update": "The records cannot be added.",
+    "check": "The plant cannot be checked.",
 }
 UNEXPECTED = "An unexpected fault ({kind}). Try again, or with another file."
 FAILED = "That did not work."

@@ -62,6 +62,12 @@ def downloaded(page, selector):
     return Path(download.value.suggested_filename)
 
 
+def type_in(page, selector, value):
+    field = page.locator(selector).first
+    field.fill(str(value))
+    field.press("Tab")
+
+
 def find(page, text):
     page.fill("#find input", text)
     page.press("#find input", "Enter")
@@ -91,8 +97,7 @@ def test_a_place(page, run, maps):
     expect_site()
     expect(page.locator("#horizon")).to_be_visible()
     for name, value in {"tilt": 10, "azimuth": 120, "capacity": 2000}.items():
-        page.fill(f"[name={name}]", str(value))
-        page.press(f"[name={name}]", "Tab")
+        type_in(page, f"[name={name}]", value)
     site = expect_site("--tilt", 10, "--azimuth", 120)
     expect(page.locator("[data-name=mwh_p50]")).to_have_text(f"{2 * site['pv_yield_p50']:,.1f}")
     assert f"{site['pv_yield_p90']:,.0f}" in downloaded(page, "[data-download=report]").read_text(
@@ -102,13 +107,14 @@ def test_a_place(page, run, maps):
 
     find(page, "36, 125")
     expect(page.locator("#message")).to_contain_text("바다")
+    expect(page.locator("#place .result")).to_be_empty()
     find(page, "청주")
     expect(page.locator(".label", has_text="청주시")).to_be_in_viewport()
     page.click("#map")
     expect(page.locator(".where")).to_contain_text(re.compile(r"위도 36\.[56]"))
 
     page.select_option("[name=period]", "5")
-    with rasterio.open(downloaded(page, "[data-download=geotiff]")) as raster:
+    with rasterio.open(downloaded(page, "#legend button")) as raster:
         assert raster.read(1, masked=True).mean() == pytest.approx(
             float(km.climatology(maps)["ghi"][4].mean()) / 3.6
         )
@@ -140,12 +146,10 @@ def test_parcels_and_a_search(page, run, maps):
     expect(page.locator("#parcels .name")).to_have_text(["#1"])
 
     page.click("[data-tab=search]")
-    page.fill("[name=region]", "증평")
+    page.fill("[name=region]", "증평읍")
     page.click("#search .main")
-    patches = km.search("증평", maps, dem="auto", land_cover="auto", max_slope=15, min_area=5000)
-    expect(page.locator("#land .total").last).to_contain_text(
-        f"{patches['area_m2'].sum() / 1e6:.2f}"
-    )
+    patches = km.search("증평읍", maps, dem="auto", land_cover="auto", max_slope=15, min_area=5000)
+    expect(page.locator("#land .sum").last).to_contain_text(f"{patches['area_m2'].sum() / 1e6:.2f}")
     assert gpd.read_file(downloaded(page, "#search [data-kind=gpkg]"))["energy_mwh"].equals(
         patches["energy_mwh"]
     )
@@ -174,7 +178,13 @@ def test_only_its_own_page_is_answered(atlas):
     ):
         assert asked(atlas, "/api/base", **header)[0] == 403
     assert asked(atlas, "/../server.py")[0] == asked(atlas, "/api/_site")[0] == 404
-    assert asked(atlas, "/api/rank", b"", Content_Length=str(uploads.MOST_BYTES + 1))[0] == 413
+    too_long = {"Content_Length": str(uploads.MOST_BYTES + 1)}
+    for route in atlas.current().routes["POST"]:
+        assert asked(atlas, f"/api/{route}", b"", **too_long)[0] == 413
+    for route in (*atlas.current().routes["POST"], "cancel"):
+        assert asked(atlas, f"/api/{route}", b"", Origin="http://other.invalid")[0] == 403
+    assert asked(atlas, "/api/fetch")[0] == 404  # a link must not start a download
+    assert asked(atlas, "/api/site?lat=36&lon=128&capacity=9&finance=terms.toml")[0] == 400
 
 
 def test_an_upload_cannot_point_elsewhere(atlas):
@@ -195,6 +205,12 @@ def test_an_upload_cannot_point_elsewhere(atlas):
         for body in (virtual, json.dumps(linked), packed.getvalue(), network):
             status, text = asked(atlas, "/api/rank", body)
             assert (status, "other files or addresses" in text) == (400, True)
+            key = json.loads(asked(atlas, "/api/upload", body)[1])["id"]
+            for role in ("exclude", "boundary", "near"):
+                status, text = asked(atlas, f"/api/search?region=Buan&{role}={key}", b"")
+                assert (status, "other files or addresses" in text) == (400, True)
+        key = json.loads(asked(atlas, "/api/upload", "GDAL might know this")[1])["id"]
+        assert "is no layer" in asked(atlas, f"/api/search?region=Buan&exclude={key}", b"")[1]
         listener.setblocking(False)
         with pytest.raises(BlockingIOError):
             listener.accept()
@@ -208,7 +224,10 @@ def test_every_message_has_its_korean():
         for found in re.finditer(r"""_\((["'])(.*?)\1[,)]""", path.read_text("utf-8"))
     }
     assert len(messages) > 150
-    assert messages | {serving.FAILED, *serving.FAILURES.values()} <= korean().keys()
+    assert (
+        messages | {serving.FAILED, serving.UNEXPECTED, *serving.FAILURES.values()}
+        <= korean().keys()
+    )
     for english, translation in korean().items():
         assert set(re.findall(r"{\w+}", english)) == set(re.findall(r"{\w+}", translation))
 

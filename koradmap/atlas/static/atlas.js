@@ -4,12 +4,12 @@ import { $, all, ask, download, fields, onSubmit, showResult, words } from "./as
 import { startFinding } from "./find.js";
 import { addCorner, dropParcels, forgetSearch, rankParcels, setDrawing, showShapesOf } from "./land.js";
 import { edges, map, refreshMap, showPin, startMap } from "./map.js";
+import { checkPlant, meterValues } from "./meter.js";
 import { showRecords, startRecords } from "./records.js";
-import { remember, remembered, rememberForms, settings } from "./state.js";
+import { place, remember, remembered, rememberForms, settings } from "./state.js";
 
 const FIELD_ZOOM = 13;
-const place = () => remembered("lat") && { lat: remembered("lat"), lon: remembered("lon") };
-const stale = new Set(["place", "parcels", "records"]); // tabs whose figures are made anew when they are next opened
+const stale = new Set(["place", "parcels", "check", "records"]); // tabs whose figures are made anew when they are next opened
 
 function openTab(name) {
   for (const tab of all("[data-tab]")) {
@@ -20,12 +20,11 @@ function openTab(name) {
   remember({ tab: name === "place" ? undefined : name });
   if (name !== "parcels") setDrawing(false);
   showShapesOf(name);
-  if (stale.delete(name)) ({ place: assess, parcels: rankParcels, records: showRecords })[name]();
+  if (stale.delete(name)) ({ place: assess, parcels: rankParcels, check: checkPlant, records: showRecords })[name]();
 }
 
 async function assess() {
   if (!place()) return;
-  showPin(place());
   const result = $("#place .result");
   result.classList.add("stale");
   const answer = await ask("site", { ...settings(), ...fields("#place form"), ...place() }, { own: true, onError: () => result.replaceChildren() });
@@ -34,8 +33,9 @@ async function assess() {
 
 function showPlace(at) {
   remember(at);
-  stale.add("place");
-  openTab("place");
+  showPin(at);
+  stale.add("place").add("check");
+  openTab(document.body.dataset.open === "check" ? "check" : "place");
 }
 
 function showSettings() {
@@ -53,8 +53,7 @@ function settingsChanged() {
   showSettings();
   rememberForms();
   forgetSearch();
-  $("#check .result")?.replaceChildren();
-  stale.add("place").add("parcels");
+  stale.add("place").add("parcels").add("check");
   openTab(document.body.dataset.open);
   refreshMap();
 }
@@ -103,13 +102,15 @@ document.addEventListener("drop", (event) => {
 document.addEventListener("click", ({ target }) => {
   if (target.dataset.tab) openTab(target.dataset.tab);
   const { download: route, ...own } = target.dataset;
-  const site = target.closest("#place") ? { ...fields("#place form"), ...place() } : {};
-  if (route) download(route, { ...settings(), ...site, ...own }, { job: words.writing });
+  if (!route) return;
+  const ofTab = { place: { ...fields("#place form"), ...place() }, check: meterValues() }[target.closest("section").id];
+  download(route, { ...settings(), ...ofTab, ...own }, { job: words.writing });
 });
 
 $("[name=terrain]").closest("label").hidden = !$("[name=terrain]").checked;
 showSettings();
 startMap();
+if (place()) showPin(place());
 startRecords(settingsChanged);
 openTab(all("[data-tab]").some((tab) => tab.dataset.tab === remembered("tab")) ? remembered("tab") : "place");
 startFinding((at) => (showPin(at, FIELD_ZOOM), showPlace(at)));

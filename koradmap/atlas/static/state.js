@@ -40,3 +40,6 @@ remember({});
 
 // The plant, the terms of money and the terrain, which every tab shares.
 export const settings = () => fields("#plant", "#terrain");
+
+// The position that was last clicked.
+export const place = () => remembered("lat") && { lat: remembered("lat"), lon: remembered("lon") };

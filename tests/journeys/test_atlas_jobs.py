@@ -1,0 +1,186 @@
+"""A developer's whole jobs in the atlas, in Korean. Expected numbers are those of the commands."""
+
+import json
+import re
+import threading
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+import shapely
+from playwright.sync_api import expect
+
+import koradmap as km
+from koradmap.atlas import server as serving
+from koradmap.atlas.content import Atlas
+from koradmap.progress import progress
+from tests.journeys.test_atlas import asked, downloaded, find, page, type_in  # noqa: F401
+
+# The licences prescribe their notices' words.
+NOTICES = re.compile(
+    r"Produced using Copernicus.*?WorldDEM-30\.(?!\d)|© ESA WorldCover.*?CC BY 4\.0\."
+)
+ENGLISH = re.compile(r"\b[a-z]{2,} [a-z]{2,} [A-Za-z]{2,}")
+ON_CROPS = 126.4415  # the store's cover has stripes of crops and trees
+
+
+@pytest.fixture
+def atlas(maps, stores):
+    km.export_netcdf(maps, "maps/radiation.nc")
+    options = {"has_dem": False, "has_cover": False}
+    with serving.AtlasServer(0, None, options, lambda: Atlas(maps)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def assert_korean(page, html=None):  # noqa: F811
+    shown = page.context.browser.new_page() if html else page
+    if html:
+        shown.set_content(html)
+    assert ENGLISH.findall(NOTICES.sub("", shown.inner_text("body"))) == []
+
+
+def test_from_an_address_to_the_bank(page, run, stores):  # noqa: F811
+    page.fill("#find input", "해남군 황산면 우")
+    page.click("#suggestions li:has-text('우항리')")
+    expect(page.locator("#found")).to_contain_text("전라남도 해남군 황산면 우항리")
+    find(page, "전라남도 해남군 황산면 우항리 191")
+    expect(page.locator("#message")).to_contain_text("191")
+    assert_korean(page)
+
+    page.click("#get-terrain")
+    expect(page.locator("#offer")).to_contain_text("MB")
+    assert stores.calls == []
+    page.click("#offer .main")
+    expect(page.locator("[name=terrain]")).to_be_checked()
+    page.check("[name=finance]")
+    for name, value in {"capacity": 500, "tilt": 22, "smp_per_kwh": 115}.items():
+        type_in(page, f"[name={name}]", value)
+    page.select_option("#place [name=land_category]", "임야")
+    find(page, f"34.5855, {ON_CROPS}")
+    Path("terms.toml").write_text("smp_per_kwh = 115", "utf-8")
+    shared = "--maps maps --dem auto --tilt 22 --finance terms.toml"
+    own = f"--lat 34.5855 --lon {ON_CROPS} --capacity-kw 500 --land-category 임야 --json"
+    site = json.loads(run(f"site {shared} {own}").out)
+    figures = {
+        "pv_yield_p50": f"{site['pv_yield_p50']:,.0f}",
+        "irr": f"{site['finance']['irr']:.2f}%",
+    }
+    page.reload()
+    for name, text in figures.items():
+        expect(page.locator(f"#place [data-name={name}]")).to_have_text(text)
+    assert_korean(page)
+    report = downloaded(page, "#place [data-download=report]")
+    assert "500kW_평가서" in report.name
+    assert figures["irr"] in report.read_text("utf-8")
+    assert_korean(page, report.read_text("utf-8"))
+
+    type_in(page, "[name=azimuth]", 400)
+    expect(page.locator("label:has([name=azimuth]) + .fault")).to_contain_text("360")
+    expect(page.locator("#place .result")).to_be_empty()
+    assert_korean(page)
+    type_in(page, "[name=azimuth]", "")
+
+    limits = f"{shared} --land-cover auto --max-slope 40"
+    lots = ["191 전", "192-1 답", "산12 임", "193 천"]
+    boxes = [
+        shapely.box(ON_CROPS, 34.58 + n / 250, ON_CROPS + (n + 1) / 900, 34.581 + n / 250)
+        for n in range(4)
+    ]
+    gpd.GeoDataFrame({"JIBUN": lots}, geometry=boxes, crs=4326).to_file("필지.gpkg")
+    run(f"rank 필지.gpkg {limits} --by irr --land-category 전,답,임 --out ranked.csv")
+    ranked = pd.read_csv("ranked.csv")[:3]
+    page.click("[data-tab=parcels]")
+    type_in(page, "#parcels [name=max_slope]", 40)
+    type_in(page, "#parcels [name=land_category]", "전,답,임")
+    page.select_option("#parcels [name=by]", "irr")
+    page.set_input_files("#drop input", "필지.gpkg")
+    for row in range(3):
+        page.check(f"#parcels [data-compare='{row}']")
+    expect(page.locator(".comparison th.name")).to_have_text(ranked["JIBUN"].tolist())
+    returns = [f"{irr:.2f}" for irr in ranked["irr"]]
+    expect(page.locator(".comparison [data-name=irr] td")).to_have_text(["IRR (%)", *returns])
+    assert_korean(page)
+    of_forest = downloaded(page, ".comparison [data-project='산12 임']").read_text("utf-8")
+    assert "REC 가중치 0.5" in of_forest
+
+    road = shapely.LineString([(126.3, 34.55), (126.7, 34.62)])
+    gpd.GeoSeries([road], crs=4326).to_file("도로.geojson")
+    keeping_from = "--exclude", "도로.geojson", "--setback", 300
+    run(f"search --region 해남 {limits} --min-area 5000 --totals township", *keeping_from)
+    page.click("[data-tab=search]")
+    type_in(page, "[name=region]", "해남")
+    type_in(page, "#search [name=max_slope]", 40)
+    page.set_input_files("#add-exclude input", "도로.geojson")
+    type_in(page, "#layers input", 300)
+    page.click("#search .main")
+    total = pd.read_csv("search_totals.csv").iloc[-1]
+    expect(page.locator("[data-name=mw]")).to_have_text(f"{total['capacity_kw'] / 1000:,.1f}")
+    excluded = pd.read_csv("search_summary.csv", index_col=0)["area_m2"]["exclusions: 도로.geojson"]
+    expect(page.locator("#land tr", has_text="도로.geojson")).to_contain_text(
+        f"{excluded / 1e6:.2f}"
+    )
+    assert_korean(page)
+    type_in(page, "[name=tilt]", 30)
+    expect(page.locator("#search .result")).to_be_empty()
+
+
+def test_a_year_of_bills_and_newer_records(page, run):  # noqa: F811
+    plant = "pv --lat 36.35 --lon 127.38 --tilt 20 --capacity-kw 100"
+    run(f"{plant} --years 2022 --step monthly --out expected.csv")
+    bills = (pd.read_csv("expected.csv")["kwh"] * ([0.95] * 8 + [0.5] * 4)).round()
+    months = pd.period_range("2022-01", periods=12, freq="M")
+    pd.DataFrame({"time": months, "kwh": bills}).to_csv("bills.csv", index=False)
+    facts = km.pv_output(
+        36.35, 127.38, system=km.PVSystem(20), capacity_kw=100, step="monthly", measured="bills.csv"
+    )
+    [facts] = facts.attrs["plants"].values()
+
+    page.click("[data-tab=check]")
+    find(page, "36.35, 127.38")
+    for selector, value in {"[name=tilt]": 20, "#meter [name=capacity]": 100}.items():
+        type_in(page, selector, value)
+    page.click("#check summary")
+    page.fill("#bills [name=year]", "2022")
+    for number, kwh in enumerate(bills, 1):
+        page.fill(f"[name=kwh{number}]", f"{kwh:,.0f}")
+    page.click("#bills button")
+    expect(page.locator("#check [data-name=ratio]")).to_have_text(f"{100 * facts['ratio']:.1f}%")
+    expect(page.locator("#check [data-name=change]")).to_have_text(f"{facts['change']:+.0f}%")
+    assert_korean(page)
+    assert_korean(page, downloaded(page, "[data-download=check_report]").read_text("utf-8"))
+
+    records = km.datasets.daily().query("'2023-07-01' <= time <= '2023-07-03'")
+    records.assign(time=records["time"] + pd.DateOffset(years=1)).to_csv("new.csv", index=False)
+    page.click("[data-tab=records]")
+    expect(page.locator("[data-name=network_until]")).to_have_text("2024-06-30")
+    page.set_input_files("#records input", "bills.csv")
+    expect(page.locator("#message")).to_contain_text("bills.csv")
+    assert_korean(page)
+    page.set_input_files("#records input", "new.csv")
+    expect(page.locator("[data-name=network_until]")).to_have_text("2024-07-03")
+    assert_korean(page)
+
+
+def test_long_work_shows_progress_blocks_no_click_and_is_cancelled(atlas):
+    started, answers = threading.Event(), []
+
+    def endless(_):
+        with progress("Rating land") as advance:
+            while True:
+                advance(1, 4)
+                started.set()
+                threading.Event().wait(0.01)
+
+    atlas.current().routes["POST"]["search"] = endless
+    work = threading.Thread(target=lambda: answers.append(asked(atlas, "/api/search?job=a", b"")))
+    work.start()
+    started.wait()
+    assert json.loads(asked(atlas, "/api/progress?job=a")[1])["share"] == 0.25
+    assert asked(atlas, "/api/site?lat=36&lon=128")[0] == 200
+    asked(atlas, "/api/cancel?job=a", b"")
+    work.join()
+    assert answers[0][0] == 409
+    assert not json.loads(asked(atlas, "/api/progress?job=a")[1])["running"]
