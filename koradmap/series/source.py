@@ -157,7 +157,7 @@ def bundled_source() -> WeatherSource:
     return _source_of(now)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)  # with an update, and without
 def _source_of(now: Held) -> WeatherSource:
     with held_back():  # the user did not give these records, and cannot mend them
         return now.cached("weather", lambda: WeatherSource.fit(None, None, None, KOREA, "daily"))
