@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from koradmap.language import translator
+from koradmap.messages import translated
 
 # The page says these by itself, from the search's own figures.
 ON_THE_PAGE = (
@@ -89,7 +90,7 @@ class Caution(NamedTuple):
 
 
 def cautions(warnings: Iterable[str], language: str) -> list[Caution]:
-    """A warning that is not known here is kept as it stands."""
+    """A warning that is not known here has the atlas's Korean, or else is kept as it stands."""
     kept = (text for text in warnings if not any(part in text for part in ON_THE_PAGE))
     return list(dict.fromkeys(_reworded(text, language) for text in kept))
 
@@ -102,4 +103,6 @@ def _reworded(warning: str, language: str) -> Caution:
     for known, wording in REWORDED.items():
         if found := re.search(pattern_of(known), warning, re.DOTALL):
             return Caution(translator(language)(wording, **found.groupdict()), False)
+    if language == "ko" and (korean := translated(warning, language)):
+        return Caution(korean, False)
     return Caution(warning.replace("`", ""), True)

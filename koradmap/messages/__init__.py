@@ -7,10 +7,10 @@ sentence by sentence, against the catalogue. catalogue/common.toml says how to w
 import re
 from functools import cache
 
-from koradmap.messages.entries import Entry, catalogue
+from koradmap.messages.entries import NUMBER, Entry, catalogue
 
 # Beyond these a text is no message of ours, and is not worth the search.
-MOST_CHARACTERS, MOST_BREAKS, MOST_DEPTH = 10_000, 40, 5
+MOST_CHARACTERS, MOST_BREAKS, MOST_DEPTH = 10_000, 40, 6
 _BREAK = re.compile(r"(?<=[.?;]) +")
 _CODE = re.compile(r"`([^`]{1,300})`")
 
@@ -45,39 +45,49 @@ def translated(message: str, language: str) -> str | None:
 def _sentence(text: str, language: str) -> str | None:
     mark = text[-1] if text.endswith((".", ";")) else ""
     said = _first(catalogue().phrases, text.removesuffix(mark), language, MOST_DEPTH)
-    return said and said + mark
+    return said and said + (mark.replace(";", ".") if language == "ko" else mark)
 
 
 def _first(entries: list[Entry], text: str, language: str, depth: int) -> str | None:
-    for entry in entries if depth else []:
+    for entry in entries if depth > 0 else []:
         if (values := entry.values_in(text)) is None:
             continue
         for slot, value in values.items():
-            word = _phrase if slot in entry.nested else _name
-            if (said := word(value, language, depth - 1)) is None:
+            if (said := _value(entry.kinds[slot], value, language, depth - 1)) is None:
                 break
             values[slot] = said
         else:
-            return entry.wordings[language].format_map(values)
+            return entry.filled(values, language)
     return None
 
 
+def _value(kind: str, text: str, language: str, depth: int) -> str | None:
+    if kind == "#" or re.fullmatch(NUMBER, text):
+        return text
+    if not kind:  # a user's text stays, but for what we put around it: a sheet, "and 3 more"
+        return _first(catalogue().names, text, language, depth) or text
+    said = _list(text, language, depth) or _phrase(text, language, depth)
+    return said or (text if kind == "?" else None)
+
+
 def _phrase(text: str, language: str, depth: int) -> str | None:
-    """Words of ours: an argument, a phrase, or a list of either."""
-    if label := catalogue().labels.get(text):
-        return label[language]
-    if ", " in text:
-        items = text.split(", ", MOST_BREAKS)
-        if len(items) <= MOST_BREAKS and _phrase(items[0], language, depth):
-            said = [_phrase(item, language, depth) for item in items]
-            if all(said):
-                return ", ".join(map(str, said))
-    return _first(catalogue().phrases, text, language, depth)
+    known = catalogue()
+    if text in known.words:
+        return known.words[text] if language == "ko" else text
+    if text in known.labels:
+        return known.labels[text][language]
+    return _first(known.phrases, text, language, depth)
 
 
-def _name(text: str, language: str, depth: int) -> str:
-    """A user's text stays, but for what we put around it: a sheet, a line, "and 3 more"."""
-    return _first(catalogue().names, text, language, depth) or text
+def _list(text: str, language: str, depth: int) -> str | None:
+    """An item may hold a comma itself, so it runs on until it is known."""
+    said, item = [], ""
+    for part in text.split(", ", MOST_BREAKS) if ", " in text else []:
+        item = f"{item}, {part}" if item else part
+        if known := _phrase(item, language, depth - 1):
+            said.append(known)
+            item = ""
+    return None if item else ", ".join(said)
 
 
 def _with_labels(text: str, language: str) -> str:

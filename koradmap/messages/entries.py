@@ -6,23 +6,32 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-SLOT = re.compile(r"\{([+#]?)(\w+)\}")
-_NUMBER = r"[-+]?(?:\d[\d,]{0,30}(?:\.\d{1,20})?(?:e[-+]\d{1,3})?|inf|nan)%?"
+SLOT = re.compile(r"\{([+#?]?)(\w+)\}")
+NUMBER = r"[-+]?(?:\d[\d,]{0,30}(?:\.\d{1,20})?(?:e[-+]\d{1,3})?|inf|nan)%?"
+# A slot at an entry's end could swallow a neighbouring sentence that the catalogue lacks.
+_SENTENCES = re.compile(r"[a-z] [a-z]{1,20}[.?] |[.?] [A-Z][a-z]{0,20} [a-z`]")
 
 
 class Entry:
     def __init__(self, english: str, wording: str | dict[str, str]) -> None:
         self.english = english
         given = {"ko": wording} if isinstance(wording, str) else wording
-        self.wordings = {"en": SLOT.sub(r"{\2}", english), **given}
-        self.nested = {name for kind, name in SLOT.findall(english) if kind == "+"}
+        self.wordings = {"en": english, **given}
+        self.kinds = {name: kind for kind, name in SLOT.findall(english)}
+        self.is_lead_in = bool(re.fullmatch(r"[^{]+: \{\+\w+\}", english))
         self._literals = SLOT.split(english)[::3]
         self._longest = max(self._literals, key=len)
         self.fixed_length = sum(map(len, self._literals))
 
     def values_in(self, text: str) -> dict[str, str] | None:
         found = self._longest in text and self._pattern.fullmatch(text)
-        return found.groupdict() if found else None
+        if not found:
+            return None
+        at_the_ends = [found.groups()[end] for end in (0, -1) if not self._literals[end]]
+        return None if any(map(_SENTENCES.search, at_the_ends)) else found.groupdict()
+
+    def filled(self, values: dict[str, str], language: str) -> str:
+        return SLOT.sub(lambda slot: values[slot[2]], self.wordings[language])
 
     @cached_property
     def _pattern(self) -> re.Pattern[str]:
@@ -33,7 +42,7 @@ class Entry:
         runs = [re.escape(self._literals[0])]
         for (kind, name), words in zip(SLOT.findall(self.english), self._literals[1:], strict=True):
             if kind == "#":
-                runs[-1] += f"(?P<{name}>{_NUMBER}){re.escape(words)}"
+                runs[-1] += f"(?P<{name}>{NUMBER}){re.escape(words)}"
             else:
                 runs.append(f"(?P<{name}>.+?){re.escape(words)}")
         return re.compile("".join(f"(?>{run})" for run in runs[:-1]) + runs[-1], re.DOTALL)
@@ -43,6 +52,7 @@ class Catalogue(NamedTuple):
     phrases: list[Entry]
     names: list[Entry]
     labels: dict[str, dict[str, str]]
+    words: dict[str, str]
 
 
 @cache
@@ -64,13 +74,17 @@ def catalogue() -> Catalogue:
         for ending in ("", "s")
     }
     return Catalogue(
-        _entries(tables["written"] | tables["assembled"] | counts),
+        _entries(tables["written"] | tables["assembled"] | tables["pieces"] | counts),
         _entries(tables["names"]),
-        {code: {"en": en, "ko": ko} for code, (en, ko) in tables["labels"].items()},
+        {code: {"en": f"“{en}”", "ko": f"‘{ko}’"} for code, (en, ko) in tables["labels"].items()},
+        tables["words"],
     )
 
 
 def _entries(table: dict[str, Any]) -> list[Entry]:
-    """The one with the most words of its own is tried first."""
+    """The one with the most words of its own is tried first.
+
+    Before all come lead-ins such as "Passed over: …", lest they be taken for part of a file's name.
+    """
     entries = [Entry(english, wording) for english, wording in table.items()]
-    return sorted(entries, key=lambda entry: (-entry.fixed_length, -len(entry.nested)))
+    return sorted(entries, key=lambda entry: (not entry.is_lead_in, -entry.fixed_length))
