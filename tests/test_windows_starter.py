@@ -1,0 +1,109 @@
+"""The starter's decisions. cmd.exe itself is not run: of atlas.bat, only the bytes are checked."""
+
+import importlib.util
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+spec = importlib.util.spec_from_file_location("start", ROOT / "windows/start.py")
+starter = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(starter)
+
+
+class Computer:
+    """Stands in for venv, pip and the atlas, and keeps what was asked of them."""
+
+    def __init__(self, root):
+        self.root, self.has_python, self.fails, self.is_cut_off_in = root, False, None, None
+
+    def double_click(self):
+        self.steps = []
+        return starter.main(self.root), self.steps
+
+    def succeeds(self, root, python, flag, module, *arguments, quiet=False):
+        if quiet:
+            return self.has_python
+        self.steps.append(" ".join([module, *arguments]))
+        if module == self.is_cut_off_in:
+            raise KeyboardInterrupt
+        if module == "venv":
+            shutil.rmtree(root / ".venv", ignore_errors=True)
+            (root / ".venv").mkdir()
+            self.has_python = True
+        return module != self.fails
+
+
+VENV, PIP, ATLAS = "venv --clear .venv", "pip install --prefer-binary .[atlas]", "koradmap atlas"
+
+
+@pytest.fixture
+def computer(tmp_path, monkeypatch):
+    (root := tmp_path / "바탕 화면").mkdir()
+    (root / "pyproject.toml").write_text("one", "utf-8")
+    monkeypatch.setattr(starter, "succeeds", (computer := Computer(root)).succeeds)
+    return computer
+
+
+def test_it_installs_once_and_again_when_the_needs_or_python_change(computer):
+    assert computer.double_click() == (0, [VENV, PIP, ATLAS])
+    assert computer.double_click() == (0, [ATLAS])
+    (computer.root / "pyproject.toml").write_text("two", "utf-8")
+    assert computer.double_click() == (0, [PIP, ATLAS])
+    computer.has_python = False
+    assert computer.double_click() == (0, [VENV, PIP, ATLAS])
+
+
+def test_an_install_that_was_cut_off_is_done_anew(computer):
+    computer.is_cut_off_in = "pip"
+    assert computer.double_click()[1] == [VENV, PIP]
+    computer.is_cut_off_in = None
+    assert computer.double_click() == (0, [PIP.replace(" .[", " --force-reinstall .["), ATLAS])
+    assert computer.double_click() == (0, [ATLAS])
+
+
+@pytest.mark.parametrize(
+    ("step", "words"), [("venv", "만들지 못했"), ("pip", "설치하지 못했"), ("koradmap", "오류로")]
+)
+def test_a_failure_is_told_in_korean_and_ends_the_start(computer, capsys, step, words):
+    computer.fails = step
+    status, steps = computer.double_click()
+    assert status == 1 and steps[-1].startswith(step)
+    assert words in capsys.readouterr().out
+
+
+def test_a_second_click_leaves_the_install_to_the_first(computer, capsys):
+    with starter._alone(computer.root):
+        assert computer.double_click() == (1, [])
+    assert "다른 창" in capsys.readouterr().out
+
+
+def test_the_script_runs_without_site_packages_under_a_hangul_path(tmp_path):
+    script = shutil.copytree(ROOT / "windows", tmp_path / "내 문서/windows") / "start.py"
+    done = subprocess.run(
+        [sys.executable, "-S", script], capture_output=True, env={"PYTHONIOENCODING": "cp949"}
+    )
+    assert done.returncode == 1
+    assert "pyproject.toml 파일이 없습니다" in done.stdout.decode("cp949")
+
+
+def test_the_batch_file_suits_cmd_and_tests_for_the_python_that_the_project_needs():
+    text = (ROOT / "atlas.bat").read_bytes().decode("ascii")
+    assert text.count("\n") == text.count("\r\n")
+    assert set(re.findall(r"goto (\w+)", text)) == set(re.findall(r"(?m)^:(\w+)", text))
+    assert all((ROOT / "windows" / name).is_file() for name in re.findall(r"windows\\(\S+)", text))
+    least = re.search(
+        r'requires-python = ">=3\.(\d+)', (ROOT / "pyproject.toml").read_text("utf-8")
+    )
+    test = re.search(r'"test=(.*)"', text)[1]
+    for version, bits, status in [(0, 64, 0), (-1, 64, 1), (0, 32, 1)]:
+        fake = (
+            f"sys.version_info = 3, {int(least[1]) + version}, 0; sys.maxsize = 2**{bits - 1} - 1"
+        )
+        assert (
+            subprocess.call([sys.executable, "-S", "-c", f"import sys; {fake}; {test}"]) == status
+        )
