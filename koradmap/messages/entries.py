@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 SLOT = re.compile(r"\{([+#?]?)(\w+)\}")
 NUMBER = r"[-+]?(?:\d[\d,]{0,30}(?:\.\d{1,20})?(?:e[-+]\d{1,3})?|inf|nan)%?"
-# A slot at an entry's end could swallow a neighbouring sentence that the catalogue lacks.
+# Outside brackets and quotes, this shows that a slot has swallowed a sentence of its own.
 _SENTENCES = re.compile(r"[a-z] [a-z]{1,20}[.?] |[.?] [A-Z][a-z]{0,20} [a-z`]")
 
 
@@ -27,8 +27,12 @@ class Entry:
         found = self._longest in text and self._pattern.fullmatch(text)
         if not found:
             return None
-        at_the_ends = [found.groups()[end] for end in (0, -1) if not self._literals[end]]
-        return None if any(map(_SENTENCES.search, at_the_ends)) else found.groupdict()
+        bare = (
+            value
+            for before, value in zip(self._literals, found.groups(), strict=False)
+            if not before.endswith("(") and not value.startswith("'")
+        )
+        return None if any(map(_SENTENCES.search, bare)) else found.groupdict()
 
     def filled(self, values: dict[str, str], language: str) -> str:
         return SLOT.sub(lambda slot: values[slot[2]], self.wordings[language])

@@ -15,6 +15,8 @@ from typing import NamedTuple
 import koradmap
 from koradmap.language import korean
 from koradmap.messages.entries import SLOT, sections
+from koradmap.power.check import wording
+from koradmap.power.check.findings import REPAIRS
 
 PACKAGE = Path(koradmap.__file__).parent
 REACHED = (
@@ -51,12 +53,15 @@ NOT_SHOWN = (
         "given by the user",
     ),
     *("land category", "whole area", "least area", "mean slope"),
+    *("not administrative", "code.str.len()", "{} of {} to {} (checksum"),
     # Parts of notes
+    "{} records were added",
     *("Found {}", " Its middle", " For your own field", "Kept as they", " (as a date)", " (in {})"),
     *("the unit of each row", "kwh by ", "station (the headers)", "{} m for {}"),
     # Only when maps are made
     *("The stations, around", "Some land is {} km from"),
     # Faults of a caller's code
+    *("`forget` removes", "Give files or a `service`"),
     *("The share of forest", "The energy has the shape", "Cannot read a {}. Give paths"),
     "{} has a column of stations already",
 )
@@ -87,8 +92,16 @@ def said() -> list[Said]:
         one
         for file in paths
         if file.startswith(REACHED) and not file.startswith(UNREACHED)
-        for one in said_in(file, (PACKAGE / file).read_text("utf-8"))
+        for one in said_in(file, _source(file))
     ]
+
+
+def _source(file: str) -> str:
+    """A plant's check has its own Korean, but warns in English of what it repairs."""
+    if file != "power/check/wording.py":
+        return (PACKAGE / file).read_text("utf-8")
+    texts = [wording.SENTENCES[kind] for kind in (*REPAIRS, "whole_unit")] + [wording._SAY_STARTS]
+    return "\n".join(f"warn({skeleton(text)!r})" for text in texts)
 
 
 def said_in(file: str, source: str) -> Iterator[Said]:

@@ -151,6 +151,17 @@ def test_counts_lists_and_joined_notes():
     assert worded("Passed over: a.csv is empty.", "ko") == "건너뛰었습니다. a.csv: 비어 있습니다."
 
 
+def test_a_checks_warning_with_its_plant_and_days():
+    message = (
+        "가람: There is no weather for 12 days of the readings (the longest: 2024-07-01 to "
+        "2024-07-09), which are left out."
+    )
+    assert worded(message, "ko") == (
+        "가람: 계량값 중 12일(가장 긴 기간: 2024-07-01 ~ 2024-07-09)은 기상 자료가 없어 "
+        "제외했습니다."
+    )
+
+
 def test_the_english_page_names_its_own_buttons():
     message = "Limits on slope and aspect need heights. Give `dem='auto'`, or your own."
     assert (
@@ -164,10 +175,11 @@ def test_the_english_page_names_its_own_buttons():
         "Something new went wrong.",
         "Something new went wrong. a.csv is empty.",
         "`tilt` cannot be 95. Try a lower one.",
+        "There is no key for it. Put one in the file.",  # not "There is no {word} in {place}"
         "a.csv is empty. " * 10_000,
         "a: , line 1 has (columns: 1 of " * 300,  # would take a backtracking search for ever
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_an_unknown_message_stays_in_english(message):
     assert worded(message, "ko") == message.replace("`tilt`", "“Tilt”")
