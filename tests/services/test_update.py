@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import make_dataclass
 from datetime import date, datetime
 from pathlib import Path
 
@@ -114,10 +115,11 @@ def test_nothing_that_is_cached_outlives_a_change(newer):
 
 
 def test_a_running_atlas_follows_an_update(newer):
-    with AtlasServer(0, None, {}, lambda: len(held().added)) as server:
-        assert server.current() == 0
+    prepared = make_dataclass("Prepared", ["added", "uploads"])
+    with AtlasServer(0, None, {}, lambda: prepared(len(held().added), None)) as server:
+        assert server.current().added == 0
         km.update(week(newer))
-        assert server.current() == 7
+        assert server.current().added == 7
 
 
 def test_the_default_years_need_most_stations_and_every_month(newer, bundled):
