@@ -31,6 +31,7 @@ nav:
   - places.md
   - weather.md
   - siting.md
+  - check.md
   - land.md
   - money.md
   - records.md

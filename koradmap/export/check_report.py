@@ -25,10 +25,12 @@ def check_page(template: str, table: pd.DataFrame, language: str) -> str:
         if "findings" in plants[str(label)]
     ]
     made = {"version": __version__, "date": date.today().isoformat()}
-    return render(template, language, checks=checks, made=made)
+    return render(template, language, checks=checks, records=table.attrs["records"], made=made)
 
 
-def _check(label: str, facts: dict[str, Any], months: pd.DataFrame, language: str) -> Any:
+def _check(
+    label: str, facts: dict[str, Any], months: pd.DataFrame, language: str
+) -> dict[str, Any]:
     findings = facts["findings"]
     by_kind = {one["kind"]: one for one in findings}
     ends = [by_kind["total"]["first"], *(one["last"] for one in findings if "last" in one)]

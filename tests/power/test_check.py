@@ -30,7 +30,7 @@ def checked(read, step="daily", due=DUE, capacity_kw=100, **plant):
     findings = facts["findings"]
     korean_text = wording.verdict(findings, "ko") + wording.context(facts, "ko")
     korean_text += wording.meter_remarks(findings, "ko")
-    assert not re.search("[a-z]{3}|{", " ".join(korean_text))
+    assert not re.search("[a-z]{3}|{", " ".join(korean_text).replace("koradmap update", ""))
     return facts | {one["kind"]: one for one in findings if one["kind"] not in facts}
 
 
@@ -72,7 +72,7 @@ def test_half_a_year_dead(trickle, scale):
 def test_a_plant_that_stopped_or_never_ran():
     found = checked(changed(YEAR, slice("2022-03-10", None), 0.3))
     assert (faults(found), found["stopped"]["first"]) == (["stopped"], "2022-03-10")
-    assert faults(checked(YEAR * 0 + 0.3)) == ["stopped"]
+    assert faults(checked(YEAR * 0 + 0.3)) == ["stopped", "never_ran"]
 
 
 def test_days_without_a_reading_are_given_both_ways():
@@ -82,6 +82,12 @@ def test_days_without_a_reading_are_given_both_ways():
     assert found["gap"]["at_worst"] == pytest.approx(at_worst)
     assert checked(changed(YEAR, slice("2022-12-02", None), np.nan))["missing_days"] == 30
     assert faults(checked(YEAR.drop(YEAR.index[40]))) == []
+
+
+def test_readings_beyond_the_weather_are_told():
+    found = checked(YEAR, due=DUE[:"2022-06-30"])
+    assert (found["no_weather"]["first"], found["missing_days"]) == ("2022-07-01", 0)
+    assert "leaves out 184 days" in wording.context(found)[1]
 
 
 def test_a_logger_that_repeats_itself():

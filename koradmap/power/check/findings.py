@@ -10,7 +10,7 @@ Finding = dict[str, Any]
 
 # The kinds that make the verdict, gravest first. The others are remarks.
 FAULTS = (
-    *("capacity", "level", "stopped", "unfit", "drop", "sag", "outage", "gap"),
+    *("capacity", "level", "stopped", "never_ran", "unfit", "drop", "sag", "outage", "gap"),
     *("past_drop", "dip", "low"),
 )
 # What was assumed, changed or left out in the meter's table.

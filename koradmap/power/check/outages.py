@@ -30,6 +30,8 @@ def outage_findings(both: pd.DataFrame, usual: float, monthly: bool) -> list[Fin
     if runs and (monthly or len(runs[-1]) > 1) and not _is_alive(read, usual)[runs[-1][-1] :].any():
         last = runs.pop()
         found.append(finding("stopped", **span(last), lost_kwh=lost[last].sum()))
+        if not _is_alive(read, usual).any() and read["measured_kwh"].any():
+            found.append(finding("never_ran"))
     if runs:
         lost_kwh = sum(lost[run].sum() for run in runs)
         kind = "outage" if _matters(runs, lost_kwh / read["kwh"].sum(), monthly) else "pause"

@@ -14,6 +14,7 @@ HEADLINES = {
     "high": "No fault shows, but the output is unusually high.",
     "capacity": "The plant cannot be judged.",
     "level": "The output does not fit the capacity.",
+    "never_ran": "The plant has stopped.",
     "unfit": "The plant cannot be judged.",
     "stopped": "The plant has stopped.",
     "drop": "The plant has lost output, and has not recovered.",
@@ -35,6 +36,8 @@ SENTENCES = {
     "stuck": "The meter repeats one value for {count} ({when}), which count as missing.",
     "stopped": "It has made next to nothing since {first}: {count} up to {last}, and about "
     "{lost_kwh} kWh lost.",
+    "never_ran": "No reading shows it running. If it did run, check the capacity and the meter's "
+    "unit.",
     "drop": "Since about {date} it has made {percent} less than before, and lost about "
     "{lost_kwh} kWh.",
     "past_drop": "From about {date} until {until} it made {percent} less than before, and lost "
@@ -76,7 +79,8 @@ SENTENCES = {
     "over that time. Nothing was lost.",
     "before_built": "There is output on {count} before the plant was built ({when}), which is "
     "left out. Check that date.",
-    "no_weather": "There is no weather for {count} of the readings ({when}), which are left out.",
+    "no_weather": "The check leaves out {count} without weather ({when}). The command koradmap "
+    "update adds weather.",
 }
 SENTENCES |= {"pause": SENTENCES["outage"], "missing": SENTENCES["gap"]}
 PHRASES = {
