@@ -96,6 +96,7 @@ def test_a_logger_that_repeats_itself():
     assert found["gap"]["at_worst"] < found["ratio"] - 0.04
     for unlike in (YEAR * 0 + 350, YEAR.sample(frac=1, random_state=1).set_axis(YEAR.index)):
         assert faults(checked(unlike))[0] == "unfit"
+    assert faults(checked(changed(unlike, DEAD, 0)))[0] == "outage"  # which is known all the same
 
 
 @pytest.mark.parametrize(("step", "near"), [("daily", 2), ("monthly", 31)])

@@ -10,8 +10,8 @@ Finding = dict[str, Any]
 
 # The kinds that make the verdict, gravest first. The others are remarks.
 FAULTS = (
-    *("capacity", "level", "stopped", "never_ran", "unfit", "drop", "sag", "outage", "gap"),
-    *("past_drop", "dip", "low"),
+    *("capacity", "level", "stopped", "never_ran", "drop", "sag", "outage", "gap"),
+    *("unfit", "past_drop", "dip", "low"),
 )
 # What was assumed, changed or left out in the meter's table.
 REPAIRS = (

@@ -31,8 +31,8 @@ SENTENCES = {
     "kW, if it is in {unit} now; otherwise name the meter's unit in its header.",
     "level": "It typically makes {times} times what it should. Check the capacity, the meter's "
     "unit, and that the meter covers the whole plant. If they are right, the fault is grave.",
-    "unfit": "Its readings do not follow the weather. Check their dates, the plant's position, "
-    "and that the column holds the plant's own output.",
+    "unfit": "Its readings do not follow the weather. Unless the plant was often curtailed or "
+    "partly down, check their dates, its position, and that the column holds its own output.",
     "stuck": "The meter repeats one value for {count} ({when}), which count as missing.",
     "stopped": "It has made next to nothing since {first}: {count} up to {last}, and about "
     "{lost_kwh} kWh lost.",
