@@ -1,6 +1,6 @@
 // The page: its tabs, one place, and the settings that all tabs share.
 
-import { $, all, ask, download, fields, onSubmit, showResult, words } from "./ask.js";
+import { $, all, ask, download, fields, onFiles, onSubmit, showResult, words } from "./ask.js";
 import { startFinding } from "./find.js";
 import { addCorner, dropParcels, forgetSearch, rankParcels, setDrawing, showShapesOf } from "./land.js";
 import { edges, map, refreshMap, showPin, startMap } from "./map.js";
@@ -36,6 +36,12 @@ function showPlace(at) {
   showPin(at);
   stale.add("place").add("check");
   openTab(document.body.dataset.open === "check" ? "check" : "place");
+}
+
+function takeParcels(files) {
+  stale.delete("parcels");
+  openTab("parcels");
+  dropParcels(files);
 }
 
 function showSettings() {
@@ -95,10 +101,9 @@ $("#offer .no").addEventListener("click", () => ($("#offer").hidden = true));
 document.addEventListener("dragover", (event) => event.preventDefault());
 document.addEventListener("drop", (event) => {
   event.preventDefault();
-  stale.delete("parcels");
-  openTab("parcels");
-  dropParcels(event.dataTransfer.files);
+  takeParcels(event.dataTransfer.files);
 });
+onFiles("#drop", takeParcels);
 document.addEventListener("click", ({ target }) => {
   if (target.dataset.tab) openTab(target.dataset.tab);
   const { download: route, ...own } = target.dataset;

@@ -113,7 +113,6 @@ function showPyeong() {
   $("#pyeong").textContent = m2 ? Math.round(m2 / PYEONG_M2).toLocaleString("en") : "0";
 }
 
-onFiles("#drop", dropParcels);
 onSubmit("#parcels form", rankParcels);
 onSubmit("#search form", search);
 $("#parcels form").addEventListener("change", () => rankParcels());
