@@ -153,12 +153,11 @@ def test_counts_lists_and_joined_notes():
 
 def test_a_checks_warning_with_its_plant_and_days():
     message = (
-        "가람: There is no weather for 12 days of the readings (the longest: 2024-07-01 to "
-        "2024-07-09), which are left out."
+        "가람: The check leaves out 12 days without weather (the longest: 2024-07-01 to "
+        "2024-07-09)."
     )
     assert worded(message, "ko") == (
-        "가람: 계량값 중 12일(가장 긴 기간: 2024-07-01 ~ 2024-07-09)은 기상 자료가 없어 "
-        "제외했습니다."
+        "가람: 기상 자료가 없는 12일(가장 긴 기간: 2024-07-01 ~ 2024-07-09)은 점검에서 뺐습니다."
     )
 
 
