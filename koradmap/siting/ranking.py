@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from koradmap.arrays import Flags, Floats, ratio
-from koradmap.errors import InputError, check_choice, note, warn
+from koradmap.errors import InputError, check_choice
 from koradmap.formats.coordinates import degrees_of, metric_crs
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import RasterInput
@@ -19,12 +19,13 @@ from koradmap.mapping import dataset
 from koradmap.mapping.resource import maps_or_bundled, resource
 from koradmap.power.system import PVSystem
 from koradmap.readers import own_names
-from koradmap.readers.cadastre import FOREST, categories_of, warn_of_no_sites
+from koradmap.readers.cadastre import categories_of, warn_of_no_sites
 from koradmap.readers.candidates import LayerInput, Notes, read_candidates
 from koradmap.siting import money
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
 from koradmap.siting.nearness import metres_to
-from koradmap.siting.rating import EQUAL_AREA, GROUND, ORDERS, ordered, rate
+from koradmap.siting.ranked_table import beside, in_order, plants_of, shown_columns
+from koradmap.siting.rating import EQUAL_AREA, GROUND, ORDERS, rate
 from koradmap.siting.zonal import cover
 
 if TYPE_CHECKING:
@@ -32,16 +33,6 @@ if TYPE_CHECKING:
 
 SLIVER = 0.01  # of a candidate: so little beyond a raster's edge needs no note
 MOST_SPOTS = 5 * 10**7  # of land cover under the candidates; beyond, it is sampled more thinly
-_COLUMNS = [
-    "ghi_annual_kwh",
-    "ghi_annual_std_kwh",
-    "pv_yield_p50",
-    "pv_yield_p90",
-    "within_error_of_next",
-]
-
-
-_ENERGY = ("capacity_kw", "energy_mwh")
 
 
 def rank(
@@ -199,23 +190,20 @@ def rank(
     table = table.assign(
         area_m2=area, usable_area_m2=usable, unseen_area_m2=kept * ground["unseen"]
     )
-    shown = _shown((area > 0).any(), heights is not None, classes is not None)
+    shown = shown_columns((area > 0).any(), heights is not None, classes is not None)
     if limits.categories:
         table["land_category"], shown = categories, [*shown, "land_category"]
     if targets is not None:
         table["near_m"] = metres_to(targets, shapes.where(~shapes.is_empty, placed))
         shown.append("near_m")
     if prices:
-        plants = table.assign(
-            capacity_kw=_planned_kw(found, table, notes),
-            forest_share=False if categories is None else categories.isin([FOREST]),
-        )
+        plants = plants_of(found, table, categories, notes)
         if categories is None or categories.isna().any():
             prices.say_ordinary_ground()
         table, shown = table.join(prices.columns(plants, by=by)), [*shown, *money.COLUMNS]
         notes.add(table["npv"].notna() & table["payback_years"].isna(), "never pays back")
-    table = _in_order(table.assign(note=notes.texts), by, heights is not None)
-    result = _beside(found, table[shown])
+    table = in_order(table.assign(note=notes.texts), by, heights is not None)
+    result = beside(found, table[shown])
     result.attrs["credits"] = " ".join(filter(None, credits))
     if prices:
         result.attrs["terms"] = prices.terms_used
@@ -230,21 +218,6 @@ def _of_other_categories(categories: pd.Series | None, wanted: list[str], notes:
     notes.add(others & categories.notna(), "of another land category")
     notes.add(categories.isna(), "no readable land category")
     return others.to_numpy()
-
-
-def _planned_kw(found: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> pd.Series:
-    """The size of each plant: the user's own, else what fits."""
-    sizes = table["capacity_kw"]
-    if own := [name for name in found.columns if str(name).lower() == "capacity_kw"]:
-        digits = found[own[0]].astype(str).str.replace(r",(?=\d{3}\b)", "", regex=True)
-        given = pd.to_numeric(digits, errors="coerce").where(lambda kw: kw > 0)
-        note(f"The money is for plants of the size in your column {own[0]}.")
-        notes.add(given.isna() & (sizes > 0), "no capacity of yours; money is for what fits")
-        notes.add(given > 1.01 * sizes, "your capacity is more than fits")
-        sizes = given.fillna(sizes).mask(sizes == 0, 0)
-    unsized = sizes.isna() & table["pv_yield_p50"].notna()
-    notes.add(unsized, f"no area or capacity_kw; money is for {money.POINT_KW:,} kW")
-    return sizes.mask(unsized, money.POINT_KW)
 
 
 def _from_maps(
@@ -282,45 +255,3 @@ def _note_ground(notes: Notes, ground: pd.DataFrame, rater: "Rater", area: pd.Se
     if rater.table:
         is_tiny = (area > 0) & (area <= rater.grid.cell_m**2)
         notes.add(ground["slope"].notna() & is_tiny, "smaller than a cell of the DEM")
-
-
-def _shown(polygons: bool, on_terrain: bool, with_cover: bool) -> list[str]:
-    names = ["rank", *_COLUMNS]
-    if polygons:
-        names += ["area_m2", "usable_area_m2"]
-    if on_terrain:
-        names += ["open_horizon_annual_kwh", "slope"]
-    unseen = ["unseen_area_m2"] if on_terrain or with_cover else []
-    return [*names, "note", *([*_ENERGY, *unseen] if polygons else ())]
-
-
-def _in_order(table: pd.DataFrame, by: str, on_terrain: bool) -> pd.DataFrame:
-    table, ties = ordered(table, by)
-    if table["rank"].count() > 1:
-        note(f"Candidates within the error of the best one: {ties}.")
-    if on_terrain:
-        note("With a DEM, ghi_annual_kwh is per m² of the sloping, shaded ground.")
-    also_by_yield = table["pv_yield_p50"].dropna().round().is_monotonic_decreasing
-    if on_terrain and by == "radiation" and not also_by_yield:
-        note(
-            "The order is by the light on the sloping ground. Racks set their own tilt, so to "
-            "choose a PV site use `by='yield'` or `by='energy'`."
-        )
-    for text, count in table["note"][table["note"] != ""].value_counts().items():
-        warn(f"{count} of {len(table)} candidates: {text}.")
-    return table
-
-
-def _beside(found: gpd.GeoDataFrame, table: pd.DataFrame) -> gpd.GeoDataFrame:
-    """The candidates' own columns, renamed where they have one of our names."""
-    # A column that earlier releases passed through keeps its name, and ours gives way.
-    theirs = {str(name).lower() for name in found.columns}
-    table = table.rename(columns={name: f"{name}_estimated" for name in theirs & set(_ENERGY)})
-    clashes = {
-        name: f"{name}_input" for name in found.columns if str(name).lower() in table.columns
-    }
-    while any(name in found.columns for name in clashes.values()):
-        clashes = {old: f"{new}_input" for old, new in clashes.items()}
-    result = found.rename(columns=clashes).loc[table.index].join(table.round(2))
-    shape = found.geometry.name
-    return result[["rank", *result.columns.drop(["rank", shape]), shape]].reset_index(drop=True)
