@@ -29,7 +29,7 @@ def start(root: Path) -> None:
     # From the root, Python takes the folder's own code, so newer code needs no new install.
     if not succeeds(root, python, "-m", "koradmap", "atlas"):
         raise Stop(
-            "지도가 오류로 끝났습니다. 위의 메시지를 확인해 주세요.\n"
+            "프로그램이 오류로 종료되었습니다. 위의 메시지를 확인해 주세요.\n"
             "같은 오류가 계속되면 .venv 폴더를 지우고 다시 실행해 주세요."
         )
 
@@ -63,7 +63,7 @@ def _install(root: Path, python: Path) -> None:
             "- 인터넷 연결 (회사에서는 프록시나 방화벽이 pypi.org를 막을 수 있습니다)\n"
             "- 디스크의 여유 공간 2 GB\n"
             "- 폴더 경로가 너무 길면 C:\\koradmap 같은 곳으로 옮겨 주세요.\n"
-            "- 갓 나온 Python에는 패키지가 아직 없을 수 있습니다. 한 버전 이전 것을 써 주세요."
+            "- 갓 나온 Python에는 패키지가 아직 없을 수 있습니다. 바로 앞 버전을 써 주세요."
         )
     stamp.write_text(wanted, "ascii")
 
