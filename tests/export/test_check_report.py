@@ -30,7 +30,7 @@ def test_the_verdict_comes_first_and_the_page_has_it(meter, run):
         "pv --sites sites.csv --measured meter.csv --years 2014-2023 --report a.html",
         "--language=ko",
     )
-    assert ran.err.index("idle: 발전이 멈췄습니다") < ran.err.index("<b>새: 발전소가 정상")
+    assert ran.err.index("idle: 발전이 멈췄습니다") < ran.err.index("<b>새: 발전 상태가 양호")
     page = Path("a.html").read_text("utf-8")
     assert "2022년 12월 1일부터" in page
     assert re.findall('"outage_days">(.*?)<', page) == ["0", "90"]

@@ -78,8 +78,8 @@ def test_the_korean_page_has_the_json_s_figures_and_no_english(run, maps):
     assert terms["임대료"] == ["9,000원/kW·년", "–", "사용자 입력"]
     assert terms["계통한계가격 (SMP)"][:2] == ["106.32원/kWh", "2023"]
     assert "연계 선로 공사비" not in terms  # one site has no distance to price
-    assert "2023년의 기본 단가" in text
-    assert "P50 발전량으로도" in text  # the new inverter's year does not cover the loan
+    assert "기본 단가는 2023년" in text
+    assert "P50 발전량에서도" in text  # the new inverter's year does not cover the loan
     assert re.search(r"<li>(.*) 항목은 0원", part(page, "left-out"))[1] == "계통연계비"
     assert "(100 kW × 1.2 + 400 kW × 1.0) ÷ 500 kW" in text
     words = set(re.findall(r"(?a)\b[A-Za-z][a-z]{2,}\b", re.sub(r"https://\S+|doi \S+", "", text)))

@@ -148,7 +148,7 @@ def test_counts_lists_and_joined_notes():
         "투자비를 회수하지 못합니다."
     )
     assert worded(note, "en") == note
-    assert worded("Passed over: a.csv is empty.", "ko") == "건너뛰었습니다. a.csv: 비어 있습니다."
+    assert worded("Passed over: a.csv is empty.", "ko") == "건너뛴 자료: a.csv: 비어 있습니다."
 
 
 def test_a_checks_warning_with_its_plant_and_days():
