@@ -110,7 +110,8 @@ export function forgetSearch() {
 
 function showPyeong() {
   const m2 = Number($("#search [name=min_area]").value.replaceAll(",", ""));
-  $("#pyeong").textContent = m2 ? Math.round(m2 / PYEONG_M2).toLocaleString("en") : "0";
+  const pyeong = Math.round(m2 / PYEONG_M2) || 0;
+  $("#pyeong").textContent = $("#pyeong").dataset.words.replace("{count}", pyeong.toLocaleString("en"));
 }
 
 onSubmit("#parcels form", rankParcels);
