@@ -1,8 +1,9 @@
 """What the page draws on its map."""
 
+import calendar
 import json
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import geopandas as gpd
@@ -12,16 +13,24 @@ import shapely
 import xarray as xr
 
 import koradmap as km
+from koradmap.atlas.map_borders import borders, coast, land
+from koradmap.atlas.map_ground import GroundAnswers
 from koradmap.atlas.question import Download, Question
 from koradmap.atlas.terrain import Terrain
 from koradmap.errors import InputError, check_choice
 from koradmap.formats.coordinates import degrees_of
+from koradmap.ground.dem import is_auto
 from koradmap.language import translator
 from koradmap.mapping.dataset import Maps
+from koradmap.mapping.maps import BOUNDARY_CREDIT
 from koradmap.mapping.units import UNITS, unit_name, unit_of
 from koradmap.plots import colours, pictures
+from koradmap.plots.legends import _CREDITED
+from koradmap.power.system import PVSystem
+from koradmap.services.tiles import COVER, HEIGHTS
 
 OUTLINE_M = 150
+KEPT_PLANTS = 2  # whose yield maps stay in memory
 
 
 @dataclass
@@ -29,37 +38,56 @@ class MapAnswers:
     maps: Maps
     terrain: Terrain
 
+    def __post_init__(self) -> None:
+        self._kept_yields = lru_cache(KEPT_PLANTS)(self._yields)
+
     @property
     def routes(self) -> list[Any]:
-        return [self.base, self.layer, self.geotiff]
+        ground = GroundAnswers(self.maps, self.terrain)
+        of_the_view = [borders, ground.relief, ground.ground]
+        return [self.base, self.layer, self.geotiff, self.sources, coast, *of_the_view]
 
     @cached_property
     def _means(self) -> xr.Dataset:
         return km.climatology(self.maps)
 
-    @cached_property
-    def _yields(self) -> xr.Dataset:
-        return km.yield_maps(self.maps)
+    def _yields(self, system: PVSystem) -> xr.Dataset:
+        return km.yield_maps(self.maps, system=system)
 
     def base(self, asked: Question) -> dict[str, Any]:
         name = "name_ko" if asked.language == "ko" else "name"
         provinces, districts = map(km.datasets.boundaries, ("province", "district"))
         province_of = districts["province"].map(provinces.set_index("name", drop=False)[name])
-        stations = km.datasets.stations()
         return {
             "province": _outlines(provinces, provinces[name], provinces[name]),
             "district": _outlines(districts, districts[name], province_of + " " + districts[name]),
-            "stations": stations.loc[stations["end"].isna(), ["lat", "lon", name]]
-            .to_numpy()
-            .tolist(),
+            "stations": _stations(asked),
             "credits": self._means.attrs.get("credits", ""),
         }
 
+    def sources(self, asked: Question) -> dict[str, Any]:
+        """The stations, and whom the page credits. The two licences prescribe their notices."""
+        credits = self._means.attrs.get("credits", "")
+        if BOUNDARY_CREDIT not in credits:
+            credits += f" {BOUNDARY_CREDIT}"
+        for english in _CREDITED:
+            credits = credits.replace(english, asked.words(english))
+        used = self.terrain.sources(asked, np.empty(0, object))
+        stores = {
+            "dem": (asked.words("Heights"), HEIGHTS.credit),
+            "land_cover": (asked.words("Land cover"), COVER.credit),
+        }
+        notices = [said for name, said in stores.items() if used[name] and is_auto(used[name])]
+        return {"credits": credits, "notices": notices, "stations": _stations(asked)}
+
     def layer(self, asked: Question) -> dict[str, Any]:
+        """With `coast`, the picture is one to be cut there, unless the maps are of other land."""
         values, ramp, unit = self._layer(asked)
         warped, corners = pictures.on_the_web(values, finer=2)
         low, high = np.nanquantile(warped, [0.001, 0.999]).tolist()
-        return {
+        smooth = pictures.past_the_coast(values, land()) if asked.text("coast") else None
+        warped, corners = smooth or (warped, corners)
+        return ({"coast": True} if smooth else {}) | {
             "image": pictures.png(warped, low, high, ramp),
             "corners": corners,
             "low": low,
@@ -72,14 +100,16 @@ class MapAnswers:
         values = self._layer(asked)[0]
         raster = values.to_dataset().assign_attrs(self._means.attrs)
         return Download.written(
-            f"{values.name}.tif", lambda path: km.export_geotiffs(raster, path.parent)
+            f"{values.name}.tif",
+            lambda path: km.export_geotiffs(raster, path.parent),
+            _title(asked),
         )
 
     def _layer(self, asked: Question) -> tuple[xr.DataArray, tuple[str, ...], str]:
         kind, period, units = (asked.values.get(name, "") for name in ("kind", "period", "units"))
         check_choice("by", kind, ["ghi", "ghi_std", "pv_yield"])
         check_choice("step", period, ["annual", *map(str, range(1, 13))])
-        source = self._yields if kind == "pv_yield" else self._means
+        source = self._kept_yields(asked.system) if kind == "pv_yield" else self._means
         if period == "annual":
             values = source[f"{kind}_annual"]
         else:
@@ -93,6 +123,19 @@ class MapAnswers:
         factor = np.float32(wanted.per_mj / unit_of(self._means).per_mj)
         values = (values * factor).assign_attrs(values.attrs, units=wanted.cf)
         return values, ramp, wanted.label.replace("day", _("day"))
+
+
+def _stations(asked: Question) -> list[Any]:
+    stations, name = km.datasets.stations(), "name_ko" if asked.language == "ko" else "name"
+    return stations.loc[stations["end"].isna(), ["lat", "lon", name]].to_numpy().tolist()
+
+
+def _title(asked: Question) -> str:
+    kind, period = asked.values["kind"], asked.values["period"]
+    what = {"ghi": "Radiation", "ghi_std": "Uncertainty", "pv_yield": "PV yield"}[kind]
+    when = "Annual" if period == "annual" else calendar.month_abbr[int(period)]
+    unit = "kWh-kWp" if kind == "pv_yield" else f"{asked.values['units']}-m2-day"
+    return f"{asked.words(what)} {asked.words(when)} {unit}"
 
 
 def _outlines(areas: gpd.GeoDataFrame, labels: pd.Series, full_names: pd.Series) -> Any:

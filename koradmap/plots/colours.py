@@ -6,6 +6,7 @@ from koradmap.arrays import Ints
 
 RADIATION = ("#231a4a", "#6b2a70", "#b53f62", "#e8703f", "#f9b233", "#fbf08a")
 ERROR = ("#f1f7e8", "#a9d8c4", "#4ba6b5", "#2b66a0", "#1d2a62")
+GROUND = ("#2b2350", "#3a5a8c", "#2f9488", "#8cc665", "#f6eb7a")
 
 
 def shades(ramp: tuple[str, ...], count: int) -> Ints:

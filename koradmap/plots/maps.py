@@ -1,7 +1,6 @@
 """Maps for notebooks."""
 
 import calendar
-import html
 from typing import Any
 
 import geopandas as gpd
@@ -15,11 +14,12 @@ from koradmap.errors import InputError, check_choice, check_range, import_extra
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary
 from koradmap.mapping.means import climatology
-from koradmap.plots import colours, legends, pictures, sheets
+from koradmap.plots import colours, legends, sheets
 from koradmap.plots.cartography import Raster
 from koradmap.plots.figures import axes, lettering
 from koradmap.plots.legends import Setting
 from koradmap.plots.scales import Scale, typical_error
+from koradmap.plots.web_map import as_text, web_map
 from koradmap.records.schema import MEAN_DAYS
 
 
@@ -189,36 +189,26 @@ def interactive(
     Returns
     -------
     folium.Map
-        A notebook shows it, and its `save` writes a page.
+        A notebook shows it, and its `save` writes a page. It draws the bundled coast and districts,
+        and asks no server for tiles. The page loads its scripts from the internet.
 
     Examples
     --------
     >>> km.plot.interactive(maps).save("map.html")
     """
-    folium, layer = import_extra("folium", "notebook"), _layer(_means(maps), month, False)
-    warped, corners = pictures.on_the_web(layer)
-    low, high = np.nanquantile(warped, [0.001, 0.999]).tolist()
-    page = folium.Map(control_scale=True)
-    image = pictures.png(warped, low, high, colours.RADIATION)
-    folium.raster_layers.ImageOverlay(image, corners, opacity=0.75, name="Radiation").add_to(page)
-    folium.LinearColormap(
-        colours.RADIATION, vmin=low, vmax=high, caption=legends.unit_label(layer)
-    ).add_to(page)
+    folium, means = import_extra("folium", "notebook"), _means(maps)
+    page = web_map(folium, _layer(means, month, False), means.attrs.get("credits", ""))
     if candidates is not None:
         shown = candidates[candidates.geometry.notna()]
         columns = shown.drop(columns=shown.geometry.name).astype(str)
         tips = [
-            "<br>".join(html.escape(f"{k}: {v}") for k, v in row.items())
+            "<br>".join(as_text(f"{k}: {v}") for k, v in row.items())
             for row in columns.to_dict("records")
         ]
-        # folium passes the text through a template once more, so braces are escaped as well.
-        safe = gpd.GeoDataFrame(
-            {"tip": [tip.replace("{", "&#123;") for tip in tips]}, geometry=shown.geometry.array
-        )
+        safe = gpd.GeoDataFrame({"tip": tips}, geometry=shown.geometry.array)
         tooltip = folium.GeoJsonTooltip(["tip"], labels=False)
         folium.GeoJson(safe.to_crs(4326), name="Candidates", tooltip=tooltip).add_to(page)
     folium.LayerControl().add_to(page)
-    page.fit_bounds(corners)
     return page
 
 

@@ -10,11 +10,14 @@ import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
 from PIL import Image
+from rasterio.enums import Resampling
 from rasterio.transform import Affine, array_bounds
 from rasterio.warp import calculate_default_transform, transform_bounds
+from scipy import ndimage
 
 from koradmap.arrays import Floats
 from koradmap.formats.rasters import warped
+from koradmap.kriging.grid import burn
 from koradmap.mapping.dataset import georeference
 from koradmap.plots.colours import shades
 
@@ -94,13 +97,40 @@ def _ticks(least: float, most: float, finest: float = 0) -> list[tuple[float, st
     return [(float(at), f"{value:g}") for at, value in zip(places, values, strict=True)]
 
 
-def on_the_web(layer: xr.DataArray, finer: int = 1) -> tuple[Floats, list[list[float]]]:
+def on_the_web(
+    layer: xr.DataArray, finer: int = 1, resampling: Resampling = Resampling.nearest
+) -> tuple[Floats, list[list[float]]]:
     """The layer in the web's Mercator, and its corners as latitude and longitude."""
-    crs, transform = georeference(layer)
-    bounds = array_bounds(*layer.shape, transform)
-    grid, width, height = calculate_default_transform(crs, 3857, *layer.shape[::-1], *bounds)
+    return in_mercator(layer.to_numpy(), *georeference(layer), finer, resampling)
+
+
+def in_mercator(
+    values: Floats,
+    crs: Any,
+    transform: Affine,
+    finer: int = 1,
+    resampling: Resampling = Resampling.nearest,
+) -> tuple[Floats, list[list[float]]]:
+    bounds = array_bounds(*values.shape, transform)
+    grid, width, height = calculate_default_transform(crs, 3857, *values.shape[::-1], *bounds)
     scale = min(finer, MOST_WEB_PIXELS / max(width, height))
     grid, shape = grid @ Affine.scale(1 / scale), (int(height * scale), int(width * scale))
-    values = warped(layer.to_numpy(), (crs, transform), (3857, grid), shape)
+    values = warped(values, (crs, transform), (3857, grid), shape, resampling)
     west, south, east, north = transform_bounds(3857, 4326, *array_bounds(*shape, grid))
     return values, [[south, west], [north, east]]
+
+
+def past_the_coast(layer: xr.DataArray, land: Any) -> tuple[Floats, list[list[float]]] | None:
+    """As `on_the_web`, but smooth and carried a little out to sea, for a page to cut at the coast.
+
+    `land` is a GeoSeries. None where the layer is not of that land.
+    """
+    (crs, transform), rim = georeference(layer), 2
+    values = np.pad(layer.to_numpy(), rim, constant_values=np.nan)
+    transform, unknown = transform @ Affine.translation(-rim, -rim), np.isnan(values)
+    sea = burn(land.to_crs(crs), values.shape, transform) == 0
+    if (unknown | sea).all():
+        return None
+    away, nearest = ndimage.distance_transform_edt(unknown, return_indices=True)
+    values = np.where(sea & (away <= rim), values[tuple(nearest)], values)
+    return in_mercator(values, crs, transform, 2, Resampling.bilinear)

@@ -1,109 +1,233 @@
 // The map, and what is drawn on it.
 
-import { $, ask, asText, download, fields } from "./ask.js";
-import { remember, remembered } from "./state.js";
+import { $, ask, asText, download, fields, words } from "./ask.js";
+import { placeLabels } from "./map_labels.js";
+import { Picture, showLegend } from "./map_picture.js";
+import { remember, remembered, settings } from "./state.js";
 
-const DISTRICT_ZOOM = 9;
 const JUMP = { animate: false }; // Leaflet drops a move that is asked for while it still zooms
+const REST_MS = 250; // before the ground is worked out
+const TINY_PIXELS = 10;
+const MOST_NAMED_SHAPES = 40;
 const BACKGROUNDS = {
-  streets: ["https://tile.openstreetmap.org/{z}/{x}/{y}.png", "© OpenStreetMap contributors"],
-  satellite: [
-    "https://server.arcgisonline.com/ArcGIS/rest/services/World_Imagery/MapServer/tile/{z}/{y}/{x}",
-    "Esri, Maxar, Earthstar Geographics",
-  ],
+  streets: "https://tile.openstreetmap.org/{z}/{x}/{y}.png",
+  satellite: "https://server.arcgisonline.com/ArcGIS/rest/services/World_Imagery/MapServer/tile/{z}/{y}/{x}",
 };
+const BORDERS = {
+  village: { weight: 1, opacity: 0.6, dashArray: "4 4" },
+  township: { weight: 1.2, opacity: 0.6 },
+  district: { weight: 1.6, opacity: 0.7 },
+  province: { weight: 2.2, opacity: 0.8 },
+};
+const SHAPE = { color: "#063a63", weight: 1.5, fillColor: "#2fd0f0", fillOpacity: 0.45, interactive: false };
+const DOT = { ...SHAPE, radius: 5, fillOpacity: 1 };
 
-export const map = L.map("map", { zoomControl: false, zoomSnap: 0.25, maxZoom: 18, preferCanvas: true }).setView([36, 127.8], 7);
+export const map = L.map("map", { zoomControl: false, zoomSnap: 0.25, minZoom: 5, maxZoom: 18, preferCanvas: true }).setView([36, 127.8], 7);
 map.attributionControl.setPrefix(false);
+L.control.scale({ position: "bottomleft", imperial: false, maxWidth: 140 }).addTo(map);
 L.control.zoom({ position: "bottomleft" }).addTo(map);
-map.createPane("raster").style.zIndex = 300;
+const lying = (pane, zIndex) => ((map.createPane(pane).style.zIndex = zIndex), { renderer: L.canvas({ pane, padding: 0.3 }), interactive: false });
+const land = L.polygon([], { ...lying("land", 150), stroke: false, fillColor: "#f3efe6", fillOpacity: 1 }).addTo(map);
+const colour = new Picture(map, "colour", 300);
+const ground = new Picture(map, "ground", 310);
+const relief = new Picture(map, "relief", 320);
+const onBorders = lying("borders", 350);
+const borders = L.layerGroup().addTo(map);
 const labels = L.layerGroup().addTo(map);
 const stations = L.layerGroup();
-const shapes = L.geoJSON(null, {
-  interactive: false,
-  style: { color: "#063a63", weight: 0.8, fillColor: "#2fd0f0", fillOpacity: 0.6 },
-  pointToLayer: (_, at) => L.circleMarker(at, { radius: 6, interactive: false }),
-}).addTo(map);
+const found = L.featureGroup().addTo(map);
+const shapes = L.geoJSON(null, { interactive: false, style: SHAPE, pointToLayer: (_, at) => L.circleMarker(at, DOT) }).addTo(map);
+const dots = L.layerGroup().addTo(map);
 const pin = L.circleMarker([0, 0], { radius: 7, color: "#fff", weight: 3, fillColor: "#1565c0", fillOpacity: 1 });
-const found = L.geoJSON(null, { interactive: false, style: { color: "#1565c0", weight: 2.5, fill: false } }).addTo(map);
-let raster, background, areas;
+const view = $("#view").elements;
+const coast = ask("coast", {}, { quiet: true }).then((answer) => answer?.rings);
+let background, foundName, resting, rating, framed = Boolean(remembered("at"));
+let names = [];
+
+const extentOf = (shape) => shape.getBounds?.() ?? L.latLngBounds([shape.getLatLng()]);
+const layerChoice = () => ({ ...(view.kind.value === "pv_yield" && settings()), ...fields("#view") });
+const hasHeights = () => "hasDem" in words || "terrain" in settings();
 
 async function showLayer() {
-  const view = fields("#view");
-  $("[name=units]").hidden = view.kind === "pv_yield";
-  const layer = await ask("layer", view, { quiet: true });
+  view.units.hidden = view.kind.value === "pv_yield";
+  const onError = () => (colour.hide(), ($("#legend").hidden = true));
+  const layer = await ask("layer", { ...layerChoice(), coast: 1 }, { quiet: true, onError });
   if (!layer) return;
-  if (!raster && !remembered("at")) map.fitBounds(layer.corners, JUMP);
-  raster?.remove();
-  raster = L.imageOverlay(layer.image, layer.corners, { pane: "raster", opacity: background ? 0.5 : 1 }).addTo(map);
-  const digits = layer.high > 50 ? 0 : 2;
-  $("#low").textContent = layer.low.toFixed(digits);
-  $("#high").textContent = layer.high.toFixed(digits);
-  $("#unit").textContent = layer.unit;
-  $("#legend i").style.background = `linear-gradient(to right, ${layer.ramp})`;
-  $("#legend").hidden = false;
+  if (!framed) fit(layer.corners);
+  await colour.show(layer, layer.coast && (await coast));
+  showLegend($("#legend"), layer);
 }
 
-function showBackground(name) {
-  background?.remove();
-  background = name && L.tileLayer(BACKGROUNDS[name][0], { attribution: BACKGROUNDS[name][1] }).addTo(map) || undefined;
-  raster?.setOpacity(background ? 0.5 : 1);
+function showOpacity() {
+  for (const { pane } of [colour, ground]) pane.style.opacity = view.opacity.value / 100;
+  map.getPane("borders").classList.toggle("dark", view.opacity.value < 55 && view.background.value !== "satellite");
 }
 
-// A name is left out where it would cover one that is already there.
+function showBackground() {
+  const name = view.background.value;
+  background?.off("tileerror loading").remove();
+  $("#background-note").hidden = true;
+  if (!BACKGROUNDS[name]) return;
+  background = L.tileLayer(BACKGROUNDS[name], { attribution: $(`template#${name}`).innerHTML })
+    .on("loading", () => ($("#background-note").hidden = true))
+    .on("tileerror", () => ($("#background-note").hidden = false))
+    .addTo(map);
+}
+
+async function showBorders() {
+  const answer = await ask("borders", { ...edges(), pixels: map.getSize().x }, { quiet: true });
+  if (!answer) return;
+  const thin = answer.lines.township ? 1 : 0.5;
+  borders.clearLayers();
+  for (const [level, style] of Object.entries(BORDERS)) {
+    const faint = level === "district" && map.getZoom() < 9 && { opacity: 0.25 };
+    L.polyline(answer.lines[level] ?? [], { ...onBorders, ...style, ...faint, color: "#fff", weight: style.weight * thin }).addTo(borders);
+  }
+  $("#here").hidden = !($("#here").textContent = answer.here);
+  names = answer.names;
+  showLabels();
+}
+
+// A shape that is too small to see gets a dot, and its label stands above that.
 function showLabels() {
-  if (!areas) return;
-  labels.clearLayers();
-  const taken = [];
-  for (const { properties: area } of areas[map.getZoom() >= DISTRICT_ZOOM ? "district" : "province"].features) {
-    const at = map.latLngToContainerPoint([area.lat, area.lon]);
-    const half = area.label.length * (document.documentElement.lang === "ko" ? 6 : 3.5);
-    const box = L.bounds(at.subtract([half, 7]), at.add([half, 7]));
-    if (taken.some((other) => other.intersects(box))) continue;
-    taken.push(box);
-    const icon = L.divIcon({ className: "label", html: asText(area.label), iconSize: [0, 0] });
-    L.marker([area.lat, area.lon], { icon, interactive: false, keyboard: false }).addTo(labels);
+  dots.clearLayers();
+  const [seen, own] = [map.getBounds(), []];
+  for (const shape of shapes.getLayers().filter((one) => seen.intersects(extentOf(one)))) {
+    const extent = extentOf(shape);
+    const pixels = map.project(extent.getNorthWest()).distanceTo(map.project(extent.getSouthEast()));
+    if (pixels < TINY_PIXELS && !shape.getLatLng) L.circleMarker(extent.getCenter(), DOT).addTo(dots);
+    const lifted = pixels < 5 * TINY_PIXELS ? 15 + pixels / 3 : 0;
+    own.push({ text: String(shape.feature.properties.label ?? ""), level: "shape", at: middleOf(shape, seen), lifted });
   }
+  const place = found.getLayers().length && seen.intersects(found.getBounds()) ? [foundLabel(seen)] : [];
+  const others = names.filter(({ text }) => text !== place[0]?.text);
+  placeLabels(map, labels, [...own.slice(0, MOST_NAMED_SHAPES), ...place, ...others]);
 }
 
-export async function startMap() {
-  [areas] = await Promise.all([ask("base", {}, { quiet: true }), showLayer()]);
-  $("#preparing").hidden = true;
-  if (!areas) return;
-  for (const [level, weight, opacity] of [["district", 0.5, 0.2], ["province", 0.8, 0.55]]) {
-    L.geoJSON(areas[level], { interactive: false, style: { color: "#fff", weight, opacity, fill: false } }).addTo(map);
-  }
-  for (const [lat, lon, name] of areas.stations) {
+// The point of a shape that is nearest to the middle of its part in view.
+function middleOf(shape, seen) {
+  const extent = extentOf(shape);
+  const between = (side, other) => (Math.max(extent[side](), seen[side]()) + Math.min(extent[other](), seen[other]())) / 2;
+  const middle = L.latLng(between("getSouth", "getNorth"), between("getWest", "getEast"));
+  const point = map.latLngToLayerPoint(middle);
+  if (!shape.closestLayerPoint || shape._containsPoint(point)) return middle;
+  const nearest = shape.closestLayerPoint(point);
+  return nearest ? map.layerPointToLatLng(nearest) : extent.getCenter();
+}
+
+function foundLabel(seen) {
+  const text = /[가-힣]/.test(foundName) ? foundName.split(" ").at(-1) : foundName.split(",")[0];
+  return { text, level: "found", at: middleOf(found.getLayers()[0].getLayers()[0], seen) };
+}
+
+function showGround() {
+  resting = clearTimeout(resting);
+  rating?.abort();
+  view.ground.hidden = !hasHeights();
+  const wanted = hasHeights() ? view.ground.value : "none";
+  if (wanted !== "yield") showYield({});
+  if (wanted === "none") return showRelief({});
+  const mine = (resting = setTimeout(async () => {
+    const question = { ...settings(), ...edges() };
+    const shaded = await ask("relief", question, { quiet: true });
+    if (mine !== resting) return;
+    showRelief(shaded ?? {});
+    if (wanted !== "yield") return;
+    if (!shaded?.image) return showYield(shaded?.lacks === "terrain" ? shaded : {});
+    noteOnGround("waiting");
+    const rated = await rateGround(question);
+    if (mine === resting) showYield(rated);
+  }, REST_MS));
+}
+
+// Not through `ask`: work that the map has moved on from is stopped without a word, and a fault stays on the map.
+async function rateGround(question) {
+  const [job, turn] = [crypto.randomUUID(), (rating = new AbortController())];
+  turn.signal.onabort = () => fetch(`api/cancel?job=${job}`, { method: "POST" }).catch(() => {});
+  const query = new URLSearchParams({ ...question, job, language: document.documentElement.lang });
+  const answer = await fetch(`api/ground?${query}`, { signal: turn.signal }).then((reply) => reply.json()).catch(() => ({}));
+  turn.signal.onabort = null;
+  return answer;
+}
+
+function noteOnGround(about, fault = "") {
+  $("#ground-note").hidden = !($("#ground-note").textContent = $("#ground-note").dataset[about] ?? fault);
+}
+
+async function showRelief(answer) {
+  map.attributionControl.removeAttribution($("#copernicus").innerHTML);
+  if (answer.copernicus) map.attributionControl.addAttribution($("#copernicus").innerHTML);
+  answer.image ? relief.show(answer, await coast) : relief.hide();
+}
+
+// It takes the place of the maps' colours, since one view cannot hold two scales.
+async function showYield(answer) {
+  noteOnGround(answer.lacks, answer.detail);
+  answer.image ? await ground.show(answer, await coast) : ground.hide();
+  if (answer.image && ground.shown) showLegend($("#ground-legend"), answer);
+  colour.pane.hidden = Boolean(ground.shown);
+  $("#ground-legend").hidden = !ground.shown;
+}
+
+async function showSources() {
+  const answer = await ask("sources", settings(), { quiet: true });
+  if (!answer) return;
+  stations.clearLayers();
+  for (const [lat, lon, name] of answer.stations) {
     L.circleMarker([lat, lon], { radius: 4, color: "#fff", weight: 1, fillColor: "#111", fillOpacity: 1 })
       .bindTooltip(asText(name))
       .addTo(stations);
   }
-  $("#credits").textContent = areas.credits;
-  showLabels();
+  const notices = answer.notices.flatMap(([about, notice]) => [` ${about}: `, Object.assign(asText(notice), { lang: "en" })]);
+  $("#credits").replaceChildren(answer.credits, ...notices);
+}
+
+const showStations = () => (view.stations.checked ? stations.addTo(map) : stations.remove());
+
+function fit(bounds, maxZoom) {
+  framed = true;
+  map.fitBounds(bounds, { ...JUMP, maxZoom });
+}
+
+export async function startMap() {
+  showOpacity();
+  showBackground();
+  showStations();
+  land.setLatLngs((await coast) ?? []);
+  await Promise.all([showLayer(), showSources()]);
+  showGround();
+  await showBorders();
+  $("#preparing").hidden = true;
 }
 
 export function showPin({ lat, lon }, zoom) {
   pin.setLatLng([lat, lon]).addTo(map).bringToFront();
-  if (zoom) map.setView([lat, lon], Math.max(map.getZoom(), zoom), JUMP);
+  if (!zoom) return;
+  framed = true;
+  map.setView([lat, lon], Math.max(map.getZoom(), zoom), JUMP);
 }
 
 // A place that was found: its `outline` as GeoJSON, its `name` and its `corners`.
 export function showFound(place, zoom = true) {
-  found.clearLayers().addData(place.outline);
-  if (zoom) map.fitBounds(place.corners, JUMP);
+  found.clearLayers();
+  for (const [color, weight] of [["#fff", 5.5], ["#1565c0", 2.5]]) {
+    L.geoJSON(place.outline, { interactive: false, style: { color, weight, fill: false } }).addTo(found);
+  }
+  foundName = place.name;
+  zoom ? fit(place.corners) : showLabels();
 }
 
 // Parcels or patches as GeoJSON, each with its `row` and a `label`.
 export function showShapes(features, zoom) {
   shapes.clearLayers();
-  if (!features?.features.length) return;
-  shapes.addData(features);
-  if (zoom) map.fitBounds(shapes.getBounds().pad(0.1), { ...JUMP, maxZoom: 17 });
+  if (features?.features.length) shapes.addData(features);
+  if (zoom && shapes.getLayers().length) fit(shapes.getBounds().pad(0.1), 17);
+  showLabels();
 }
 
 export function zoomToRow(row) {
   const shape = shapes.getLayers().find(({ feature }) => feature.properties.row === row);
-  if (shape) map.fitBounds(L.featureGroup([shape]).getBounds().pad(1), { ...JUMP, maxZoom: 17 });
+  if (shape) fit(extentOf(shape).pad(1), 17);
 }
 
 export function edges() {
@@ -112,17 +236,38 @@ export function edges() {
 }
 
 // The plant's settings or the terrain have changed.
-export function refreshMap() {}
+export function refreshMap() {
+  if (view.kind.value === "pv_yield") showLayer();
+  showSources();
+  showYield({});
+  showGround();
+}
 
 if (remembered("at")) {
   const [lat, lon, zoom] = remembered("at").split(",").map(Number);
   if (Number.isFinite(lat + lon + zoom)) map.setView([lat, lon], zoom, JUMP);
 }
-map.on("moveend", () => remember({ at: `${map.getCenter().lat.toFixed(5)},${map.getCenter().lng.toFixed(5)},${map.getZoom()}` }));
-map.on("zoomend", showLabels);
-$("#legend button").addEventListener("click", () => download("geotiff", fields("#view")));
+map.on("moveend", () => {
+  remember({ at: `${map.getCenter().lat.toFixed(5)},${map.getCenter().lng.toFixed(5)},${map.getZoom()}` });
+  showLabels();
+  showBorders();
+  showGround();
+});
+// The legends stand clear of the credits, which may take several lines.
+new ResizeObserver(([{ target }]) => $("main").style.setProperty("--credits", `${target.offsetHeight}px`)).observe(map.attributionControl.getContainer());
+$("#legend button").addEventListener("click", () => download("geotiff", layerChoice()));
+view.opacity.addEventListener("input", showOpacity);
 $("#view").addEventListener("change", ({ target }) => {
-  if (target.name === "background") showBackground(target.value);
-  else if (target.name === "stations") target.checked ? stations.addTo(map) : stations.remove();
-  else showLayer();
+  if (target === view.background) {
+    if (["100", "50"].includes(view.opacity.value)) view.opacity.value = target.value ? 50 : 100;
+    showBackground();
+  } else if (target === view.stations) showStations();
+  else if (target === view.ground) showGround();
+  else if (target !== view.opacity) {
+    // The layer that was just chosen must not stay hidden under the ground's.
+    if (ground.shown && (view.kind.value !== "pv_yield" || view.period.value !== "annual")) view.ground.value = "relief";
+    showLayer();
+    showGround();
+  }
+  showOpacity();
 });
