@@ -1,11 +1,13 @@
-"""Terrain beside GRASS r.sun, and how ranking grows with the parcels."""
+"""Terrain beside GRASS r.sun, how ranking grows with the parcels, and what money adds."""
 
 import os
 import shutil
 import subprocess
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -70,6 +72,22 @@ def parcels(count: int) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y, crs=5179).buffer(80, 2))
 
 
+def with_money(maps: Path) -> None:
+    loan = {"debt_share": 70, "tax_rate": 10, "inverter_per_kw": 100_000}
+    runs: dict[str, dict[str, Any]] = {
+        "no money": {"by": "yield"},
+        "Korea's terms": {"by": "yield", "finance": "korea"},
+        "loan, tax and inverter, by IRR": {"by": "irr", "finance": loan},
+    }
+    land, rows = parcels(100_000), {}
+    for name, options in runs.items():
+        start = time.process_time()
+        km.rank(land, maps, **options)
+        rows[name] = {"seconds": time.process_time() - start}
+    add_ratios(rows, "no money")
+    show("CPU time of ranking 100,000 parcels", rows)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         maps = Path(scratch, "maps")
@@ -80,6 +98,7 @@ def main() -> None:
             rows[f"{count:,} parcels"] = {"seconds": seconds}
         add_ratios(rows, "10,000 parcels")
         show("rank", rows)
+        with_money(maps)
         if not shutil.which("grass"):
             print("Skipped r.sun: GRASS is not installed.")
         elif have_data():

@@ -3,6 +3,8 @@
 import textwrap
 from typing import Any
 
+from koradmap.errors import plural
+
 
 def terms_in_words(terms: list[dict[str, Any]]) -> str:
     """Those that are zero add nothing, and are left out unless the user set them."""
@@ -12,17 +14,21 @@ def terms_in_words(terms: list[dict[str, Any]]) -> str:
 
 
 def money_in_words(money: dict[str, Any]) -> str:
-    years = len(money["cash_flow"]) - 1
     lines = {
         "Investment": "{investment:,.0f} won for {capacity_kw:,g} kW".format(**money),
         "Certificates": "weight {rec_weight:.2f}".format(**money),
         "Levelised cost": "{lcoe:,.1f} won/kWh".format(**money) if money["lcoe"] else "none",
         "NPV": "{npv:,.0f} won".format(**money),
         "IRR": "none" if money["irr"] is None else "{irr:.2f}%".format(**money),
-        "Pays back": f"not in its {years} years"
-        if money["payback_years"] is None
-        else "in {payback_years:.1f} years".format(**money),
     }
+    if money["payback_years"] is None:
+        lines["Pays back"] = f"not in its {plural(len(money['cash_flow']) - 1, 'year')}"
+    elif not money["cash_flow"][0]:
+        lines["IRR"] = "none, since the owner puts in no money"
+    else:
+        lines["Pays back"] = "in {payback_years:.1f} years".format(**money)
+        if money["irr"] is None:
+            lines["IRR"] = "none, since several rates fit"
     if money["dscr_p50"] is not None:
         lines["Lowest debt cover"] = "{dscr_p50:.2f} at P50, {dscr_p90:.2f} at P90".format(**money)
     rows = [_wrapped(label, text) for label, text in lines.items()]

@@ -14,6 +14,7 @@ from koradmap.cli.groups import System
 from koradmap.cli.money import money_in_words
 from koradmap.cli.paths import PICTURES, Writes
 from koradmap.cli.power import losses_in_words
+from koradmap.cli.siting import _overheard
 from koradmap.errors import InputError, warn
 from koradmap.files import replacing, unused_name
 from koradmap.language import chosen_language
@@ -67,18 +68,19 @@ def site(
         raise InputError(f"--project is a title, of {LONGEST_PROJECT} characters at most.")
     if project and not report:
         warn("--project is without effect, as there is no --report.")
-    found = assess_site(
-        lat,
-        lon,
-        maps,
-        place=place,
-        dem=dem or None,
-        system=system.built(),
-        layer_crs=layer_crs,
-        finance=finance,
-        capacity_kw=capacity_kw,
-        land_category=land_category,
-    )
+    with _overheard() as warned:
+        found = assess_site(
+            lat,
+            lon,
+            maps,
+            place=place,
+            dem=dem or None,
+            system=system.built(),
+            layer_crs=layer_crs,
+            finance=finance,
+            capacity_kw=capacity_kw,
+            land_category=land_category,
+        )
     print(json.dumps(found, indent=1) if as_json else _in_words(found))
     if report:
         from koradmap.export.pyranometers import nearest_pyranometer
@@ -90,6 +92,7 @@ def site(
             middle_of=find(place).place if place else None,
             land_category=land_category,
             pyranometer=nearest_pyranometer(maps, found["lat"], found["lon"]),
+            warnings=tuple(warned),
         )
         page = site_page("site.html", found, language, capacity_kw, particulars)
         with replacing(report) as draft:

@@ -1,5 +1,7 @@
 """One site's report: a page to print, whose parts the atlas shows too."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -8,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from koradmap import __version__, sun
+from koradmap.export.cautions import Caution, cautions, pattern_of
 from koradmap.export.money import tiers_used, won_in_words, yearly_accounts
 from koradmap.export.pyranometers import Pyranometer
 from koradmap.export.templating import render
@@ -22,6 +25,42 @@ from koradmap.records.held import held
 
 SUN_PATHS = {"21 June": 23.44, "Equinoxes": 0.0, "21 December": -23.44}
 HIGHEST_DRAWN = 80  # degrees
+# The page says these by itself, or shows nothing that they bear on.
+ON_THE_PAGE = (
+    "The plant does not pay back in its",
+    "connection_per_km has no effect without",
+    "an old plant's yield meets",
+    "The default cost is that of fixed rows",
+    "`land_category` is without effect",
+)
+# How a site's own warnings are known, and what the page says for them.
+REWORDED = {
+    "{term} is taken as {value}, which is unusually": (
+        "{term}: this value is unusual, and may be in the wrong unit."
+    ),
+    "{term} has sizes that end at": "{term}: the sizes were read as kW, but may be meant as MW.",
+    "{term} has no effect": "{term}: this term was given, but has no effect on the result.",
+    "{term} is {value}, but the plant runs {years} year": (
+        "{term}: {value} years were cut to the plant's life of {years}."
+    ),
+    "is {smp}, and the default certificate of {rec} won": (
+        "A certificate of {rec} won is counted on top of {smp} won/kWh. If that price already "
+        "includes it, the revenue is too high."
+    ),
+    "A 산 lot is usually forest land": (
+        "The address is a mountain lot, which is usually forest land, but the weight is that of "
+        "ordinary ground."
+    ),
+    "Forest land is given your rec_weight of {weight}, and": (
+        "The plant stands on forest land, but was given a weight of {weight}."
+    ),
+    "A plant of {capacity} kW is unusual": (
+        "A size of {capacity} kW is unusual, and may be in the wrong unit."
+    ),
+    "The site is just off the maps' land": (
+        "The position is just off the maps' land, so the radiation is that of the nearest land."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +71,7 @@ class Particulars:
     middle_of: Place | None = None  # where the position is only that of a place found by name
     land_category: str | None = None
     pyranometer: Pyranometer | None = None
+    warnings: tuple[str, ...] = ()  # those that `assess_site` gave
 
 
 def site_page(
@@ -56,6 +96,7 @@ def site_page(
         site=site,
         capacity=capacity_kw,
         about=about,
+        cautions=partial(_cautions, about.warnings, language),
         address=place and place.address(language == "ko"),
         # Only a page that shows the map waits for it.
         locator=lambda: place and data_url(locator_png(site["lat"], site["lon"], place, language)),
@@ -68,6 +109,21 @@ def site_page(
         weather_years=held().reach.years,
         made={"version": __version__, "date": today.isoformat(), "year": today.year},
     )
+
+
+def _cautions(warnings: Iterable[str], language: str, labels: dict[str, str]) -> list[Caution]:
+    """`labels` are the page's names for the keys of the terms."""
+
+    def reworded(warning: str) -> list[Caution]:
+        for known, wording in REWORDED.items():
+            pattern = pattern_of(known).replace("<term>.+?", f"<term>{'|'.join(labels)}")
+            if found := re.search(pattern, warning):
+                words = {name: labels.get(text, text) for name, text in found.groupdict().items()}
+                return [Caution(translator(language)(wording, **words), False)]
+        return cautions([warning], language)
+
+    kept = (text for text in warnings if not any(part in text for part in ON_THE_PAGE))
+    return list(dict.fromkeys(caution for text in kept for caution in reworded(text)))
 
 
 def _sky(site: dict[str, Any]) -> dict[str, Any] | None:

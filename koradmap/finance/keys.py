@@ -13,6 +13,7 @@ Steps = tuple[tuple[float, float], ...]  # pairs of a size in kW and a value, by
 Value = float | bool | Steps
 
 MOST_YEARS = 50
+LIKE_MW = 50  # a list of sizes that ends below this is likelier to be in MW than in kW
 _WRITTEN = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d+)?", re.ASCII)
 
 
@@ -152,5 +153,7 @@ def _steps(place: str, key: Key, value: object, *, from_zero: bool) -> Steps:
     if sizes != sorted(set(sizes)) or sizes[0] < 0 or (from_zero and sizes[0] > 0):
         start = ", starting at 0" if from_zero else ""
         raise InputError(f"{place} has its sizes out of order. List them by rising kW{start}.")
+    if len(sizes) > 1 and sizes[-1] < LIKE_MW:
+        warn(f"{place} has sizes that end at {sizes[-1]:g} kW. Give them in kW, not MW.")
     values = [_within(place, key, _number(place, key, one)) for _, one in rows]
     return tuple(zip(sizes, values, strict=True))

@@ -170,13 +170,21 @@ def _parsed(origin: str, text: str) -> dict[str, Any]:
         found = re.search(r"at line (\d+)", str(error))
         lines = text.rstrip().split("\n")
         number = min(int(found[1]), len(lines)) if found else len(lines)
-        remedy = (
-            "Its key is set twice. Keep one."
-            if "overwrite" in str(error)
-            else "Write key = number, with no commas or unit, as in capex_per_kw = 1432000."
-        )
-        line = lines[number - 1].strip()[:80]
-        raise InputError(f"{origin}, line {number}: cannot read '{line}'. {remedy}") from None
+        line = lines[number - 1]
+        raise InputError(
+            f"{origin}, line {number}: cannot read '{line.strip()[:80]}'. {_remedy(line, error)}"
+        ) from None
+
+
+def _remedy(line: str, error: Exception) -> str:
+    code = line.partition("#")[0]
+    if "overwrite" in str(error):
+        return "Its key is set twice. Keep one."
+    if unseen := re.search(r"[^\S \t\r]|[\u200b\ufeff]", code):
+        return f"It holds a special space (U+{ord(unseen[0]):04X}). Type the line again."
+    if "carry_losses" in code:
+        return "Write carry_losses = true or carry_losses = false, in small letters."
+    return "Write key = number, with no commas or unit, as in capex_per_kw = 1432000."
 
 
 def _fit_into_life(origin: str, values: dict[str, Any], given: Mapping[str, Value]) -> None:
@@ -187,7 +195,7 @@ def _fit_into_life(origin: str, values: dict[str, Any], given: Mapping[str, Valu
             cause = f"{origin}: {key} is {values[key]}, but the plant runs {plural(years, 'year')}"
             if key == "debt_years" and key in given:
                 raise InputError(f"{cause}. Shorten the loan, or raise years.")
-            warn(f"{cause}, so {years} is taken. Set {key} to choose.")
+            warn(f"{cause}, so {years} is taken. Set {key} to {years} or less.")
             values[key] = years
 
 

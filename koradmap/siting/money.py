@@ -1,5 +1,6 @@
 """From yields to money: each year's energy, handed to `finance`, for one site or for many."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -9,7 +10,7 @@ import pandas as pd
 import shapely
 
 from koradmap.arrays import Floats, ratio
-from koradmap.errors import InputError, note, warn
+from koradmap.errors import InputError, note, plural, warn
 from koradmap.files import PathLike
 from koradmap.finance.appraisal import Appraisal, appraise
 from koradmap.finance.terms import Terms, read_terms
@@ -24,6 +25,7 @@ COLUMNS = ["lcoe", "npv", "irr", "payback_years", "capex_per_kw", "rec_weight"]
 ORDERS = ("lcoe", "irr")
 POINT_KW = 1000  # the plant that a point is taken to hold
 CHANGES = (-20, -10, 0, 10, 20)  # percent
+USUAL_KW = (3, 300_000)  # from a house's roof; beyond, a size is likelier to be in MW or W
 _NUDGE = 0.01  # of the yield, to find how the IRR follows it
 
 
@@ -41,6 +43,15 @@ class Money:
                 raise InputError(f"`by='{by}'` needs prices. Give `finance='korea'`, or your own.")
             return None
         terms = read_terms(finance)
+        if by == "irr" and terms.debt_share == 100:
+            raise InputError(
+                "With a debt_share of 100 the owner puts in no money, so there is no IRR to rank "
+                "by. Lower the share, or use `by='lcoe'`."
+            )
+        on_roof = system.mounting == "roof"
+        for key in ("ground_weights", "forest_weight") if on_roof else ("building_weights",):
+            if key in terms.changed and terms.rec_weight is None:
+                warn(f"{key} has no effect with `mounting='{system.mounting}'`.")
         if terms.connection_per_km and not has_near:
             warn("connection_per_km has no effect without the distances of `near`.")
         if has_near and not terms.connection_per_km:
@@ -79,6 +90,18 @@ class Money:
         }
         found = self._appraised(capacity, energy, **land)
         columns = pd.DataFrame({name: getattr(found, name) for name in COLUMNS}, table.index)
+        self._say_forest_overruled((land["forest_share"][capacity > 0] > 0).any())
+        if by == "lcoe" and self.terms.tax_rate and columns["rec_weight"].nunique() > 1:
+            warn(
+                "The levelised cost includes tax, so a plant that earns less, as on forest land, "
+                "looks cheaper. To find the land that pays best, use `by='irr'`."
+            )
+        several = np.isfinite(found.payback_years) & np.isnan(found.irr)
+        if several.any() and self.terms.debt_share < 100:
+            warn(
+                f"{several.sum():,} of {len(table):,} plants pay back, but have no IRR, since "
+                "several rates fit their cash flow. Compare them by npv."
+            )
         if by == "irr":
             nudged = self._appraised(capacity, energy * (1 + _NUDGE), **land)
             columns["irr_per_yield"] = (nudged.irr - found.irr) / _NUDGE
@@ -98,6 +121,9 @@ class Money:
 
     def of_site(self, site: dict[str, Any], capacity_kw: float, forest: bool) -> dict[str, Any]:
         """`site` is what `assess_site` has found."""
+        if not USUAL_KW[0] <= capacity_kw <= USUAL_KW[1]:
+            warn(f"A plant of {capacity_kw:,.10g} kW is unusual. Give `capacity_kw` in kW.")
+        self._say_forest_overruled(forest)
         energy = self._yearly(np.array([site["pv_yield_p50"] * capacity_kw]))
         doubts = site["uncertainty"]["map"] / 100, site["uncertainty"]["weather"] / 100
         ages = self.system.age + np.arange(self.terms.years)
@@ -122,7 +148,8 @@ class Money:
         names = *COLUMNS, "investment", "dscr_p50", "dscr_p90"
         figures = {name: _plain(getattr(found, name)) for name in names}
         if figures["payback_years"] is None:
-            warn(f"The plant does not pay back in its {self.terms.years} years, so it has no IRR.")
+            life = plural(self.terms.years, "year")
+            warn(f"The plant does not pay back in its {life}, so it has no IRR.")
         return figures | {
             "capacity_kw": capacity_kw,
             "cash_flow": years["cash_flow"].tolist(),
@@ -131,6 +158,11 @@ class Money:
             "price_year": self.terms.price_year(),
             "terms": self.terms_used,
         }
+
+    def _say_forest_overruled(self, on_forest: bool) -> None:
+        weight, usual = self.terms.rec_weight, self.terms.forest_weight
+        if on_forest and weight is not None and weight > usual and self.system.mounting != "roof":
+            warn(f"Forest land is given your rec_weight of {weight:g}, and not its own {usual:g}.")
 
     def _yearly(self, first_kwh: Floats) -> Floats:
         return np.outer(first_kwh, self.system.left_at(np.arange(self.terms.years)))
@@ -143,8 +175,9 @@ class Money:
 
 
 def terms_table(result: pd.DataFrame) -> pd.DataFrame:
-    """The terms of a ranking or a search, to be kept beside it."""
-    return pd.DataFrame(result.attrs["terms"], dtype=object).astype({"value": str})
+    """The terms of a ranking or a search, to be kept beside it, as a file of terms spells them."""
+    table = pd.DataFrame(result.attrs["terms"], dtype=object)
+    return table.assign(value=[json.dumps(term["value"]) for term in result.attrs["terms"]])
 
 
 def _shares_on(forests: "gpd.GeoSeries", patches: "gpd.GeoSeries") -> Floats:

@@ -12,7 +12,7 @@ import pytest
 import koradmap as km
 from koradmap.export.money import SupplyCurve, tiers_used, won_in_words
 from koradmap.export.pyranometers import nearest_pyranometer
-from koradmap.export.site_report import Particulars, site_page
+from koradmap.export.site_report import REWORDED, Particulars, site_page
 from koradmap.finance.keys import KEYS
 from koradmap.finance.terms import BY_THE_USER, _sources
 from koradmap.language import korean
@@ -54,8 +54,8 @@ def test_the_korean_page_has_the_json_s_figures_and_no_english(run, maps):
     assert "지명으로 찾은 전라남도 해남군의 중심점" in text
     assert site["place"]["township_ko"] not in text  # the middle's township is not the plot's
     assert 'id="locator" src="data:image/png' in page
-    assert f"{site['pv_yield_p50'] / 365:.2f}시간" in text
-    assert f"{site['pv_yield_p90'] / 87.6:.2f}%" in text
+    assert f"{site['pv_yield_p50'] / 365.25:.2f}시간" in text
+    assert f"{site['pv_yield_p90'] / 87.66:.2f}%" in text
     assert named(page, "investment") == "7억 1,744만원"
     assert named(page, "npv") == won_in_words(money["npv"], "ko")
     assert named(page, "irr") == f"{money['irr']:.2f}%"
@@ -84,6 +84,36 @@ def test_the_korean_page_has_the_json_s_figures_and_no_english(run, maps):
     assert "(100 kW × 1.2 + 400 kW × 1.0) ÷ 500 kW" in text
     words = set(re.findall(r"(?a)\b[A-Za-z][a-z]{2,}\b", re.sub(r"https://\S+|doi \S+", "", text)))
     assert words == {"Cho", "pvlib", "koradmap"}
+
+
+def test_the_page_repeats_the_run_s_warnings_in_its_own_language(run, maps):
+    km.export_netcdf(maps, "maps/radiation.nc")
+    terms = (
+        "debt_share = 70\ninterest_rate = 0.053\nsmp_per_kwh = 155\nyears = 12\nrec_weight = 1\n"
+    )
+    terms += "inverter_year = 8\nconnection_per_km = 5e7\nground_weights = [[0, 1.2], [0.1, 1]]"
+    Path("a.toml").write_text(terms, "utf-8")
+    options = "--capacity-kw 0.5 --finance a.toml --land-category 임 --losses 0.14 --language ko"
+    run(f"site --lat 34.58 --lon 126.43 --maps maps {options} --report a.html")
+    warned = text_of(part(Path("a.html").read_text("utf-8"), "cautions"))
+    doubted = korean()[REWORDED["{term} is taken as {value}, which is unusually"]]
+    assert doubted.format(term=korean()["Interest rate"]) in warned
+    for words in ("155원/kWh", "15년을", "반영되지", "MW로", "0.5 kW", "임야이지만", "0.14%"):
+        assert words in warned
+    assert not re.search("[a-z]{4}", warned)
+    assert set(REWORDED.values()) <= korean().keys()
+
+
+def test_a_new_warning_stands_as_text_and_a_coarse_height_is_no_fact(maps):
+    site = km.assess_site(34.58, 126.43, maps) | {"place": None, "elevation": 432}
+    page = site_page("site.html", site, "en", None, Particulars(warnings=("A <new> `doubt`.",)))
+    assert "The program warned: A <new> doubt." in " ".join(text_of(part(page, "cautions")).split())
+    assert "<new>" not in page
+    assert "height 432" not in page
+    horizon = {"horizon_azimuth": [0, 180], "horizon_altitude": [3, 5]}
+    page = site_page("site.html", site | {"terrain": horizon}, "en", None)
+    assert "height 432 m" in page
+    assert 'id="cautions"' not in page
 
 
 def test_a_plant_that_never_pays_back_has_no_irr(maps):

@@ -1,6 +1,7 @@
 """Money on sites, parcels and patches. Expected values are sums of discounted years, done here."""
 
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 import shapely
 
 import koradmap as km
+from koradmap.cli.money import money_in_words
+from koradmap.siting.money import Money, terms_table
 from tests.siting.test_cadastre import CADASTRE, STRIPS
 from tests.siting.test_siting import X, Y, layer
 
@@ -94,3 +97,40 @@ def test_a_site_s_money(run, maps):
     assert "finance" not in km.assess_site(36.3, 127.4, maps)
     with pytest.raises(km.InputError, match="capacity_kw"):
         km.assess_site(36.3, 127.4, maps, finance="korea")
+
+
+PLANTS = pd.DataFrame({"pv_yield_p50": 1300, "capacity_kw": [500, 500], "forest_share": [0, 1]})
+# NumPy finds the roots of the first plant's cash flow at 15.2%, 54.5% and 306.8%.
+SEVERAL_RATES = {"debt_share": 99, "inverter_per_kw": 590_000, "inverter_year": 5}
+
+
+@pytest.mark.parametrize(
+    ("terms", "mounting", "by", "said"),
+    [
+        ({"ground_weights": [[0, 1.6]]}, "roof", "irr", "ground_weights has no effect"),
+        ({"building_weights": [[0, 1.4]]}, "rack", "irr", "building_weights has no effect"),
+        ({"rec_weight": 1.2}, "rack", "irr", "Forest land is given your rec_weight of 1.2"),
+        ({"tax_rate": 20}, "rack", "lcoe", "as on forest land, looks cheaper"),
+        (SEVERAL_RATES, "rack", "irr", "1 of 2 plants pay back, but have no IRR"),
+    ],
+)
+def test_terms_that_would_mislead_in_silence(terms, mounting, by, said):
+    with pytest.warns(km.KoradmapWarning, match=said):
+        Money.of(terms, km.PVSystem(mounting=mounting), by=by).columns(PLANTS, by=by)
+
+
+def test_a_wholly_borrowed_plant_has_no_return_to_rank_by(maps):
+    with pytest.raises(km.InputError, match="no IRR to rank by"):
+        km.rank(CADASTRE, maps, finance={"debt_share": 100}, by="irr")
+    site = km.assess_site(34.58, 126.43, maps, capacity_kw=500, finance={"debt_share": 100})
+    said = money_in_words(site["finance"])
+    assert "the owner puts in no money" in said
+    assert "Pays back" not in said
+
+
+def test_the_saved_terms_are_spelled_as_a_file_of_terms():
+    result = pd.DataFrame()
+    result.attrs["terms"] = Money.of({"tax_rate": 10}, km.PVSystem()).terms_used
+    lines = (f"{term.key} = {term.value}" for term in terms_table(result).itertuples())
+    again = Money.of(tomllib.loads("\n".join(lines)), km.PVSystem())
+    assert again.terms_used == result.attrs["terms"]
