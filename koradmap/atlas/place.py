@@ -55,8 +55,10 @@ class PlaceAnswers:
         return {"site": found, "html": html}
 
     def report(self, asked: Question) -> Download:
-        found = self._site(asked)
+        with held_back() as warnings:
+            found = self._site(asked)
         about = Particulars(
+            warnings=tuple(warnings),
             project=(asked.text("project") or "")[:LONGEST_PROJECT],
             land_category=asked.text("land_category"),
             pyranometer=nearest_pyranometer(self.folder, *asked.position),

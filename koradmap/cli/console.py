@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from koradmap.errors import KoradmapWarning
 
@@ -68,3 +69,18 @@ def messages() -> Iterator[None]:
             yield
     finally:
         log.removeHandler(handler)
+
+
+@contextmanager
+def overheard() -> Iterator[list[str]]:
+    """Gather koradmap's warnings, which are still shown as they come."""
+    heard, show = [], warnings.showwarning
+
+    def keep(message: Any, category: type[Warning], *more: Any, **named: Any) -> None:
+        if issubclass(category, KoradmapWarning):
+            heard.append(str(message))
+        show(message, category, *more, **named)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = keep
+        yield heard

@@ -9,12 +9,11 @@ from typing import Annotated, Any
 from typer import Option
 
 from koradmap.cli import options as o
-from koradmap.cli.console import say
+from koradmap.cli.console import overheard, say
 from koradmap.cli.groups import System
 from koradmap.cli.money import money_in_words
 from koradmap.cli.paths import PICTURES, Writes
 from koradmap.cli.power import losses_in_words
-from koradmap.cli.siting import _overheard
 from koradmap.errors import InputError, warn
 from koradmap.files import replacing, unused_name
 from koradmap.language import chosen_language
@@ -68,7 +67,7 @@ def site(
         raise InputError(f"--project is a title, of {LONGEST_PROJECT} characters at most.")
     if project and not report:
         warn("--project is without effect, as there is no --report.")
-    with _overheard() as warned:
+    with overheard() as warned:
         found = assess_site(
             lat,
             lon,

@@ -1,20 +1,17 @@
 """`rank`, `search` and `terrain`."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from koradmap.cli import options as o
 from koradmap.cli.cluster import cluster
-from koradmap.cli.console import say
+from koradmap.cli.console import overheard, say
 from koradmap.cli.groups import Land, System
 from koradmap.cli.money import terms_in_words
 from koradmap.cli.paths import LAYERS, PERIODS, TABLES, Reads, Writes, geotiffs
-from koradmap.errors import KoradmapWarning, listed, warn
+from koradmap.errors import listed, warn
 from koradmap.language import chosen_language
 
 _TERRAIN_BYTES_PER_CELL = 250  # 29 GeoTIFFs, and their scratch file
@@ -120,7 +117,7 @@ def search(
     if language and not report:
         warn("--language is without effect, as there is no --report.")
     language, where = chosen_language(language), Where(region, boundary, layer, layer_crs, totals)
-    with _overheard() as warned:
+    with overheard() as warned:
         limits, plant = Limits(**land.arguments), system.built()
         if report:
             from koradmap.export.search_report import with_totals, write_search_report
@@ -141,21 +138,6 @@ def search(
     if report:
         write_search_report(found, report, language=language, by=by, warnings=warned)
         say(f"Wrote {report}.")
-
-
-@contextmanager
-def _overheard() -> Iterator[list[str]]:
-    """Gather koradmap's warnings, which are still shown as they come."""
-    heard, show = [], warnings.showwarning
-
-    def keep(message: Any, category: type[Warning], *more: Any, **named: Any) -> None:
-        if issubclass(category, KoradmapWarning):
-            heard.append(str(message))
-        show(message, category, *more, **named)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = keep
-        yield heard
 
 
 def terrain(

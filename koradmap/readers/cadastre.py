@@ -54,7 +54,7 @@ _TRIED = 500  # rows, to tell whether a column holds lot numbers
 
 
 def chosen_categories(given: Iterable[str] | str | None) -> list[str]:
-    words = [given] if isinstance(given, str) else map(str, given or ())
+    words = [str(given)] if isinstance(given, str | int) else map(str, given or ())
     names = [name for word in words for name in re.findall(r"[^,\s]+", tidy(word).lower())]
     if unknown := [name for name in names if name not in _SPELLINGS]:
         raise InputError(

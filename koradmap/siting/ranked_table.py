@@ -1,9 +1,13 @@
 """The table that `rank` returns: its money, its order, and the candidates' own columns."""
 
+import re
+
 import geopandas as gpd
 import pandas as pd
 
-from koradmap.errors import note, warn
+from koradmap.errors import listed, note, warn
+from koradmap.finance.keys import KEYS
+from koradmap.formats.text import tidy
 from koradmap.readers.cadastre import FOREST
 from koradmap.readers.candidates import Notes
 from koradmap.siting import money
@@ -17,6 +21,7 @@ _COLUMNS = [
     "within_error_of_next",
 ]
 _ENERGY = ("capacity_kw", "energy_mwh")
+_SIZE = re.compile(r"(?i)용량|capacity|(^|[\W_])[km]wp?($|[\W_])")
 
 
 def shown_columns(polygons: bool, on_terrain: bool, with_cover: bool) -> list[str]:
@@ -65,6 +70,12 @@ def plants_of(
     found: pd.DataFrame, table: pd.DataFrame, categories: pd.Series | None, notes: Notes
 ) -> pd.DataFrame:
     """The table as `Money.columns` takes it."""
+    headers = [name for name in found.columns if str(name).lower() != "capacity_kw"]
+    if unread := [name for name in headers if name in KEYS or _SIZE.search(tidy(str(name)))]:
+        warn(
+            f"The money takes no account of your column {listed(unread)}. Only a column named "
+            "capacity_kw is read, and all candidates share one set of terms."
+        )
     return table.assign(
         capacity_kw=_planned_kw(found, table, notes),
         forest_share=False if categories is None else categories.isin([FOREST]),

@@ -74,6 +74,8 @@ def test_points_take_their_own_size_and_a_loser_gets_no_return(maps):
     with pytest.warns(km.KoradmapWarning, match="never pays back"):
         lost = km.rank(points, maps, finance={"smp_per_kwh": 30, "rec_per_mwh": 0}, by="irr")
     assert lost[["irr", "rank", "payback_years"]].isna().all(axis=None)
+    with pytest.warns(km.KoradmapWarning, match="your column 설비용량, rent_per_kw\\."):
+        km.rank(points.assign(설비용량=99, rent_per_kw=5, kwh=1), maps, finance=TERMS)
     with pytest.raises(km.InputError, match="needs prices"):
         km.rank(points, maps, by="lcoe")
 
