@@ -98,6 +98,8 @@ def step_scores(records: Iterator[pd.DataFrame], step: str) -> dict[str, float]:
                 "untouched with a step then, %": false >= date - NEAR,
                 "with a step ever, %": pd.notna(false),
                 "with any fault but gaps, %": bool(kinds & set(FAULTS) - {"gap"}),
+                "with a decline, %": "decline" in kinds,
+                "with weak days, %": "weak_days" in kinds,
                 "dates moved, %": bool(kinds & {"late", "early"}),
             }
         )

@@ -10,6 +10,7 @@ from koradmap import __version__
 from koradmap.export.templating import render
 from koradmap.power.check import wording
 from koradmap.power.check.tables import checked_months
+from koradmap.records.held import with_held_translated
 from koradmap.series.places import ONE_PLACE
 
 WIDTH, HEIGHT = 640, 110  # of a chart's frame, in SVG's units
@@ -25,7 +26,8 @@ def check_page(template: str, table: pd.DataFrame, language: str) -> str:
         if "findings" in plants[str(label)]
     ]
     made = {"version": __version__, "date": date.today().isoformat()}
-    return render(template, language, checks=checks, records=table.attrs["records"], made=made)
+    records = with_held_translated(table.attrs["records"], language)
+    return render(template, language, checks=checks, records=records, made=made)
 
 
 def _check(

@@ -29,7 +29,7 @@ from koradmap.mapping.validation import long_term_in_words, validation_scores
 from koradmap.mapping.years import FEWEST_FOR_TREND, WAYS, trends
 from koradmap.plots import colours, pictures, sheets
 from koradmap.plots.cartography import Raster
-from koradmap.plots.legends import Setting
+from koradmap.plots.legends import Setting, translated_credits
 from koradmap.plots.scales import LEAST_ERRORS, WIDENED, Scale, typical_error
 from koradmap.records.schema import MJ_PER_KWH
 
@@ -80,7 +80,8 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
         language,
         headline=headline,
         span=maps.indexes["time"][[0, -1]],
-        about=maps.attrs,
+        about=maps.attrs
+        | {name: translated_credits(maps.attrs[name], language) for name in ("credits", "inputs")},
         options=json.loads(maps.attrs["options"]),
         crs=crs.name,
         size=(width, height),

@@ -25,7 +25,7 @@ from koradmap.ground.dem import is_auto
 from koradmap.language import translator
 from koradmap.mapping.areas import area
 from koradmap.mapping.maps import BOUNDARY_CREDIT
-from koradmap.plots.legends import _CREDITED
+from koradmap.plots.legends import translated_credits
 from koradmap.plots.pictures import data_url
 from koradmap.plots.usable_land import usable_land_png
 from koradmap.readers.cadastre import CATEGORIES
@@ -179,7 +179,5 @@ def _credits(search: Search, language: str) -> dict[str, str]:
     ours, cover = search.rater.terrain.resource.credits, search.rater.land_cover
     if search.where.totals and BOUNDARY_CREDIT not in ours:
         ours += f" {BOUNDARY_CREDIT}"
-    for english in _CREDITED:
-        ours = ours.replace(english, translator(language)(english))
     notices = search.rater.grid.credit, cover.credit if cover else ""
-    return {"ours": ours, "notices": " ".join(filter(None, notices))}
+    return {"ours": translated_credits(ours, language), "notices": " ".join(filter(None, notices))}

@@ -15,9 +15,8 @@ from koradmap.export.money import tiers_used, won_in_words, yearly_accounts
 from koradmap.export.pyranometers import Pyranometer
 from koradmap.export.templating import render
 from koradmap.gazetteer.place import Place
-from koradmap.language import translator
 from koradmap.mapping.maps import BOUNDARY_CREDIT
-from koradmap.plots.legends import _CREDITED
+from koradmap.plots.legends import translated_credits
 from koradmap.plots.locator import locator_png
 from koradmap.plots.pictures import data_url
 from koradmap.readers.cadastre import FOREST, chosen_categories
@@ -87,8 +86,6 @@ def site_page(
     credits = site["credits"]
     if place and BOUNDARY_CREDIT not in credits:
         credits += f" {BOUNDARY_CREDIT}"
-    for english in _CREDITED:
-        credits = credits.replace(english, translator(language)(english))
     categories = chosen_categories(about.land_category)
     return render(
         template,
@@ -105,7 +102,7 @@ def site_page(
         is_forest=categories == [FOREST] if categories else None,
         won=partial(won_in_words, language=language),
         tiers_used=tiers_used,
-        credits=credits,
+        credits=translated_credits(credits, language),
         weather_years=held().reach.years,
         made={"version": __version__, "date": today.isoformat(), "year": today.year},
     )

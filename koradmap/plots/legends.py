@@ -31,6 +31,7 @@ from koradmap.plots.cartography import INK, BaseMap
 from koradmap.plots.figures import lettering
 from koradmap.plots.layout import Box
 from koradmap.plots.scales import LEAST_ERRORS, WIDENED, Scale
+from koradmap.records.held import with_held_translated
 
 CAPTION_POINTS = 6.5
 _LETTER_WIDTH = 0.53  # of a Latin letter in the font's size; Hangul has twice that
@@ -39,7 +40,14 @@ _CREDITED = (
     "KOGL Type 1",
     "The user's station records",
     "Boundaries: National Geographic Information Institute, Korea",
+    "Records:",
 )
+
+
+def translated_credits(credits: str, language: str) -> str:
+    for english in _CREDITED:
+        credits = credits.replace(english, translator(language)(english))
+    return with_held_translated(credits, language)
 
 
 @dataclass(frozen=True)
@@ -76,9 +84,7 @@ class Setting:
         whole = Box(*array_bounds(maps.sizes["y"], maps.sizes["x"], transform))
         if not land.intersects(shapely.box(*whole)).any():
             raise InputError("The `boundary` lies outside the maps. Give the one that made them.")
-        credits = maps.attrs.get("credits", "")
-        for english in _CREDITED:
-            credits = credits.replace(english, translate(english))
+        credits = translated_credits(maps.attrs.get("credits", ""), language)
         timed = "time" in maps.dims
         times = maps.indexes["time"][have_values(maps)] if timed else pd.DatetimeIndex([])
         return cls(

@@ -1,5 +1,6 @@
 """The held records: the bundled ones, with those that `update` added. They serve without input."""
 
+import re
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -11,11 +12,16 @@ import pandas as pd
 from koradmap import datasets
 from koradmap.cache import cached
 from koradmap.errors import note, warn
+from koradmap.language import translator
 from koradmap.records import store
 from koradmap.records.reach import BUNDLED, Reach, in_words, reach_of, within
 
 Result = TypeVar("Result")
 UPDATED = "the bundled records with an update"
+_DESCRIPTION = "the bundled records with an update of {first} to {last} (checksum {key})"
+_DESCRIBED = re.compile(
+    UPDATED + r" of (?P<first>\S+) to (?P<last>\S+) \(checksum (?P<key>\w+)\)|the bundled records"
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class Held:
         if not self.key:
             return "the bundled records"
         first, last = self.added["time"].min(), self.added["time"].max()
-        return f"{UPDATED} of {first:%Y-%m-%d} to {last:%Y-%m-%d} (checksum {self.key})"
+        return _DESCRIPTION.format(first=f"{first:%Y-%m-%d}", last=f"{last:%Y-%m-%d}", key=self.key)
 
     def say(self) -> None:
         if self.key:
@@ -67,6 +73,14 @@ class Held:
             return cached(name, build, self.key)
         finally:
             _pinned.reset(token)
+
+
+def with_held_translated(text: str, language: str) -> str:
+    """Results keep a `description` in English, among the names of users' files, which stay."""
+    _ = translator(language)
+    return _DESCRIBED.sub(
+        lambda found: _(_DESCRIPTION, **found.groupdict()) if found["key"] else _(found[0]), text
+    )
 
 
 _pinned: ContextVar[Held | None] = ContextVar("pinned", default=None)

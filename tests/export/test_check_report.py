@@ -8,6 +8,8 @@ import pytest
 
 import koradmap as km
 from koradmap.export.check_report import check_page
+from koradmap.plots.legends import translated_credits
+from koradmap.records.held import Held
 
 SITES = pd.DataFrame({"station": ["<b>새", "idle"], "built": ["2022-03-01", None]}).assign(
     lat=36.35, lon=127.38, tilt=20, capacity_kw=100
@@ -52,3 +54,14 @@ def test_blank_days_at_the_end_count_and_every_step_gives_one_page(meter):
         pages.append(check_page("check.html", table, "en"))
     assert pages[0] == pages[1]
     assert table.attrs["plants"]["<b>새"]["verdict"].startswith("Readings are missing")
+
+
+def test_an_update_is_credited_in_the_page_s_language(meter):
+    added = pd.DataFrame({"time": pd.to_datetime(["2024-07-01", "2026-11-30"])})
+    described = Held("57d17430f1d7", added).description
+    korean = "내장 관측 자료와 추가한 2024-07-01~2026-11-30 자료(체크섬 57d17430f1d7)"
+    table = km.pv_output(sites=SITES[:1], measured=meter, years=(2014, 2023))
+    table.attrs["records"] = f"mine.csv, {described}"
+    assert f"mine.csv, {korean}." in check_page("check.html", table, "ko")
+    assert translated_credits(f"Records: {described}.", "ko") == f"관측 자료: {korean}."
+    assert translated_credits(f"Records: {described}.", "en") == f"Records: {described}."

@@ -53,7 +53,7 @@ NOT_SHOWN = (
         "given by the user",
     ),
     *("land category", "whole area", "least area", "mean slope"),
-    *("not administrative", "code.str.len()", "{} of {} to {} (checksum"),
+    *("not administrative", "code.str.len()", "the bundled records with an update of"),
     # Parts of notes
     "{} records were added",
     *("Found {}", " Its middle", " For your own field", "Kept as they", " (as a date)", " (in {})"),

@@ -90,6 +90,80 @@ def test_readings_beyond_the_weather_are_told():
     assert "leaves out 184 days" in wording.context(found)[1]
 
 
+@pytest.mark.parametrize("step", ["daily", "monthly"])
+def test_a_plant_is_not_called_well_beyond_the_weather(step):
+    def found_in(read, **plant):
+        return checked(read if step == "daily" else bills(read), step, DUE["2020":"2021"], **plant)
+
+    assert faults(found_in(SOUND)) == ["unjudged"]
+    assert faults(found_in(SOUND[:"2022-01"])) == []
+    dead = found_in(changed(SOUND, slice("2023-03", None), 0.3))
+    assert (faults(dead)[0], dead["idle_since"]["first"]) == ("idle_since", "2023-03-01")
+    mended = found_in(changed(SOUND, slice("2021-11", "2022-02"), 0))
+    assert faults(mended) == ["outage", "idle", "unjudged"]  # and not `stopped`
+    new = changed(SOUND[:"2021"], "2019", 0)
+    assert faults(found_in(new, built=pd.Timestamp("2020-01-01"))) == []
+
+
+def test_separate_days_without_weather_are_not_one_span():
+    found = checked(
+        YEAR, due=changed(DUE[:"2022-12-28"], slice("2022-04-01", "2022-04-20"), np.nan)
+    )
+    assert "23 days without weather (the longest: 2022-04-01 to 2022-04-20)" in " ".join(
+        wording.context(found)
+    )
+
+
+def test_a_stop_takes_in_the_dull_days_at_the_end():
+    due = changed(changed(DUE, "2022-12-29", 300), slice("2022-12-30", "2022-12-31"), 40)
+    found = checked(changed(YEAR, slice("2022-12-29", None), 0), due=due)
+    assert (found["stopped"]["last"], found["outage_days"]) == ("2022-12-31", 3)
+    dull = changed(changed(YEAR, "2022-12-29", 280), slice("2022-12-30", None), 0)
+    assert checked(dull, due=due)["outage_days"] == 0
+
+
+@pytest.mark.parametrize("step", ["daily", "monthly"])
+def test_a_steady_decline_is_a_fault_and_ageing_is_none(step):
+    def found_in(rate):
+        read = SOUND * rate ** (np.arange(len(SOUND)) / 365.25)
+        return read, checked(read if step == "daily" else bills(read), step)
+
+    read, found = found_in(0.95)
+    lost = (SOUND * 0.95**0.5 - read)["2020":].sum()
+    assert faults(found) == ["decline"]
+    assert found["decline"]["lost_kwh"] == pytest.approx(lost, rel=0.1)
+    assert faults(found_in(0.99)[1]) == []
+    steep = found_in(0.87)[1]
+    assert (faults(steep)[0], steep["change_date"]) == ("decline", None)
+
+
+def test_a_loss_that_comes_and_goes():
+    read = YEAR.where(YEAR.index.day % 4 > 0, YEAR / 2)
+    found = checked(read)
+    assert faults(found) == ["weak_days"]
+    lost = (YEAR - read)[DUE["2022"] > 300].sum()
+    assert found["weak_days"]["lost_kwh"] == pytest.approx(lost, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("last", "kind"), [("2022-06", "sag"), ("2022-07", "sag"), ("2023-03", "drop")]
+)
+def test_a_loss_from_the_third_bill_on(last, kind):
+    read = changed(SOUND["2022-04":last], slice("2022-06", None), lambda kwh: 0.6 * kwh)
+    found = checked(bills(read), "monthly")
+    assert faults(found) == [kind]
+    assert found[kind]["lost_kwh"] == pytest.approx((SOUND - read).sum(), rel=0.25)
+    assert faults(checked(bills(SOUND["2022-04":last]), "monthly")) == []
+
+
+def test_bills_count_only_their_part_of_a_loss():
+    read = changed(SOUND, slice("2021-04-12", "2021-08-19"), lambda kwh: 0.67 * kwh)
+    found = checked(bills(read), "monthly")
+    assert found["past_drop"]["lost_kwh"] == pytest.approx((SOUND - read).sum(), rel=0.12)
+    late_start = checked(bills(YEAR["2022-03-20":]), "monthly")
+    assert "only a part of its month" in wording.verdict(late_start["findings"])[1]
+
+
 def test_a_logger_that_repeats_itself():
     found = checked(changed(YEAR, slice("2022-06-01", "2022-06-20"), 431.0))
     assert (found["stuck"]["first"], found["missing_days"]) == ("2022-06-01", 20)

@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 
 from koradmap.power.check import repairs
-from koradmap.power.check.findings import FAULTS, Finding, Plant, finding, span
-from koradmap.power.check.outages import WORTH_JUDGING, are_outages, gap_findings, outage_findings
+from koradmap.power.check.findings import FAULTS, Finding, Plant, finding, in_all, span, spells
+from koradmap.power.check.outages import (
+    WORTH_JUDGING,
+    are_outages,
+    gap_findings,
+    outage_findings,
+    weatherless_findings,
+)
 from koradmap.power.check.peers import among_peers
 from koradmap.power.check.periods import by_day, by_month, days_of, ratio_of
-from koradmap.power.check.steps import step_findings
-from koradmap.power.check.trend import yearly_trend
+from koradmap.power.check.steps import step_findings, weak_days
+from koradmap.power.check.trend import decline_findings, yearly_trend
 from koradmap.records.schema import Step, days_in
 
 MOST_IMPOSSIBLE = 0.1  # of the readings; with more, the rest deserve no trust
@@ -96,7 +102,7 @@ def _left_out(both: pd.DataFrame) -> list[Finding]:
         "before_built": (both["kwh"] == 0) & (both["measured_kwh"] > 0),
         "no_weather": both["kwh"].isna() & both["measured_kwh"].notna(),
     }
-    return [finding(kind, **span(both.index[own])) for kind, own in unjudged.items() if own.any()]
+    return [finding(kind, **in_all(spells(own))) for kind, own in unjudged.items() if own.any()]
 
 
 def _facts(
@@ -114,13 +120,21 @@ def _facts(
         found = [*found, finding("unfit")]
     gaps, steps = gap_findings(both, usual, monthly), step_findings(bright, monthly)
     found = [*found, *outage_findings(both, usual, monthly), *gaps, *steps]
-    if len(bright) and not doubted:
-        found += among_peers(running, plant, sum(one.get("lost_kwh", 0) for one in steps), monthly)
+    if not doubted:
+        found += weatherless_findings(both, usual, plant.built, monthly)
 
     # The trend is the plant's whole, so the ageing that was expected of it is put back.
     years = ((bright.index - judged.index[0]) / pd.Timedelta(days=365.25)).to_numpy()
     ageing = plant.degradation if plant.built is not None else 0
     trend, error = yearly_trend(ratio_of(bright) * (1 - ageing / 100) ** years, monthly)
+    if len(bright) and not doubted:
+        losses = [one for one in steps if "lost_kwh" in one]
+        if not {"drop", "past_drop", "sag"} & {one["kind"] for one in losses}:
+            slow = decline_findings(bright, trend, error)
+            if not (monthly or losses or slow):
+                slow = weak_days(bright, plant.capacity_kw)
+            found, losses = found + slow, losses + slow
+        found += among_peers(running, plant, sum(one["lost_kwh"] for one in losses), monthly)
     latest = next((one for one in reversed(steps) if "date" in one), None)
     outage_days = judged["outage_days"].sum(min_count=1)
     total = finding("total", **span(judged.index), made_kwh=made, ratio=made / due, monthly=monthly)

@@ -10,8 +10,8 @@ Finding = dict[str, Any]
 
 # The kinds that make the verdict, gravest first. The others are remarks.
 FAULTS = (
-    *("capacity", "level", "stopped", "never_ran", "drop", "sag", "outage", "gap"),
-    *("unfit", "past_drop", "dip", "low"),
+    *("capacity", "level", "stopped", "never_ran", "idle_since", "drop", "decline", "sag"),
+    *("outage", "idle", "gap", "unfit", "past_drop", "dip", "weak_days", "low", "unjudged"),
 )
 # What was assumed, changed or left out in the meter's table.
 REPAIRS = (
@@ -51,3 +51,8 @@ def spells(marked: pd.Series) -> list[pd.DatetimeIndex]:
 
 def span(times: pd.Index) -> dict[str, Any]:
     return {"first": times[0], "last": times[-1], "count": len(times)}
+
+
+def in_all(runs: list[pd.DatetimeIndex]) -> dict[str, Any]:
+    """The count is of all, and the dates are the longest's."""
+    return span(max(runs, key=len)) | {"count": sum(map(len, runs)), "spells": len(runs)}

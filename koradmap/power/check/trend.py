@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from koradmap.power.check.findings import Finding, finding
+
 FEWEST_DAYS, FEWEST_MONTHS = 120, 6  # pairs that are a year apart
 RESAMPLES = 300
 LEVEL_DOUBT = 0.3  # percent a year: half of what the weather's trend changes by with its level
 # Percent: whole years differ, by soiling, repairs and the weather's own error, in a way that the
 # days within them cannot show. benchmarks/check.py tries it on real plants.
 YEARS_DIFFER = 2.0
+MOST_AGEING = 1.0  # percent a year; modules' warranties allow less
 
 
 def yearly_trend(ratio: pd.Series, monthly: bool) -> tuple[float | None, float | None]:
@@ -29,3 +32,15 @@ def yearly_trend(ratio: pd.Series, monthly: bool) -> tuple[float | None, float |
     years = max(len(quarters) / 4, 1)
     error = np.linalg.norm([np.std(medians), LEVEL_DOUBT, YEARS_DIFFER / years])
     return round(float(changes.median()), 2), round(float(error), 2)
+
+
+def decline_findings(
+    running: pd.DataFrame, trend: float | None, error: float | None
+) -> list[Finding]:
+    """A fall that is faster than ageing by twice its error."""
+    if trend is None or error is None or trend + 2 * error >= -MOST_AGEING:
+        return []
+    early = running.index < running.index[0] + pd.DateOffset(years=1)
+    first, later = running[early].sum(), running[~early].sum()
+    lost_kwh = later["kwh"] * first["measured_kwh"] / first["kwh"] - later["measured_kwh"]
+    return [finding("decline", percent=trend, lost_kwh=lost_kwh)] if lost_kwh > 0 else []

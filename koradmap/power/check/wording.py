@@ -24,6 +24,11 @@ HEADLINES = {
     "past_drop": "The plant lost output for a time.",
     "dip": "The plant lost output for a time.",
     "low": "The plant makes less than most.",
+    "idle_since": "The plant has stopped.",
+    "idle": "The plant has had outages.",
+    "unjudged": "No fault shows, but the latest readings could not be judged.",
+    "decline": "The output falls from year to year.",
+    "weak_days": "The plant often falls short on sunny days.",
 }
 SENTENCES = {
     "total": "From {first} to {last} it made {made_kwh} kWh, which is {ratio} of what it should.",
@@ -45,6 +50,18 @@ SENTENCES = {
     "sag": "In {months} it made {percent} less than usual, and lost about {lost_kwh} kWh. It is "
     "too early to say whether that lasts.",
     "dip": "In {months} it made {percent} less than usual, and lost about {lost_kwh} kWh.",
+    "idle_since": "It has made next to nothing since {first}: {count} up to {last}. Without "
+    "weather, the kWh lost are unknown.",
+    "idle": "It made next to nothing for {count} ({when}). Without weather, the kWh lost are "
+    "unknown.",
+    "unjudged": "The readings after {date} have no weather, so a partial loss or a recovery "
+    "would not show there.",
+    "decline": "It loses about {percent} a year, which is more than ageing explains, and has "
+    "made about {lost_kwh} kWh less than at its first year's level. Look for dirt, growing "
+    "shade or failing strings.",
+    "weak_days": "On {count} of sunshine ({dates}) it made {percent} less than usual, and lost "
+    "about {lost_kwh} kWh. Look for an inverter that trips, or for curtailment.",
+    "maybe_part": "If the first or the last bill is for only a part of its month, leave it out.",
     "rise": "From about {date} its output rose by {percent}.",
     "outage": "It had {count} of outage ({when}), and lost about {lost_kwh} kWh.",
     "gap": "It has {count} without a whole reading ({when}), which the ratio leaves out. If it "
@@ -79,8 +96,8 @@ SENTENCES = {
     "over that time. Nothing was lost.",
     "before_built": "There is output on {count} before the plant was built ({when}), which is "
     "left out. Check that date.",
-    "no_weather": "The check leaves out {count} without weather ({when}). The command koradmap "
-    "update adds weather.",
+    "no_weather": "The check leaves out {count} without weather ({when}). Unless you chose to "
+    "leave out those years, add their weather with the command koradmap update.",
 }
 SENTENCES |= {"pause": SENTENCES["outage"], "missing": SENTENCES["gap"]}
 PHRASES = {
@@ -93,6 +110,7 @@ PHRASES = {
     "span": "{first} to {last}",
     "longest": "the longest: {when}",
 }
+_AFTERTHOUGHTS = {"whole": "whole_unit", "maybe_part": "maybe_part"}  # by a finding's flag
 _SAY_STARTS = '`km.read(columns={"HEADER": "time:start"})` or time:end says which.'
 
 
@@ -148,7 +166,8 @@ def _worded(findings: list[Finding], kinds: tuple[str, ...], language: str) -> l
     for one in (one for kind in kinds for one in findings if one["kind"] == kind):
         kind = "any_peers" if one["kind"] == "peers" and one["age"] is None else one["kind"]
         text = _(SENTENCES[kind], **_values(one, monthly, language))
-        said.append(f"{text} {_(SENTENCES['whole_unit'])}" if one.get("whole") else text)
+        more = [_(SENTENCES[name]) for flag, name in _AFTERTHOUGHTS.items() if one.get(flag)]
+        said.append(" ".join([text, *more]))
     return said
 
 
