@@ -25,7 +25,7 @@ from koradmap.mapping.dataset import Maps
 from koradmap.mapping.maps import BOUNDARY_CREDIT
 from koradmap.mapping.units import UNITS, unit_name, unit_of
 from koradmap.plots import colours, pictures
-from koradmap.plots.legends import _CREDITED
+from koradmap.plots.legends import translated_credits
 from koradmap.power.system import PVSystem
 from koradmap.services.tiles import COVER, HEIGHTS
 
@@ -70,8 +70,7 @@ class MapAnswers:
         credits = self._means.attrs.get("credits", "")
         if BOUNDARY_CREDIT not in credits:
             credits += f" {BOUNDARY_CREDIT}"
-        for english in _CREDITED:
-            credits = credits.replace(english, asked.words(english))
+        credits = translated_credits(credits, asked.language)
         used = self.terrain.sources(asked, np.empty(0, object))
         stores = {
             "dem": (asked.words("Heights"), HEIGHTS.credit),

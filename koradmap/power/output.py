@@ -125,7 +125,7 @@ def pv_output(
         capacity = table["station"].map(plants.set_index("station")["capacity_kw"])
         table.insert(3, "kwh", table["kwh_per_kwp"] * capacity)
     if readings is not None:
-        table, checks = meter.beside(table, readings, step, plants, system)
+        table, checks = meter.beside(table, readings, step, plants, system, records)
         about = {label: facts | checks.get(label, {}) for label, facts in about.items()}
     elif step == "monthly":
         table = meter.in_months(table)

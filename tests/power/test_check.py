@@ -2,6 +2,7 @@
 
 import json
 import re
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -23,9 +24,9 @@ YEAR = SOUND["2022"]
 DEAD = slice("2022-04-01", "2022-09-30")
 
 
-def checked(read, step="daily", due=DUE, capacity_kw=100, **plant):
+def checked(read, step="daily", due=DUE, capacity_kw=100, thin=(), **plant):
     """Its facts, and its findings by kind. Every finding is also stored and put into words."""
-    facts = check_plant(read, due, step=step, plant=Plant(capacity_kw, **plant)).facts
+    facts = check_plant(read, due, step=step, plant=Plant(capacity_kw, **plant), thin=thin).facts
     assert json.loads(json.dumps(facts, allow_nan=False)) == facts
     findings = facts["findings"]
     korean_text = wording.verdict(findings, "ko") + wording.context(facts, "ko")
@@ -112,6 +113,18 @@ def test_separate_days_without_weather_are_not_one_span():
     assert "23 days without weather (the longest: 2022-04-01 to 2022-04-20)" in " ".join(
         wording.context(found)
     )
+
+
+@pytest.mark.parametrize(("step", "count"), [("daily", 122), ("monthly", 4)])
+def test_a_loss_under_the_weather_of_few_stations_is_in_doubt(step, count):
+    def found_in(read, thin=((date(2022, 9, 1), date(2023, 5, 1)),)):
+        return checked(read if step == "daily" else bills(read), step, thin=thin)
+
+    lower = changed(YEAR, slice("2022-09", None), lambda kwh: 0.7 * kwh)
+    assert faults(found_in(lower)) == ["far_weather", "drop"]
+    assert faults(found_in(lower, ((date(2023, 1, 1), date(2023, 5, 1)),))) == ["drop"]
+    sound = found_in(YEAR)
+    assert (faults(sound), sound["few_stations"]["count"]) == ([], count)
 
 
 def test_a_stop_takes_in_the_dull_days_at_the_end():

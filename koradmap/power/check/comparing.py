@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 
 from koradmap.power.check import repairs
-from koradmap.power.check.findings import FAULTS, Finding, Plant, finding, in_all, span, spells
+from koradmap.power.check.findings import (
+    FAULTS,
+    NEED_NEAR_WEATHER,
+    Finding,
+    Plant,
+    finding,
+    in_all,
+    span,
+    spells,
+)
 from koradmap.power.check.outages import (
     WORTH_JUDGING,
     are_outages,
@@ -19,9 +28,11 @@ from koradmap.power.check.peers import among_peers
 from koradmap.power.check.periods import by_day, by_month, days_of, ratio_of
 from koradmap.power.check.steps import step_findings, weak_days
 from koradmap.power.check.trend import decline_findings, yearly_trend
+from koradmap.records.reach import Span
 from koradmap.records.schema import Step, days_in
 
 MOST_IMPOSSIBLE = 0.1  # of the readings; with more, the rest deserve no trust
+FEWEST_THIN_DAYS = 8  # fewer hardly move a month
 
 
 @dataclass(frozen=True)
@@ -31,10 +42,18 @@ class Check:
     facts: dict[str, Any]  # the ratio, outages, step, trend and findings; empty if none can be had
 
 
-def check_plant(readings: pd.Series, expected: pd.Series, *, step: Step, plant: Plant) -> Check:
+def check_plant(
+    readings: pd.Series,
+    expected: pd.Series,
+    *,
+    step: Step,
+    plant: Plant,
+    thin: tuple[Span, ...] = (),
+) -> Check:
     """Both are kWh by time. `step` is the meter's; `expected` has hours if it is hourly, else days.
 
     The check runs from the first reading to the last row, so a last row that is blank counts.
+    In the `thin` periods, most weather stations have no records.
     """
     monthly, hourly = step == "monthly", step == "hourly"
     expected = from_built(expected, plant, hourly)
@@ -73,6 +92,8 @@ def check_plant(readings: pd.Series, expected: pd.Series, *, step: Step, plant: 
         both["outage_days"] = (both["outage_days"] * days_in(both.index.to_numpy())).where(
             both["outage"]
         )
+    middles = both.index + pd.Timedelta(days=14 * monthly)
+    both["thin"] = np.any([(middles >= str(a)) & (middles <= str(b)) for a, b in thin], axis=0)
     facts = _facts(both, found, usual, plant, monthly) if ratio_of(both).notna().any() else {}
     return Check(both[["measured_kwh", "outage_days"]], hours, facts)
 
@@ -135,6 +156,10 @@ def _facts(
                 slow = weak_days(bright, plant.capacity_kw)
             found, losses = found + slow, losses + slow
         found += among_peers(running, plant, sum(one["lost_kwh"] for one in losses), monthly)
+    if judged["thin"].sum() >= (1 if monthly else FEWEST_THIN_DAYS):
+        blamed = NEED_NEAR_WEATHER & {one["kind"] for one in found}
+        kind = "far_weather" if blamed else "few_stations"
+        found.append(finding(kind, **in_all(spells(judged["thin"]))))
     latest = next((one for one in reversed(steps) if "date" in one), None)
     outage_days = judged["outage_days"].sum(min_count=1)
     total = finding("total", **span(judged.index), made_kwh=made, ratio=made / due, monthly=monthly)

@@ -10,9 +10,12 @@ Finding = dict[str, Any]
 
 # The kinds that make the verdict, gravest first. The others are remarks.
 FAULTS = (
-    *("capacity", "level", "stopped", "never_ran", "idle_since", "drop", "decline", "sag"),
-    *("outage", "idle", "gap", "unfit", "past_drop", "dip", "weak_days", "low", "unjudged"),
+    *("capacity", "level", "stopped", "never_ran", "idle_since", "far_weather", "drop"),
+    *("decline", "sag", "outage", "idle", "gap", "unfit", "past_drop", "dip", "weak_days", "low"),
+    "unjudged",
 )
+# What the weather of a distant place can make a sound plant seem to have.
+NEED_NEAR_WEATHER = {"drop", "decline", "sag", "unfit", "past_drop", "dip", "weak_days", "low"}
 # What was assumed, changed or left out in the meter's table.
 REPAIRS = (
     *("capacity", "level", "unfit", "unit", "late", "early", "clock_late", "clock_early"),

@@ -54,10 +54,16 @@ def in_months(days: pd.DataFrame) -> pd.DataFrame:
 
 
 def beside(
-    table: pd.DataFrame, readings: Readings, step: Step, plants: pd.DataFrame, system: PVSystem
+    table: pd.DataFrame,
+    readings: Readings,
+    step: Step,
+    plants: pd.DataFrame,
+    system: PVSystem,
+    records: Records,
 ) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]]:
     """The table with the meter's columns, and each plant's facts. It has hours if the meter has."""
     meters = dict(list(readings.table.groupby("station")))
+    thin = held().reach.gaps if is_bundled(records) else ()
     parts, facts, unjudged = {}, {}, []
     for label, rows in table.groupby("station", sort=False):
         own = rows.drop(columns="station").set_index("time")
@@ -69,7 +75,7 @@ def beside(
         if label in meters:
             read = meters[label].set_index("time")["measured_kwh"]
             read = read.reindex(read.index.union([readings.last]))
-            check = check_plant(read, own["kwh"], step=readings.step, plant=plant)
+            check = check_plant(read, own["kwh"], step=readings.step, plant=plant, thin=thin)
             if check.facts:
                 facts[str(label)] = _told(given, check.facts, readings)
             else:

@@ -25,6 +25,7 @@ HEADLINES = {
     "dip": "The plant lost output for a time.",
     "low": "The plant makes less than most.",
     "idle_since": "The plant has stopped.",
+    "far_weather": "The weather records are too few for a sure verdict.",
     "idle": "The plant has had outages.",
     "unjudged": "No fault shows, but the latest readings could not be judged.",
     "decline": "The output falls from year to year.",
@@ -62,6 +63,9 @@ SENTENCES = {
     "weak_days": "On {count} of sunshine ({dates}) it made {percent} less than usual, and lost "
     "about {lost_kwh} kWh. Look for an inverter that trips, or for curtailment.",
     "maybe_part": "If the first or the last bill is for only a part of its month, leave it out.",
+    "far_weather": "For {count} ({when}) most weather stations have no records, so the weather "
+    "may be that of a distant place, and a partial loss may not be real. Add the records of all "
+    "stations.",
     "rise": "From about {date} its output rose by {percent}.",
     "outage": "It had {count} of outage ({when}), and lost about {lost_kwh} kWh.",
     "gap": "It has {count} without a whole reading ({when}), which the ratio leaves out. If it "
@@ -100,6 +104,7 @@ SENTENCES = {
     "leave out those years, add their weather with the command koradmap update.",
 }
 SENTENCES |= {"pause": SENTENCES["outage"], "missing": SENTENCES["gap"]}
+SENTENCES["few_stations"] = SENTENCES["far_weather"]
 PHRASES = {
     "day": "{year}-{month}-{day}",
     "month": "{year}-{month}",
@@ -131,7 +136,7 @@ def context(facts: dict[str, Any], language: str = "en") -> list[str]:
     kinds, total = {one["kind"] for one in findings}, _total(findings)
     if "capacity" in kinds:
         return []
-    said = _worded(findings, ("total", "no_weather", "peers", "high"), language)
+    said = _worded(findings, ("total", "no_weather", "few_stations", "peers", "high"), language)
     if "peers" in kinds and total["count"] < (10 if total["monthly"] else 270):
         said.append(_(SENTENCES["short"]))
     said += _worded(findings, ("pause", "missing", "rise"), language)
