@@ -74,7 +74,7 @@ class LandAnswers:
         )
         own = ranked[ranked.columns[1 : ranked.columns.get_loc("ghi_annual_kwh")]][:MOST_SHAPES]
         title = f"{file.name.rpartition('.')[0] or file.name} {asked.words('Ranking')}"
-        rows = _rows(ranked, _names(own), categories_of(own, needed=False))
+        rows = _rows(ranked, own)
         return self._shown(Result(ranked, title, rows), asked, _names(own), limits)
 
     def search(self, asked: Question) -> dict[str, Any]:
@@ -95,7 +95,10 @@ class LandAnswers:
             for text in warnings:
                 warn(text)
         title = f"{cadastre.name if cadastre else region} {asked.words('Usable land')}"
-        result = Result(found.patches, title, _rows(found.patches), found, by, tuple(warnings))
+        rows = _rows(found.patches)
+        if cadastre:  # a patch may lie partly on forest land, which no one category tells
+            rows = [row | {"own_weight": row.get("rec_weight")} for row in rows]
+        result = Result(found.patches, title, rows, found, by, tuple(warnings))
         return self._shown(result, asked, [], given)
 
     def result(self, asked: Question) -> Download:
@@ -127,7 +130,8 @@ class LandAnswers:
         slopes = asked.numbers(["max_slope", "max_mean_slope"])
         if slopes and limits["dem"] is None and asked.text("terrain"):
             raise InputError(
-                "The terrain of this land has not been fetched, so `max_slope` cannot be checked."
+                "The terrain of this land has not been fetched, so `max_slope` cannot be checked. "
+                "Bring all of it into view and press Fetch terrain, or empty the limits on slope."
             )
         keys, metres = ((asked.text(name) or "").split(";") for name in ("exclude", "setback"))
         near = asked.text("near")
@@ -160,7 +164,9 @@ class LandAnswers:
         )
         drawn = table[:MOST_SHAPES]
         ranks = drawn["rank"].astype("string").fillna("–").tolist()
-        labels = [f"{rank}. {name}" for rank, name in zip(ranks, names, strict=False)]
+        labels = [
+            f"{rank}. {name}".removeprefix("–. ") for rank, name in zip(ranks, names, strict=False)
+        ]
         shapes = gpd.GeoDataFrame(
             {"row": range(len(drawn)), "label": labels or ranks}, geometry=drawn.geometry.array
         )
@@ -178,22 +184,32 @@ def _names(own: pd.DataFrame) -> list[str]:
     )
 
 
-def _rows(
-    table: gpd.GeoDataFrame, names: list[str] | None = None, categories: pd.Series | None = None
-) -> list[dict[str, Any]]:
-    """With what leads from each to its own report: a point inside, and the plant's size."""
+def _given_kw(own: pd.DataFrame) -> pd.Series:
+    """The user's own sizes, read as the ranking's money reads them."""
+    header = next((name for name in own.columns if str(name).lower() == "capacity_kw"), None)
+    cells = pd.Series("", own.index) if header is None else own[header].astype(str)
+    kw = pd.to_numeric(cells.str.replace(r",(?=\d{3}\b)", "", regex=True), errors="coerce")
+    return kw.where(kw > 0)
+
+
+def _rows(table: gpd.GeoDataFrame, own: pd.DataFrame | None = None) -> list[dict[str, Any]]:
+    """With what leads from each to its own report: a point inside, and the plant's size.
+
+    `own` has the columns of the user's file. They are left out, as one may be named like a figure.
+    """
     top = table[:MOST_ROWS]
-    rows = top.drop(columns=top.geometry.name).astype(object)
-    if "area_m2" in top:
-        rows["usable_m2"] = top.get("usable_area_m2", top["area_m2"])
-        rows["kw"] = top.get("capacity_kw_estimated", top["capacity_kw"])
-        rows["mwh"] = top.get("energy_mwh_estimated", top["energy_mwh"])
-    planned = pd.to_numeric(rows.get("capacity_kw", pd.Series(index=rows.index)), errors="coerce")
-    rows["planned_kw"] = planned.fillna(rows.get("kw", POINT_KW))
+    own = pd.DataFrame(index=top.index) if own is None else own[:MOST_ROWS]
+    rows = pd.DataFrame(top.drop(columns=[top.geometry.name, *own.columns]))
+    rows = rows.rename(columns=lambda name: name.removesuffix("_estimated"))
+    if "area_m2" in rows:
+        rows["usable_m2"] = rows.get("usable_area_m2", rows["area_m2"])
+        rows["kw"], rows["mwh"] = rows["capacity_kw"], rows["energy_mwh"]
+    rows["given_kw"] = _given_kw(own)
+    rows["planned_kw"] = rows["given_kw"].fillna(rows.get("kw", POINT_KW)).fillna(POINT_KW)
     rows["lat"], rows["lon"] = degrees_of(top.geometry)
-    rows["name"] = names[:MOST_ROWS] if names else ""
-    rows["category"] = None if categories is None else categories
-    return rows.where(rows.notna(), None).to_dict("records")
+    rows["name"] = _names(own)
+    rows["category"] = categories_of(own, needed=False)
+    return rows.astype(object).where(rows.notna(), None).to_dict("records")
 
 
 def _page(template: str, asked: Question, **values: Any) -> str:

@@ -14,6 +14,8 @@ from koradmap.errors import InputError, held_back, warn
 from koradmap.export.check_report import check_page
 from koradmap.formats.coordinates import check_position
 from koradmap.power.check import wording
+from koradmap.readers.plants import PLANTS
+from koradmap.readers.stations import read_stations
 from koradmap.series.places import ONE_PLACE
 
 
@@ -42,17 +44,25 @@ class MeterAnswers:
         check_position(lat, lon)
         if not asked.capacity:
             raise InputError("The check needs the plant's `capacity_kw`.")
-        plant = {"station": ONE_PLACE, "lat": lat, "lon": lon, "capacity_kw": asked.capacity}
-        built = asked.text("built")
+        where: dict[str, Any] = {"lat": lat, "lon": lon}
+        if built := asked.text("built"):
+            where = {"sites": _built_on(built, where)}
         return km.pv_output(
-            **(
-                {"sites": pd.DataFrame([plant | {"built": built}])}
-                if built
-                else {"lat": lat, "lon": lon}
-            ),
+            **where,
             capacity_kw=asked.capacity,
             system=asked.system,
             step="monthly",
             dem=self.terrain.sources(asked, [shapely.Point(lon, lat)])["dem"],
             measured=self.uploads.get(asked.text("file")).path,
         )
+
+
+def _built_on(built: str, position: dict[str, Any]) -> pd.DataFrame:
+    """Only a table of plants can hold that day. Its reader's errors would name a row and column."""
+    sites = pd.DataFrame([{"station": ONE_PLACE, **position, "built": built}])
+    try:
+        with held_back():  # it is read again, and will say the same
+            read_stations(sites, kind=PLANTS)
+    except InputError:
+        raise InputError(f"`built` cannot be {built[:20]!r}. Give a date, as 2019-06-01.") from None
+    return sites

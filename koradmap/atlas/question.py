@@ -62,7 +62,12 @@ class Question:
         if not (finance := self.text("finance")):
             return None
         check_choice("finance", finance, ["korea"])
-        return self.numbers(TERMS)
+        terms = self.numbers(TERMS)
+        # A ranked parcel's report pays for the same line to the grid as its row.
+        if (metres := self.number("near_m")) is not None and terms.get("connection_per_km"):
+            line = terms.pop("connection_per_km") * metres / 1000
+            terms["connection_cost"] = round(terms.get("connection_cost", 0) + line)
+        return terms
 
     @property
     def epsg(self) -> int | None:

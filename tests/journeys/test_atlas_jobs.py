@@ -4,6 +4,7 @@ import json
 import re
 import threading
 from pathlib import Path
+from urllib.parse import urlencode
 
 import geopandas as gpd
 import pandas as pd
@@ -89,7 +90,8 @@ def test_from_an_address_to_the_bank(page, run, stores):  # noqa: F811
         shapely.box(ON_CROPS, 34.58 + n / 250, ON_CROPS + (n + 1) / 900, 34.581 + n / 250)
         for n in range(4)
     ]
-    gpd.GeoDataFrame({"JIBUN": lots}, geometry=boxes, crs=4326).to_file("필지.gpkg")
+    own = {"JIBUN": lots, "Capacity_kW": ["1,200", "0", "90", ""], "near_m": 7}
+    gpd.GeoDataFrame(own, geometry=boxes, crs=4326).to_file("필지.gpkg")
     run(f"rank 필지.gpkg {limits} --by irr --land-category 전,답,임 --out ranked.csv")
     ranked = pd.read_csv("ranked.csv")[:3]
     page.click("[data-tab=parcels]")
@@ -101,10 +103,27 @@ def test_from_an_address_to_the_bank(page, run, stores):  # noqa: F811
         page.check(f"#parcels [data-compare='{row}']")
     expect(page.locator(".comparison th.name")).to_have_text(ranked["JIBUN"].tolist())
     returns = [f"{irr:.2f}" for irr in ranked["irr"]]
-    expect(page.locator(".comparison [data-name=irr] td")).to_have_text(["IRR (%)", *returns])
+    expect(page.locator(".comparison [data-name=irr] td")).to_contain_text(["IRR (%)", *returns])
+    expect(page.locator(".comparison [data-name=irr]")).to_contain_text("1,200 kW 기준")
+    expect(page.locator(".comparison .own-size")).to_have_count(4)  # two parcels' IRR and NPV
+    expect(page.locator(".comparison [data-name=near_m]")).to_have_count(0)
+    fits = ranked.set_index("JIBUN").filter(regex="^capacity_kw").iloc[:, -1]
+    for lot, kw in {"191 전": 1200, "192-1 답": fits["192-1 답"], "산12 임": 90}.items():
+        button = page.locator(f".comparison [data-project='{lot}']")
+        assert float(button.get_attribute("data-capacity")) == pytest.approx(kw)
+    expect(page.locator(".label", has_text="–.")).to_have_count(0)
     assert_korean(page)
     of_forest = downloaded(page, ".comparison [data-project='산12 임']").read_text("utf-8")
     assert "REC 가중치 0.5" in of_forest
+
+    held = []
+    page.route("**/api/rank?*", lambda route: held.append(route))
+    type_in(page, "#parcels [name=max_slope]", 41)
+    page.click("#jobs button")
+    page.click("#parcels .again")
+    with page.expect_event("requestfailed", lambda request: "api/rank" in request.url):
+        page.click("#clear")
+    expect(page.locator("#jobs")).to_be_empty()
 
     road = shapely.LineString([(126.3, 34.55), (126.7, 34.62)])
     gpd.GeoSeries([road], crs=4326).to_file("도로.geojson")
@@ -123,8 +142,29 @@ def test_from_an_address_to_the_bank(page, run, stores):  # noqa: F811
         f"{excluded / 1e6:.2f}"
     )
     assert_korean(page)
-    type_in(page, "[name=tilt]", 30)
+    find(page, "부안")
     expect(page.locator("#search .result")).to_be_empty()
+    page.route("**/api/search?*", lambda route: held.append(route))
+    page.click("#search .main")
+    expect(page.locator("#jobs p")).to_have_count(1)
+    type_in(page, "[name=tilt]", 30)
+    expect(page.locator("#jobs")).to_be_empty()
+
+
+def test_a_patch_s_report_has_the_money_of_its_row(atlas):
+    """The line to the grid and the forest's weight each move the IRR by several points."""
+    keys = {}
+    lot, station = shapely.box(127.5, 36.3, 127.502, 36.302), shapely.Point(127.53, 36.3)
+    for role, shape in {"boundary": lot, "near": station}.items():
+        layer = gpd.GeoDataFrame({"JIBUN": ["산5 임"]}, geometry=[shape], crs=4326)
+        keys[role] = json.loads(asked(atlas, "/api/upload", layer.to_json().encode())[1])["id"]
+    terms = "finance=korea&connection_per_km=3e8"
+    html = json.loads(asked(atlas, f"/api/search?{terms}&{urlencode(keys)}", b"")[1])["html"]
+    button = re.search(r'data-download="report"([^>]*)', html)[1]
+    own = urlencode(re.findall(r'data-(\w+)="(.*?)"', button))
+    site = json.loads(asked(atlas, f"/api/site?{terms}&{own}")[1])["site"]
+    row = float(re.search(r'data-name="irr">([^<]*)', html)[1])
+    assert site["finance"]["irr"] == pytest.approx(row, abs=0.1)
 
 
 def test_a_year_of_bills_and_newer_records(page, run):  # noqa: F811
@@ -144,6 +184,9 @@ def test_a_year_of_bills_and_newer_records(page, run):  # noqa: F811
         type_in(page, selector, value)
     page.click("#check summary")
     page.fill("#bills [name=year]", "2022")
+    page.fill("[name=kwh3]", "1만")
+    page.click("#bills button")
+    expect(page.locator("label:has([name=kwh3]) + .fault")).to_contain_text("숫자")
     for number, kwh in enumerate(bills, 1):
         page.fill(f"[name=kwh{number}]", f"{kwh:,.0f}")
     page.click("#bills button")
@@ -151,6 +194,11 @@ def test_a_year_of_bills_and_newer_records(page, run):  # noqa: F811
     expect(page.locator("#check [data-name=change]")).to_have_text(f"{facts['change']:+.0f}%")
     assert_korean(page)
     assert_korean(page, downloaded(page, "[data-download=check_report]").read_text("utf-8"))
+    type_in(page, "[name=built]", "어제")
+    expect(page.locator("label:has([name=built]) + .fault")).to_contain_text("2019-06-01처럼")
+    type_in(page, "[name=built]", "2019년 6월")
+    expect(page.locator("#check [data-name=ratio]")).to_be_visible()
+    expect(page.locator("#check .result")).not_to_contain_text("반영되지 않습니다")
 
     records = km.datasets.daily().query("'2023-07-01' <= time <= '2023-07-03'")
     records.assign(time=records["time"] + pd.DateOffset(years=1)).to_csv("new.csv", index=False)

@@ -20,7 +20,7 @@ export function tell(sentence, details = [], isError = false) {
 }
 
 // An error stands beside the field that caused it, if that is on view.
-function tellError({ error, detail, field }) {
+export function tellError({ error, detail, field }) {
   const inputs = all("aside [name]").filter((input) => input.name === field && !input.closest("[hidden]"));
   const label = inputs[0]?.closest("label");
   if (!label) {
@@ -38,12 +38,16 @@ const address = (route, values) => `api/${route}?${new URLSearchParams({ ...valu
 const latest = {};
 let waiting = 0;
 
+// For a question that no longer holds: its answer must not appear.
+export const abandon = (route) => latest[route]?.abort();
+
 // Options: a `body` to post; a `job`, the label of long work; `quiet`, to leave the messages alone unless it fails;
-// `own`, where the caller shows the warnings; `onError`. Gives null after an error, which it shows, and where it was cancelled or a newer question has overtaken it.
+// `own`, where the caller shows the warnings; `onError`, which is also called when the user cancels.
+// Gives null after an error, which it shows, and where it was cancelled or a newer question has overtaken it.
 export async function ask(route, values = {}, { body, job, quiet, own, onError } = {}) {
-  latest[route]?.abort();
+  abandon(route);
   const turn = (latest[route] = new AbortController());
-  const watch = job && watched(job, turn);
+  const watch = job && watched(job, turn, onError);
   $("#busy").hidden = !++waiting;
   try {
     const options = { signal: turn.signal, ...(body === undefined ? {} : { method: "POST", body }) };
@@ -72,17 +76,22 @@ export function showResult(tab, { html, warnings }) {
   result.classList.remove("stale");
 }
 
+// In the place of a result that failed or was cancelled, so that the tab is no dead end.
+export function offerAgain(tab, act) {
+  $(`#${tab} .result`).replaceChildren(Object.assign(asText(words.again, "button"), { className: "again", onclick: () => act() }));
+}
+
 function fileName(header) {
   const telling = header?.split("filename*=UTF-8''")[1];
   return telling ? decodeURIComponent(telling) : header?.split('"')[1];
 }
 
 // A row with a bar and a button to cancel, for as long as the work runs.
-function watched(label, turn) {
+function watched(label, turn, onCancel) {
   const name = crypto.randomUUID();
   const row = $("#job").content.firstElementChild.cloneNode(true);
-  row.querySelector("span").textContent = row.dataset.label = label;
-  row.querySelector("button").onclick = () => turn.abort();
+  row.querySelector("span").textContent = label;
+  row.querySelector("button").onclick = () => (turn.abort(), onCancel?.());
   $("#jobs").append(row);
   turn.signal.onabort = () => row.isConnected && fetch(address("cancel", { job: name }), { method: "POST" }).catch(() => {});
   const timer = setInterval(async () => {

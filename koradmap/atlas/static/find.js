@@ -2,7 +2,7 @@
 
 import { $, ask, asText, onSubmit } from "./ask.js";
 import { showFound } from "./map.js";
-import { remember, remembered, rememberForms } from "./state.js";
+import { remember, remembered } from "./state.js";
 
 const PAUSE_MS = 150;
 const input = $("#find input");
@@ -39,8 +39,11 @@ export function startFinding(onPosition) {
     showFound(place, zoom);
     $("#found b").textContent = `${place.name} · ${place.km2.toLocaleString("en")} km²`;
     if (!zoom) return;
-    $("[name=region]").value = place.name;
-    rememberForms();
+    const region = $("[name=region]");
+    if (region.value === place.name) return;
+    region.value = place.name;
+    // As if it were typed, so that another region's figures go. A cadastre's search does not depend on it.
+    (region.disabled ? document : region).dispatchEvent(new Event("change", { bubbles: true }));
   }
 
   onSubmit("#find", find);

@@ -1,11 +1,12 @@
 // The tabs of parcels and of the search.
 
-import { $, all, ask, fields, onFiles, onSubmit, showResult, tell, upload, words } from "./ask.js";
+import { $, abandon, all, ask, fields, offerAgain, onFiles, onSubmit, showResult, tell, upload, words } from "./ask.js";
 import { map, showShapes, zoomToRow } from "./map.js";
 import { remember, remembered, settings } from "./state.js";
 
 const PYEONG_M2 = 400 / 121;
 const outline = L.polygon([], { color: "#063a63", dashArray: "5", interactive: false }).addTo(map);
+const ROUTES = { parcels: "rank", search: "search" };
 const shapes = {};
 const recalled = (name) => JSON.parse(sessionStorage.getItem(name)) ?? [];
 let corners;
@@ -14,14 +15,16 @@ let drawn = recalled("drawn");
 export const showShapesOf = (tab) => tab in shapes && showShapes(shapes[tab], false);
 
 function clear(tab) {
+  abandon(ROUTES[tab]);
   $(`#${tab} .result`).replaceChildren();
   shapes[tab] = undefined;
   if (!$(`#${tab}`).hidden) showShapesOf(tab);
 }
 
-async function run(tab, route, values, zoom) {
+async function run(tab, values, zoom, onError) {
+  const route = ROUTES[tab];
   clear(tab);
-  const answer = await ask(route, { ...settings(), ...fields(`#${tab} form`), ...values }, { body: "", job: words[route], own: true });
+  const answer = await ask(route, { ...settings(), ...fields(`#${tab} form`), ...values }, { body: "", job: words[route], own: true, onError });
   if (!answer) return;
   showResult(tab, answer);
   shapes[tab] = answer.shapes;
@@ -33,7 +36,9 @@ async function run(tab, route, values, zoom) {
 // Parcels
 
 export function rankParcels(zoom = false) {
-  if (remembered("parcels")) return run("parcels", "rank", { file: remembered("parcels"), ...(drawn.length && { epsg: "" }) }, zoom);
+  if (!remembered("parcels")) return;
+  const values = { file: remembered("parcels"), ...(drawn.length && { epsg: "" }) };
+  return run("parcels", values, zoom, () => offerAgain("parcels", rankParcels));
 }
 
 async function takeParcels(file, outlines = []) {
@@ -69,6 +74,7 @@ function finishParcel() {
 async function compare(result) {
   const rows = [...result.querySelectorAll("[data-compare]:checked")].map((box) => box.dataset.compare);
   const into = result.querySelector(".comparison");
+  abandon("compare");
   into.replaceChildren();
   const answer = rows.length > 1 && (await ask("compare", { id: into.dataset.id, rows }));
   if (answer) into.innerHTML = answer.html;
@@ -99,14 +105,11 @@ function layersChanged() {
 function search() {
   const ofRole = (role, key) => layers().filter((layer) => layer.role === role).map((layer) => layer[key]).join(";");
   const named = Object.fromEntries(["exclude", "boundary", "near"].map((role) => [role, ofRole(role, "id")]));
-  return run("search", "search", { ...named, setback: ofRole("exclude", "setback") }, true);
+  return run("search", { ...named, setback: ofRole("exclude", "setback") }, true);
 }
 
 // A search is long, so it is not run again unasked. Its figures go, as they no longer hold.
-export function forgetSearch() {
-  $(`#jobs [data-label="${words.search}"] button`)?.click();
-  clear("search");
-}
+export const forgetSearch = () => clear("search");
 
 function showPyeong() {
   const m2 = Number($("#search [name=min_area]").value.replaceAll(",", ""));

@@ -1,15 +1,21 @@
 // The tab that checks a plant. Typed months become a file, and take the same road as a dropped one.
 
-import { $, all, ask, fields, onFiles, onSubmit, showResult, tell, upload, words } from "./ask.js";
+import { $, abandon, all, ask, fields, offerAgain, onFiles, onSubmit, showResult, tellError, upload, words } from "./ask.js";
 import { place, remember, remembered, settings } from "./state.js";
+
+const KWH = /^(\d+|\d{1,3}(,\d{3})+)(\.\d+)?$/;
+const hint = $("#meter-name").textContent;
 
 export const meterValues = () => ({ ...fields("#meter"), ...place(), file: remembered("meter") });
 
 export async function checkPlant() {
+  abandon("check");
+  $("#meter-name").textContent = (remembered("meter") && remembered("meter_name")) || hint;
   $("#check .result").replaceChildren();
   $("#no-place").hidden = Boolean(place());
   if (!place() || !remembered("meter")) return;
-  const answer = await ask("check", { ...settings(), ...meterValues() }, { body: "", job: words.check, own: true });
+  const onError = () => offerAgain("check", checkPlant);
+  const answer = await ask("check", { ...settings(), ...meterValues() }, { body: "", job: words.check, own: true, onError });
   if (!answer) return;
   showResult("check", answer);
   $("#check .result").scrollIntoView({ block: "nearest" });
@@ -17,8 +23,7 @@ export async function checkPlant() {
 
 async function take([file]) {
   if (!file) return;
-  remember({ meter: await upload(file) });
-  $("#meter-name").textContent = file.name;
+  remember({ meter: await upload(file), meter_name: file.name });
   checkPlant();
 }
 
@@ -34,9 +39,12 @@ function labelMonths() {
 }
 
 function takeBills() {
-  const rows = all("#bills .kwh").map((input, at) => [months()[at], input.value.trim()]).filter(([, kwh]) => kwh);
-  if (!rows.length || rows[0][0] === "–") return tell(words.noBills, [], true);
-  const lines = rows.map(([month, kwh]) => `${month},"${kwh.replaceAll('"', "")}"`);
+  const typed = (input) => input.value.normalize("NFKC").replace(/kwh/i, "").trim();
+  const rows = all("#bills .kwh").map((input, at) => ({ field: input.name, month: months()[at], kwh: typed(input) })).filter(({ kwh }) => kwh);
+  if (months()[0] === "–") return tellError({ field: "year", detail: words.noBills });
+  const wrong = rows.length ? rows.find(({ kwh }) => !KWH.test(kwh)) : { field: "kwh1" };
+  if (wrong) return tellError({ field: wrong.field, detail: words.noKwh });
+  const lines = rows.map(({ month, kwh }) => `${month},${kwh.replaceAll(",", "")}`);
   take([new File([["time,kwh", ...lines].join("\n")], `${words.bills}.csv`)]);
 }
 
@@ -46,7 +54,7 @@ onSubmit("#bills", takeBills);
 $("#meter").addEventListener("change", checkPlant);
 $("#bills").addEventListener("input", () => {
   labelMonths();
-  remember({ meter: undefined });
-  $("#check .result").replaceChildren();
+  remember({ meter: undefined, meter_name: undefined });
+  checkPlant();
 });
 labelMonths();
