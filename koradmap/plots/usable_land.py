@@ -86,7 +86,7 @@ def _in_cells(search: Search, rows: Ints, columns: Ints) -> tuple[Floats, Flags]
         at = tile.index.to_numpy()
         within = rows[at] - top, columns[at] - left
         if (top, left) in search.yields.pv_left:
-            pv_left[at] = search.yields.pv_left[top, left][within]
+            pv_left[at] = search.yields.pv_left[top, left].unpacked()[within]
         if "no height" in lacking:
             unseen[at] = np.isnan(grid.read(top, left, side, side)[within])
         if cover and "no land cover" in lacking:

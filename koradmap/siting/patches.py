@@ -1,5 +1,6 @@
 """The outlines of one tile's usable land, and the joining of all tiles' pieces into patches."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from pyproj import CRS
 from rasterio import features
 from scipy.sparse import coo_array, csgraph, csr_array
 
-from koradmap.arrays import Flags, Floats, Ints, ratio
+from koradmap.arrays import Flags, Ints, ratio
 from koradmap.errors import warn
 from koradmap.kriging.grid import FEATURES_LOCK
 from koradmap.siting.land import (
@@ -25,6 +26,7 @@ from koradmap.siting.land import (
 from koradmap.siting.limits import with_setbacks
 from koradmap.siting.rating import GROUND
 from koradmap.siting.totals import ELSEWHERE
+from koradmap.siting.yield_raster import Packed
 
 SLIVER = 1e-6  # of a cell: what rounding leaves where two edges nearly meet
 MOST_VERTICES = 500_000  # in one patch; a larger one would exhaust our memory, and a GIS's
@@ -48,7 +50,7 @@ class Found(NamedTuple):
     removed: dict[str, float]  # m², by cause
     excluded: dict[str, float]  # m², by layer
     seen: pd.Series  # m², by unit
-    pv_left: Floats  # for each cell
+    pv_left: Packed  # for each cell
 
 
 def outlined(
@@ -83,7 +85,7 @@ def outlined(
     pieces = pieces.assign(shape=shapes, cells=cells)
     parts = _parts(taken * cell_m2, ground, tile.in_cells(areas), units.index)
     pieces["on_edge"] = (shapely.bounds(shapes) == box.bounds).any(axis=1)
-    pv_left = np.where(tile.ground["room"] > 0, tile.ground["pv_left"], np.nan).astype("float16")
+    pv_left = Packed.of(np.where(tile.ground["room"] > 0, tile.ground["pv_left"], np.nan))
     return Found((rows[0], columns[0]), pieces, parts, removed, excluded, seen_by_unit, pv_left)
 
 
@@ -117,10 +119,15 @@ def _polygons(shapes: np.ndarray) -> np.ndarray:
 def _outlines(spots: Flags, tile: RatedTile) -> np.ndarray:
     """Spots that share only a corner are not joined."""
     with FEATURES_LOCK:
-        found = list(features.shapes(spots.view("uint8"), spots))
-    shapes = np.array([shapely.geometry.shape(outline) for outline, _ in found], object)
-    corner = tile.grid.c, tile.grid.f
-    shapes = shapely.transform(shapes, lambda xy: xy / tile.fineness + corner)  # exact at the edges
+        found = [
+            outline["coordinates"] for outline, _ in features.shapes(spots.view("uint8"), spots)
+        ]
+    if not found:
+        return np.empty(0, object)
+    rings = list(chain.from_iterable(found))
+    xy = np.array(list(chain.from_iterable(rings))) / tile.fineness + (tile.grid.c, tile.grid.f)
+    starts = [np.cumsum([0, *map(len, parts)]) for parts in (rings, found)]
+    shapes = shapely.from_ragged_array(shapely.GeometryType.POLYGON, xy, starts)
     return shapely.make_valid(shapes, method="structure")
 
 

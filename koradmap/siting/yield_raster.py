@@ -1,6 +1,8 @@
 """A search's yield on the DEM's grid: each patch's own, under each cell's horizon."""
 
+import zlib
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -17,6 +19,20 @@ from koradmap.mapping import dataset
 from koradmap.mapping.tiles import by_tile, cell_indices
 
 
+class Packed(NamedTuple):
+    """One tile's shares, kept small, since all Korea has two thousand tiles."""
+
+    data: bytes
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, shares: Floats) -> "Packed":
+        return cls(zlib.compress(shares.astype("float16").tobytes(), 1), shares.shape)
+
+    def unpacked(self) -> Floats:
+        return np.frombuffer(zlib.decompress(self.data), "float16").reshape(self.shape)
+
+
 @dataclass(frozen=True)
 class YieldRaster:
     dem: Dem
@@ -24,7 +40,7 @@ class YieldRaster:
     patches: shapely.STRtree
     crs: CRS  # of the patches
     open_yields: Floats  # of each patch, under an open horizon
-    pv_left: dict[tuple[int, int], Floats]  # the cells' shares of that, by each tile's corner
+    pv_left: dict[tuple[int, int], Packed]  # the cells' shares of that, by each tile's corner
     credits: str
 
     def lazily(self) -> xr.Dataset:
@@ -45,4 +61,5 @@ class YieldRaster:
         shapes = gpd.GeoSeries(near, crs=self.crs).to_crs(self.dem.crs)
         number = burn(shapes, window.shape, window.transform, numbered=True)
         open_yields = np.r_[np.nan, self.open_yields[at]][number]
-        return (open_yields * self.pv_left.get((rows[0], columns[0]), np.nan)).astype("float32")
+        left = self.pv_left.get((rows[0], columns[0]))
+        return (open_yields * (left.unpacked() if left else np.nan)).astype("float32")

@@ -1,6 +1,6 @@
 """How much of each raster cell lies in each shape."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import shapely
 from exactextract import exact_extract
+from exactextract.feature import Feature, FeatureSource
 from exactextract.raster import NumPyRasterSource
 from rasterio.transform import Affine
 
 from koradmap.arrays import Floats, Ints, ratio
-
-_ANY_PLANE = 3857  # the shapes are in cells, but exactextract wants a CRS
 
 
 class Cover(NamedTuple):
@@ -57,6 +56,35 @@ def cover(shapes: gpd.GeoSeries, transform: Affine, size: tuple[int, ...]) -> Co
     return Cover(shape, rows, columns, share, len(shapes))
 
 
+class _Outline(Feature):
+    def __init__(self, wkb: bytes) -> None:
+        super().__init__()
+        self._wkb = wkb
+
+    def geometry(self) -> bytes:
+        return self._wkb
+
+    def fields(self) -> list[str]:
+        return []
+
+
+class _Outlines(FeatureSource):
+    """As WKB. Given a GeoDataFrame, exactextract spells out every vertex as GeoJSON."""
+
+    def __init__(self, polygons: Floats) -> None:
+        super().__init__()
+        self._wkb = shapely.to_wkb(polygons)
+
+    def __iter__(self) -> Iterator[_Outline]:
+        return map(_Outline, self._wkb)
+
+    def count(self) -> int:
+        return len(self._wkb)
+
+    def srs_wkt(self) -> None:
+        """The shapes are in cells."""
+
+
 def _polygons(
     in_cells: Floats, which: Ints, size: tuple[int, ...]
 ) -> tuple[Ints, Ints, Ints, Floats]:
@@ -66,7 +94,7 @@ def _polygons(
     blank = NumPyRasterSource(np.broadcast_to(np.int8(0), size), 0, 0, size[1], size[0])
     found: pd.DataFrame = exact_extract(
         blank,
-        gpd.GeoDataFrame(geometry=polygons, crs=_ANY_PLANE),
+        _Outlines(polygons),
         ["cell_id", "coverage"],
         output="pandas",
     )
