@@ -43,7 +43,7 @@ class Overlay(NamedTuple):
 
 class Found(NamedTuple):
     corner: tuple[int, int]
-    pieces: pd.DataFrame  # `shape`, its `cells`, whether it is `on_edge`, and its means of GROUND
+    pieces: pd.DataFrame  # `wkb`, its `cells`, whether it is `on_edge`, and its means of GROUND
     parts: (
         pd.DataFrame
     )  # what each `piece` has in each `unit`: `m2`, and that times `room` and `output`
@@ -82,7 +82,7 @@ def outlined(
     taken, cells = tile.in_cells(shapes), shapely.area(shapes)
     ground = pd.DataFrame({name: np.nan_to_num(tile.ground[name]).ravel() for name in GROUND})
     pieces = pd.DataFrame(taken @ ground.to_numpy() / cells[:, None], columns=list(GROUND))
-    pieces = pieces.assign(shape=shapes, cells=cells)
+    pieces = pieces.assign(wkb=shapely.to_wkb(shapes), cells=cells)  # WKB takes half the memory
     parts = _parts(taken * cell_m2, ground, tile.in_cells(areas), units.index)
     pieces["on_edge"] = (shapely.bounds(shapes) == box.bounds).any(axis=1)
     pv_left = Packed.of(np.where(tile.ground["room"] > 0, tile.ground["pv_left"], np.nan))
@@ -132,7 +132,7 @@ def _outlines(spots: Flags, tile: RatedTile) -> np.ndarray:
 
 
 def joined(tiles: list[Found], least_cells: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The patches, with `shape` and GROUND; and the tiles' `parts`, each with its `patch`.
+    """The patches, with `wkb` and GROUND; and the tiles' `parts`, each with its `patch`.
 
     Pieces that share a stretch of an edge are one patch.
     """
@@ -140,7 +140,9 @@ def joined(tiles: list[Found], least_cells: float) -> tuple[pd.DataFrame, pd.Dat
     firsts = np.cumsum([0, *(len(tile.pieces) for tile in tiles)])
     parts = pd.concat([tile.parts for tile in tiles], ignore_index=True)
     parts["piece"] += np.repeat(firsts[:-1], [len(tile.parts) for tile in tiles])
-    shapes, edge = pieces["shape"].to_numpy(), np.flatnonzero(pieces["on_edge"])
+    wkb, edge = pieces["wkb"].to_numpy(), np.flatnonzero(pieces["on_edge"])
+    shapes = np.empty(len(wkb), object)
+    shapes[edge] = shapely.from_wkb(wkb[edge])
     one, other = edge[shapely.STRtree(shapes[edge]).query(shapes[edge])]
     one, other = one[one < other], other[one < other]
     linked = shapely.relate_pattern(shapes[one], shapes[other], _SHARING_A_LINE)
@@ -156,10 +158,12 @@ def joined(tiles: list[Found], least_cells: float) -> tuple[pd.DataFrame, pd.Dat
     totals = pieces[list(GROUND)].mul(pieces["cells"], axis=0).groupby(patch).sum()
     patches = totals.div(pieces["cells"].groupby(patch).sum(), axis=0)
     whole = np.empty(len(patches), object)
-    whole[patch] = shapes
+    whole[patch] = wkb
     for number, members in pd.Series(edge).groupby(patch[edge]).agg(list).items():
-        whole[number] = shapely.union_all(shapes[members])
-    return patches.assign(shape=whole), parts.assign(patch=patch[parts["piece"].to_numpy(int)])
+        if len(members) > 1:
+            whole[number] = shapely.union_all(shapes[members]).wkb
+        shapes[members] = None
+    return patches.assign(wkb=whole), parts.assign(patch=patch[parts["piece"].to_numpy(int)])
 
 
 def _connected(one: Ints, other: Ints, count: int) -> Ints:

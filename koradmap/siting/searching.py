@@ -36,6 +36,7 @@ from koradmap.siting.zonal import cover
 COLUMNS = ["rank", "area_m2", "slope", "elevation", "ghi_annual_kwh", "ghi_annual_std_kwh"]
 COLUMNS += ["pv_yield_p50", "pv_yield_p90", "capacity_kw", "energy_mwh", "within_error_of_next"]
 BATCH_VERTICES = 10**6  # outlines are moved in batches, as each move makes a copy
+_VERTEX_BYTES = 16
 
 
 def search(
@@ -157,7 +158,7 @@ def find_patches(
     tiles = _tiles(rater, land, Zones.of(exclusions, land), units)
     ground, parts = joined(tiles, limits.min_area / rater.grid.cell_m**2)
     tiles = [tile._replace(pieces=None, parts=None) for tile in tiles]  # to free their outlines
-    shapes, ground["usable_m2"], values = _placed(ground.pop("shape"), rater, land.crs)
+    shapes, ground["usable_m2"], values = _placed(ground.pop("wkb"), rater, land.crs)
     small = ground["usable_m2"] < limits.min_area
     steep = limits.too_steep(ground["slope"]) & ~small
     fate = np.select([small, steep], ["least area", "mean slope"], "usable")
@@ -229,13 +230,13 @@ def _tiles(rater: Rater, land: gpd.GeoSeries, zones: Zones, units: Units | None)
     raise InputError(f"The land lies outside {grid.name}. Give a raster that covers it.")
 
 
-def _placed(in_cells: pd.Series, rater: Rater, crs: CRS) -> tuple[gpd.GeoSeries, Floats, Floats]:
+def _placed(wkb: pd.Series, rater: Rater, crs: CRS) -> tuple[gpd.GeoSeries, Floats, Floats]:
     """The outlines on that plane, their m², and their means of the resource's layers."""
-    shapes, resource = in_cells.to_numpy(object, copy=True), rater.terrain.resource
+    shapes, resource = np.empty(len(wkb), object), rater.terrain.resource
     areas, values = np.zeros(len(shapes)), np.zeros((len(shapes), len(resource.layers)))
-    batches = np.cumsum(shapely.get_num_coordinates(shapes)) // BATCH_VERTICES
+    batches = np.cumsum(list(map(len, wkb))) // (_VERTEX_BYTES * BATCH_VERTICES)
     for at in pd.Series(batches).groupby(batches).indices.values():
-        batch = from_cells(shapes[at], rater.grid)
+        batch = from_cells(shapely.from_wkb(wkb.to_numpy()[at]), rater.grid)
         areas[at] = batch.to_crs(EQUAL_AREA).area
         met = cover(batch.to_crs(resource.crs), resource.transform, resource.mapped.shape)
         values[at] = met.means(resource.layers)
