@@ -68,7 +68,13 @@ def test_a_type_checker_sees_the_signatures():
 
     Path("script.py").write_text("import koradmap as km\nreveal_type(km.make_maps)\n", "utf-8")
     said = api.run(
-        ["script.py", "--follow-imports=silent", "--cache-dir", str(ROOT / ".mypy_cache/user")]
+        [
+            "script.py",
+            "--config-file",
+            str(ROOT / "pyproject.toml"),
+            "--cache-dir",
+            str(ROOT / ".mypy_cache"),
+        ]
     )[0]
     assert "resolution: float" in said
     assert "-> xarray.core.dataset.Dataset" in said

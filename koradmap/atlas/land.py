@@ -28,6 +28,7 @@ from koradmap.readers.cadastre import categories_of
 from koradmap.readers.candidates import read_candidates
 from koradmap.siting.limits import Limits
 from koradmap.siting.money import POINT_KW
+from koradmap.siting.ranked_table import given_kw
 from koradmap.siting.searched_land import Where
 from koradmap.siting.searching import Search, find_patches
 
@@ -184,14 +185,6 @@ def _names(own: pd.DataFrame) -> list[str]:
     )
 
 
-def _given_kw(own: pd.DataFrame) -> pd.Series:
-    """The user's own sizes, read as the ranking's money reads them."""
-    header = next((name for name in own.columns if str(name).lower() == "capacity_kw"), None)
-    cells = pd.Series("", own.index) if header is None else own[header].astype(str)
-    kw = pd.to_numeric(cells.str.replace(r",(?=\d{3}\b)", "", regex=True), errors="coerce")
-    return kw.where(kw > 0)
-
-
 def _rows(table: gpd.GeoDataFrame, own: pd.DataFrame | None = None) -> list[dict[str, Any]]:
     """With what leads from each to its own report: a point inside, and the plant's size.
 
@@ -204,7 +197,7 @@ def _rows(table: gpd.GeoDataFrame, own: pd.DataFrame | None = None) -> list[dict
     if "area_m2" in rows:
         rows["usable_m2"] = rows.get("usable_area_m2", rows["area_m2"])
         rows["kw"], rows["mwh"] = rows["capacity_kw"], rows["energy_mwh"]
-    rows["given_kw"] = _given_kw(own)
+    rows["given_kw"] = float("nan") if (given := given_kw(own)) is None else given
     rows["planned_kw"] = rows["given_kw"].fillna(rows.get("kw", POINT_KW)).fillna(POINT_KW)
     rows["lat"], rows["lon"] = degrees_of(top.geometry)
     rows["name"] = _names(own)

@@ -75,6 +75,7 @@ LandCover = Annotated[
         metavar="FILE|FOLDER|auto",
         help="WorldCover, which auto fetches, or the Ministry of Environment's.",
     ),
+    Reads("cover"),
 ]
 Finance = Annotated[
     str | None,

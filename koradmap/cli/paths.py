@@ -24,7 +24,7 @@ PERIODS = ("[01][0-9]", "annual")  # in the names of GeoTIFFs
 class Reads:
     """Which files of a folder an option reads. Without this mark, all are taken to be read."""
 
-    kind: Literal["records", "layer", "rasters", "maps", "nothing"]
+    kind: Literal["records", "layer", "rasters", "cover", "maps", "nothing"]
     layer_option: str | None = None  # the option that may choose one of its layers
 
 
@@ -105,7 +105,7 @@ def _readings(name: str, mark: Reads | None, given: Mapping[str, Any]) -> Iterat
 
 
 def _files(path: Path, kind: str | None) -> list[Path]:
-    from koradmap.formats.layer_files import layer_parts
+    from koradmap.formats.layer_files import LAYER_SUFFIXES, layer_parts
     from koradmap.formats.sources import data_files
 
     if kind == "nothing":
@@ -116,10 +116,12 @@ def _files(path: Path, kind: str | None) -> list[Path]:
         return data_files(path)
     if kind == "layer":
         return layer_parts(path)
-    if kind == "rasters":
+    if kind in ("rasters", "cover"):
         from koradmap.formats.stack_files import candidate_files
 
-        return candidate_files(path)
+        sheets = [file for file in path.rglob("*") if file.suffix.lower() in LAYER_SUFFIXES]
+        polygons = [part for sheet in sheets for part in layer_parts(sheet)]
+        return candidate_files(path) + polygons * (kind == "cover")
     if kind == "maps" and not (path / "zarr.json").exists():
         return list(path.glob("*.nc"))
     return [path, *path.rglob("*")]

@@ -108,7 +108,7 @@ def search(
     Examples:
       koradmap search --region 부안 --dem auto --land-cover auto --max-slope 15 --min-area 5000
       koradmap search --boundary parcels.geojson --dem dem.tif --exclude lakes.gpkg --setback 50
-      koradmap search --region 부안 --dem auto --land-cover auto --max-slope 15 --report buan.html
+      koradmap search --region 줄포면 --dem auto --max-slope 15 --report land.html
     """
     from koradmap.export.search import land_table, write_search
     from koradmap.siting.limits import Limits

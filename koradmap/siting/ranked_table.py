@@ -82,13 +82,20 @@ def plants_of(
     )
 
 
+def given_kw(own: pd.DataFrame) -> pd.Series | None:
+    """The user's own sizes, NaN where there is none."""
+    header = next((name for name in own.columns if str(name).lower() == "capacity_kw"), None)
+    if header is None:
+        return None
+    digits = own[header].astype(str).str.replace(r",(?=\d{3}\b)", "", regex=True)
+    return pd.to_numeric(digits, errors="coerce").where(lambda kw: kw > 0)
+
+
 def _planned_kw(found: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> pd.Series:
     """The size of each plant: the user's own, else what fits."""
     sizes = table["capacity_kw"]
-    if own := [name for name in found.columns if str(name).lower() == "capacity_kw"]:
-        digits = found[own[0]].astype(str).str.replace(r",(?=\d{3}\b)", "", regex=True)
-        given = pd.to_numeric(digits, errors="coerce").where(lambda kw: kw > 0)
-        note(f"The money is for plants of the size in your column {own[0]}.")
+    if (given := given_kw(found)) is not None:
+        note(f"The money is for plants of the size in your column {given.name}.")
         notes.add(given.isna() & (sizes > 0), "no capacity of yours; money is for what fits")
         notes.add(given > 1.01 * sizes, "your capacity is more than fits")
         sizes = given.fillna(sizes).mask(sizes == 0, 0)

@@ -21,6 +21,7 @@ import koradmap as km
 from koradmap import cli
 from koradmap.atlas.server import AtlasServer
 from tests import synthetic
+from tests.mapping.made_rasters import era5, write_scene
 from tests.test_release import public_objects
 
 ROOT = Path(__file__).parents[2]
@@ -58,6 +59,11 @@ def desk(year, maps, country, kma, stores):
         ).to_file(name)
     road = shapely.LineString([(1_000_000, 1_799_100), (1_002_000, 1_799_200)])
     gpd.GeoDataFrame(geometry=[road], crs=5179).to_file("roads.gpkg")
+    for day in (7, 8):
+        write_scene("gk2a", f"2022-07-0{day} 03:00", np.arange(300.0, 380).reshape(8, 10))
+    Path("era5").mkdir()
+    era5("2022-01", 24).to_netcdf("era5/a.nc", engine="h5netcdf")
+    shutil.make_archive("era5", "zip", "era5")
     shutil.copytree(ROOT / "data/samples", "data/samples")
     country.arguments()
     km.export_netcdf(maps, "maps/radiation.nc")

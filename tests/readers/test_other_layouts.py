@@ -194,4 +194,4 @@ def test_a_measured_year_goes_to_a_weather_file_and_back(run):
 
 
 def test_years_past_the_bundled_records(run):
-    assert re.search("koradmap download.*--add-bundled", run("map", "--years", 2025, status=2).err)
+    assert "koradmap update" in run("map", "--years", 2025, status=2).err
