@@ -61,6 +61,7 @@ def desk(year, maps, country, kma, stores):
     gpd.GeoDataFrame(geometry=[road], crs=5179).to_file("roads.gpkg")
     for day in (7, 8):
         write_scene("gk2a", f"2022-07-0{day} 03:00", np.arange(300.0, 380).reshape(8, 10))
+    synthetic.write_dem("heights.tif", 1 + 9 * np.mgrid[:70, :70][1], 700_000, 2_100_000, 10_000)
     Path("era5").mkdir()
     era5("2022-01", 24).to_netcdf("era5/a.nc", engine="h5netcdf")
     shutil.make_archive("era5", "zip", "era5")
