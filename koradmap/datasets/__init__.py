@@ -1,6 +1,7 @@
 """The bundled tables. data/README.md has their sources and gaps."""
 
 from functools import cache
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -109,6 +110,15 @@ def _areas(level: str, *filters: tuple[str, str, Any], **where: Any) -> "gpd.Geo
     file, chosen = _FOLDER / _FILES[level], [*_of_level(level), *filters] or None
     areas = gpd.read_parquet(file, [*_NAMES, "geometry"], filters=chosen, **where)
     return areas.set_crs(5179, allow_override=True)
+
+
+@cache
+def _stored(level: str) -> pd.DataFrame:
+    """For many look-ups: townships or villages with their bounds, and outlines as WKB."""
+    import pyarrow.parquet
+
+    table = pyarrow.parquet.read_table(_FOLDER / _FILES[level]).flatten()
+    return table.to_pandas().rename(columns=lambda name: name.removeprefix("bbox."))
 
 
 def _names(level: str) -> pd.DataFrame:

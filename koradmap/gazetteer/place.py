@@ -101,13 +101,17 @@ def place_at(lat: float, lon: float) -> Place | None:
     point = shapely.Point(project(KOREAN_CRS, lat, lon)[0])
     if not (township := _nearest(point, "township")):
         return None
-    return Place((_nearest(point, "village", ("parent", "==", township)) or township,))
+    return Place((_nearest(point, "village", township) or township,))
 
 
-def _nearest(point: shapely.Point, level: str, *filters: tuple[str, str, str]) -> str | None:
-    near = datasets._areas(level, *filters, bbox=point.buffer(SHORE_M).bounds)
-    away = near.distance(point)
-    return near["code"][away.idxmin()] if (away <= SHORE_M).any() else None
+def _nearest(point: shapely.Point, level: str, parent: str | None = None) -> str | None:
+    areas = datasets._stored(level)
+    west, south, east, north = point.buffer(SHORE_M).bounds
+    across = (areas["xmin"] <= east) & (areas["xmax"] >= west)
+    near = areas[across & (areas["ymin"] <= north) & (areas["ymax"] >= south)]
+    near = near[near["parent"] == parent] if parent else near
+    away = shapely.distance(shapely.from_wkb(near["geometry"].to_numpy(object)), point)
+    return near["code"].iloc[away.argmin()] if (away <= SHORE_M).any() else None
 
 
 def _names(code: str, korean: bool) -> list[str]:
