@@ -1,7 +1,6 @@
 """The bundled tables. data/README.md has their sources and gaps."""
 
 from functools import cache
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
