@@ -93,7 +93,10 @@ def test_no_message_of_the_library_names_a_flag_or_an_argument_that_is_none():
     flags = {
         line.split()[2].partition("=")[0] for line in surface() if line.startswith("koradmap ")
     }
+    form = (ROOT / "koradmap/atlas/templates/atlas.html").read_text("utf-8")
+    fields = {f"--{name}" for name in re.findall(r'<input name="([a-z]+)"', form)}
     for path in (ROOT / "koradmap").rglob("*.py"):
+        known = flags | fields if path.parent.name == "atlas" else flags
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
         for node in nodes if "cli" not in path.parts else ():
@@ -103,7 +106,7 @@ def test_no_message_of_the_library_names_a_flag_or_an_argument_that_is_none():
                 and node not in docstrings
             ):
                 assert not re.search(r"--[a-z]", node.value), path
-                assert set(re.findall(r"--[a-z][a-z-]*", console.in_flags(node.value))) <= flags, (
+                assert set(re.findall(r"--[a-z][a-z-]*", console.in_flags(node.value))) <= known, (
                     path
                 )
 
