@@ -47,9 +47,3 @@ class Atlas:
 
     def upload(self, asked: Question) -> dict[str, Any]:
         return {"id": self.uploads.add(Upload.of(asked.body, asked.text("name")))}
-
-    def with_own_names(self, text: str) -> str:
-        """Messages name uploads by the paths under which they are kept."""
-        for upload in self.uploads.all():
-            text = upload.named_in(text)
-        return text

@@ -7,6 +7,8 @@ from collections import OrderedDict
 from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
+from markupsafe import escape
+
 from koradmap.atlas import uploads
 from koradmap.errors import InputError
 from koradmap.formats.layer_files import is_layer
@@ -67,5 +69,10 @@ class Upload(NamedTuple):
             )
         return self.layer_or_table
 
-    def named_in(self, text: str) -> str:
-        return text.replace(str(self.path), self.name).replace(self.path.name, self.name)
+
+def with_own_names(text: str, kept: Kept[Upload], *, in_html: bool = False) -> str:
+    """Messages and results name uploads by the paths under which they are kept."""
+    for upload in kept.all():
+        name = str(escape(upload.name)) if in_html else upload.name
+        text = text.replace(str(upload.path), name).replace(upload.path.name, name)
+    return text

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 import pandas as pd
-from markupsafe import escape
 
 import koradmap as km
-from koradmap.atlas.kept import Kept, Upload
+from koradmap.atlas.kept import Kept, Upload, with_own_names
 from koradmap.atlas.map_layers import geojson
 from koradmap.atlas.question import Download, Question, number_in
 from koradmap.atlas.terrain import Terrain
@@ -108,7 +107,7 @@ class LandAnswers:
         if kind == "html" and (search := kept.search):
             options: Any = {"language": asked.language, "by": kept.by, "warnings": kept.warnings}
             page = Download.written("a", lambda path: write_search_report(search, path, **options))
-            named = self._with_own_names(page.data.decode(), escaped=True)
+            named = with_own_names(page.data.decode(), self.uploads, in_html=True)
             return Download("search-report.html", named.encode(), kept.title)
         name, table, title = f"ranking.{kind}", kept.table, kept.title
         if kind == "totals":
@@ -143,12 +142,6 @@ class LandAnswers:
             "near": self.uploads.get(near).layer_or_table if near else None,
         }
 
-    def _with_own_names(self, text: str, escaped: bool = False) -> str:
-        for upload in self.uploads.all():
-            name = str(escape(upload.name)) if escaped else upload.name
-            text = upload._replace(name=name).named_in(text)
-        return text
-
     def _shown(
         self, result: Result, asked: Question, names: list[str], limits: dict[str, Any]
     ) -> dict[str, Any]:
@@ -172,7 +165,7 @@ class LandAnswers:
             {"row": range(len(drawn)), "label": labels or ranks}, geometry=drawn.geometry.array
         )
         return {
-            "html": self._with_own_names(html, escaped=True),
+            "html": with_own_names(html, self.uploads, in_html=True),
             "shapes": geojson(shapes[shapes.geometry.notna()], 6),
         }
 

@@ -18,7 +18,7 @@ from urllib.parse import parse_qsl, quote, urlsplit
 from koradmap.atlas import uploads
 from koradmap.atlas.content import KEPT_UPLOADS, Atlas
 from koradmap.atlas.jobs import Cancelled, Jobs
-from koradmap.atlas.kept import Kept, Upload
+from koradmap.atlas.kept import Kept, Upload, with_own_names
 from koradmap.atlas.question import Download, Question, defaults, field_of
 from koradmap.errors import InputError, KoradmapError, held_back, missing_extra
 from koradmap.export.templating import render
@@ -67,7 +67,7 @@ class AtlasServer(ThreadingHTTPServer):
             raise InputError(f"Cannot listen on port {port}. Choose another with `port`.") from None
         self.hosts = {f"{name}:{self.server_port}" for name in ("127.0.0.1", "localhost")}
         self.url = f"http://127.0.0.1:{self.server_port}/"
-        self.jobs, self._uploads = Jobs(), Kept[Upload](KEPT_UPLOADS)
+        self.jobs, self.uploads = Jobs(), Kept[Upload](KEPT_UPLOADS)
         self._prepare, self._turn = prepare, threading.Lock()
         self._start(records)
 
@@ -88,7 +88,7 @@ class AtlasServer(ThreadingHTTPServer):
 
         def prepare() -> None:
             try:
-                atlas.set_result(replace(self._prepare(), uploads=self._uploads))
+                atlas.set_result(replace(self._prepare(), uploads=self.uploads))
             except Exception as error:  # shown in the page
                 atlas.set_exception(error)
 
@@ -155,10 +155,10 @@ class _Handler(BaseHTTPRequestHandler):
             error = _("A file may have {size} MB at most.", size=uploads.MOST_BYTES // 10**6)
             return self._json(413, {"error": error})
         question = Question(values, self.rfile.read(int(length)), language)
-        error, atlas = _(FAILURES.get(route, FAILED)), None
+        error = _(FAILURES.get(route, FAILED))
 
         def in_words(message: object) -> str:
-            return worded(atlas.with_own_names(str(message)) if atlas else str(message), language)
+            return worded(with_own_names(str(message), self.server.uploads), language)
 
         try:
             atlas = self.server.current()
