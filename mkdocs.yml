@@ -25,6 +25,7 @@ plugins:
 nav:
   - Start: index.md
   - 한국어: README.ko.md
+  - install.md
   - atlas.md
   - maps.md
   - covariates.md
