@@ -8,7 +8,7 @@ import pandas as pd
 
 import koradmap as km
 from benchmarks.common import show
-from koradmap.mapping import calibration, stations
+from koradmap.calibration import calibrator, station_months
 
 SHOWN = ["n", "bias", "mae_percent", "rmse_percent", "r2", "within_90"]
 PERIODS = ["2020-2023", "2014-2019"]
@@ -21,11 +21,13 @@ def steps(records: pd.DataFrame, years: str) -> dict[str, pd.DataFrame]:
     tables = {
         "cubic, band filter, ordinary kriging": run(method="ordinary", model="cubic", screen=False)
     }
-    with patch.object(stations, "sunshine_factors", lambda clear_sky, *_: np.ones_like(clear_sky)):
+    with patch.object(
+        station_months, "sunshine_factors", lambda clear_sky, *_: np.ones_like(clear_sky)
+    ):
         tables["+ screening"] = run(method="ordinary", model="cubic")
     tables["+ corrected sunshine"] = run(method="ordinary", model="cubic")
     tables["+ weather terms"] = run(method="ordinary")
-    with patch.object(calibration, "korean_coast", lambda: None):
+    with patch.object(calibrator, "korean_coast", lambda: None):
         tables["+ anchoring"] = run()
     return tables | {"+ the coast (the default)": run()}
 

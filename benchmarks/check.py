@@ -10,8 +10,8 @@ import koradmap as km
 from benchmarks.common import DATA, have_data, show
 from benchmarks.plant_scores import USUAL_TILT
 from koradmap.power.check import peers, trend
-from koradmap.power.check.comparing import check_plant
 from koradmap.power.check.findings import FAULTS, Plant
+from koradmap.power.check.one_plant import check_plant
 from koradmap.power.check.periods import months_of, ratio_of
 
 YEARS = 2014, 2024

@@ -9,7 +9,7 @@ import pandas as pd
 import koradmap as km
 from koradmap.power.chain import Plants
 from koradmap.power.climate import best_tilts, climate_days, condensed
-from koradmap.series.source import Weather
+from koradmap.series.weather_source import Weather
 
 SYSTEMS = {
     "one rack": {"gcr": 0},

@@ -8,12 +8,12 @@ import pandas as pd
 import koradmap as km
 from benchmarks.common import DATA, have_data, latest_sites, show
 from koradmap.arrays import nanmean
+from koradmap.calibration.calibrator import Calibrator, mapping_network
+from koradmap.calibration.coast import korean_coast
+from koradmap.calibration.station_months import station_months
+from koradmap.calibration.yearly_levels import trends
 from koradmap.formats.coordinates import KOREAN_CRS, project
-from koradmap.mapping.calibration import Calibrator, mapping_network
-from koradmap.mapping.coast import korean_coast
-from koradmap.mapping.stations import station_months
 from koradmap.mapping.validation import long_term_errors
-from koradmap.mapping.years import trends
 
 LEVEL = "2021-2023"
 KEPT_SHARES = np.linspace(0, 1, 11)

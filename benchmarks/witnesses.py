@@ -9,9 +9,9 @@ import xarray as xr
 import koradmap as km
 from benchmarks.common import DATA, have_data, latest_sites, show
 from koradmap import sun
+from koradmap.calibration.calibrator import Calibrator, mapping_network
+from koradmap.calibration.coast import korean_coast
 from koradmap.formats.coordinates import project
-from koradmap.mapping.calibration import Calibrator, mapping_network
-from koradmap.mapping.coast import korean_coast
 from koradmap.scores import score
 
 SHOWN = ["n", "bias_percent", "mae_percent", "rmse_percent", "within_90"]

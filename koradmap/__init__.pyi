@@ -9,12 +9,11 @@ from .export.epw import export_epw as export_epw
 from .export.geotiff import export_geotiffs as export_geotiffs
 from .export.netcdf import export_netcdf as export_netcdf
 from .export.zarr import export_zarr as export_zarr
-from .ground.relief import terrain as terrain
 from .kriging.ordinary import fit_variogram as fit_variogram
 from .kriging.ordinary import ordinary_kriging as ordinary_kriging
 from .kriging.variogram import Variogram as Variogram
 from .mapping.dataset import open_maps as open_maps
-from .mapping.maps import make_maps as make_maps
+from .mapping.making import make_maps as make_maps
 from .mapping.means import climatology as climatology
 from .mapping.validation import cross_validate as cross_validate
 from .mapping.validation import validation_scores as validation_scores
@@ -38,5 +37,6 @@ from .siting.ranking import rank as rank
 from .siting.searching import search as search
 from .siting.site import assess_site as assess_site
 from .siting.yields import yield_maps as yield_maps
+from .slopes.relief import terrain as terrain
 
 __version__: str

@@ -2,7 +2,7 @@
 
 from koradmap.plots.charts import comparison, forecast, horizon, output
 from koradmap.plots.diagnostics import station, validation, variogram
-from koradmap.plots.maps import interactive, months, radiation, sheet
+from koradmap.plots.radiation_maps import interactive, months, radiation, sheet
 
 __all__ = [
     "comparison",

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from koradmap.atlas.ground_sources import Terrain
 from koradmap.atlas.kept import Kept, Upload
-from koradmap.atlas.land import LandAnswers
+from koradmap.atlas.land_answers import LandAnswers
 from koradmap.atlas.map_layers import MapAnswers
-from koradmap.atlas.meters import MeterAnswers
-from koradmap.atlas.place import PlaceAnswers
+from koradmap.atlas.meter_answers import MeterAnswers
+from koradmap.atlas.place_answers import PlaceAnswers
 from koradmap.atlas.question import Download, Question
-from koradmap.atlas.records import RecordsAnswers
-from koradmap.atlas.terrain import Terrain
+from koradmap.atlas.record_answers import RecordsAnswers
 from koradmap.files import PathLike
 from koradmap.mapping.dataset import Maps
 

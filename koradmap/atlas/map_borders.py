@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from koradmap import datasets
+from koradmap.atlas.ground_sources import view_of
 from koradmap.atlas.question import Question
-from koradmap.atlas.terrain import view_of
 from koradmap.formats.coordinates import KOREAN_CRS, transformer
 from koradmap.gazetteer.place import Place, lineage, place_at
 

@@ -13,9 +13,9 @@ from rasterio.enums import Resampling
 from rasterio.transform import Affine
 
 from koradmap.arrays import Floats, Ints
+from koradmap.atlas.ground_sources import Terrain, view_of
 from koradmap.atlas.map_borders import land_in
 from koradmap.atlas.question import Question
-from koradmap.atlas.terrain import Terrain, view_of
 from koradmap.formats.coordinates import transformer
 from koradmap.formats.datums import Bounds, CrsHint
 from koradmap.ground import horizon
@@ -26,7 +26,7 @@ from koradmap.plots import colours, pictures
 from koradmap.power.climate import monthly_yields
 from koradmap.power.system import PVSystem
 from koradmap.progress import progress
-from koradmap.services.tiles import HEIGHTS, lacking_tiles
+from koradmap.services.tile_stores import HEIGHTS, lacking_tiles
 from koradmap.siting.land import Rater, to_cells
 from koradmap.siting.limits import Limits
 

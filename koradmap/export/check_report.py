@@ -9,9 +9,9 @@ import pandas as pd
 from koradmap import __version__
 from koradmap.export.templating import render
 from koradmap.power.check import wording
-from koradmap.power.check.tables import checked_months
+from koradmap.power.check.all_plants import checked_months
 from koradmap.records.held import with_held_translated
-from koradmap.series.places import ONE_PLACE
+from koradmap.series.asked_places import ONE_PLACE
 
 WIDTH, HEIGHT = 640, 110  # of a chart's frame, in SVG's units
 HIGHEST_RATIO = 1.25  # a month above it is drawn at the top

@@ -21,7 +21,7 @@ from koradmap.export.stream import Corner, Sink
 from koradmap.export.templating import render
 from koradmap.gis_settings import PROJ_FOLDERS
 from koradmap.mapping import dataset
-from koradmap.mapping.units import ALL_UNITS
+from koradmap.mapping.map_units import ALL_UNITS
 from koradmap.plots import colours
 
 CACHE_BYTES = 2**27

@@ -9,13 +9,13 @@ import pandas as pd
 from koradmap import __version__, guard, sun
 from koradmap.arrays import Floats, ratio
 from koradmap.errors import note, plural, warn
-from koradmap.export import tables
+from koradmap.export import table_files
 from koradmap.export.weather_year import one_year, without_gaps
 from koradmap.files import PathLike, file_name, publishing, replacing, unused_name
 from koradmap.formats.coordinates import in_korea
 from koradmap.models.han import dew_point
-from koradmap.readers.epw import KMA_IN_WMO
-from koradmap.readers.stations import Stations, station_table
+from koradmap.readers.station_lists import Stations, station_table
+from koradmap.readers.weather_files import KMA_IN_WMO
 from koradmap.records.held import UPDATED
 from koradmap.records.placing import known_site_rows
 from koradmap.records.schema import KOREA, Timezone, utc_offset
@@ -96,7 +96,7 @@ def write_table_or_epw(
         export_epw(table, path, stations=stations, timezone=timezone)
         note(f"Wrote {path}.")
     else:
-        tables.deliver(table, path)
+        table_files.deliver(table, path)
 
 
 def write_epw_for_each(table: pd.DataFrame, path: Path, timezone: Timezone) -> list[str]:

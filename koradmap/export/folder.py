@@ -11,19 +11,19 @@ import pandas as pd
 import xarray as xr
 
 from koradmap.arrays import nanmean
+from koradmap.calibration.calibrator import Calibration, Calibrator
 from koradmap.errors import note
-from koradmap.export import tables
+from koradmap.export import table_files
 from koradmap.export.geotiff import PERIODS, geotiff_sink, warn_of_gaps
+from koradmap.export.map_report import Results, write_report
 from koradmap.export.netcdf import netcdf_sink
-from koradmap.export.report import Results, write_report
 from koradmap.export.stream import Sink, stream, tiled
 from koradmap.export.zarr import zarr_sink
 from koradmap.files import check_space, publishing, size_text
 from koradmap.mapping import dataset
-from koradmap.mapping.calibration import Calibration, Calibrator
-from koradmap.mapping.units import unit_of
+from koradmap.mapping.map_units import unit_of
 from koradmap.mapping.validation import measurements, validate, validation_scores
-from koradmap.quality.findings import findings
+from koradmap.quality.instrument_faults import findings
 from koradmap.quality.network import Network
 
 LARGE_BYTES = 500 * 10**6  # worth telling the user before the run
@@ -76,12 +76,12 @@ def write_folder(
         _write_rasters(maps, monthly, drafts, contents)
         if contents.validation and np.isfinite(measurements(calibrator)).any():
             table = validate(calibrator)
-            tables.write_csv(tables.rounded(table), drafts / "validation.csv")
+            table_files.write_csv(table_files.rounded(table), drafts / "validation.csv")
         faults = findings(calibration.stations.screenings or (), network.sites, network.months)
         stations = _station_layer(
             network, calibration, maps if monthly is None else monthly, faults, table
         )
-        tables.write_draft(stations, drafts / "stations.gpkg", folder / "stations.gpkg")
+        table_files.write_draft(stations, drafts / "stations.gpkg", folder / "stations.gpkg")
         if monthly is not None:
             results = Results(monthly, calibration, land, stations, faults, table, contents.sheet)
             headline = write_report(results, drafts, contents.language)

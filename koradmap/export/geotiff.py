@@ -16,8 +16,8 @@ from koradmap.export.netcdf import NAMES
 from koradmap.export.stream import Sink, stream, tiled
 from koradmap.files import PathLike, publishing
 from koradmap.mapping import dataset
+from koradmap.mapping.map_units import unit_of
 from koradmap.mapping.means import Averager
-from koradmap.mapping.units import unit_of
 from koradmap.plots import colours
 from koradmap.records.schema import MEAN_DAYS
 

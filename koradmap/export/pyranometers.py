@@ -11,10 +11,10 @@ from pyproj import Geod
 
 from koradmap import guard
 from koradmap.cache import cached
+from koradmap.calibration.calibrator import Calibrator, mapping_network
 from koradmap.errors import held_back
 from koradmap.files import PathLike
 from koradmap.mapping import dataset
-from koradmap.mapping.calibration import Calibrator, mapping_network
 from koradmap.records.schema import KOREA
 
 LEAST_MONTHS = 36  # healthy ones, as fewer say little of a mean; short records need half the most

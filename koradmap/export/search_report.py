@@ -14,17 +14,17 @@ from koradmap import __version__, datasets
 from koradmap.defaults import LocalAir
 from koradmap.errors import held_back
 from koradmap.export.cautions import cautions
-from koradmap.export.money import SupplyCurve, price_year
-from koradmap.export.search import land_table
+from koradmap.export.money_figures import SupplyCurve, price_year
+from koradmap.export.search_files import land_table
 from koradmap.export.templating import render
 from koradmap.files import replacing
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import given_paths
-from koradmap.ground.cover import OPEN_LAND
 from koradmap.ground.dem import is_auto
+from koradmap.ground.land_cover import OPEN_LAND
 from koradmap.language import translator
 from koradmap.mapping.areas import area
-from koradmap.mapping.maps import BOUNDARY_CREDIT
+from koradmap.mapping.making import BOUNDARY_CREDIT
 from koradmap.plots.legends import translated_credits
 from koradmap.plots.pictures import data_url
 from koradmap.plots.usable_land import usable_land_png

@@ -11,12 +11,12 @@ import numpy as np
 
 from koradmap import __version__, sun
 from koradmap.export.cautions import Caution, cautions, pattern_of
-from koradmap.export.money import tiers_used, won_in_words, yearly_accounts
+from koradmap.export.money_figures import tiers_used, won_in_words, yearly_accounts
 from koradmap.export.pyranometers import Pyranometer
 from koradmap.export.templating import render
 from koradmap.gazetteer.place import Place
 from koradmap.language import translator
-from koradmap.mapping.maps import BOUNDARY_CREDIT
+from koradmap.mapping.making import BOUNDARY_CREDIT
 from koradmap.plots.legends import translated_credits
 from koradmap.plots.locator import locator_png
 from koradmap.plots.pictures import data_url

@@ -6,7 +6,7 @@ import pandas as pd
 from koradmap import sun
 from koradmap.arrays import ratio
 from koradmap.errors import InputError, listed
-from koradmap.records.limits import HOURLY_OVER_H0, TWILIGHT_MJ, WEATHER
+from koradmap.records.impossible import HOURLY_OVER_H0, TWILIGHT_MJ, WEATHER
 from koradmap.records.schema import period_starts, step_of
 
 LONGEST_LINE_HOURS = 6  # a longer gap is filled from the same hour of the days around it

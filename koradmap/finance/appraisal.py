@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from koradmap.arrays import Floats, ratio
-from koradmap.finance import flows, measures, scales
+from koradmap.finance import flows, measures, plant_sizes
 from koradmap.finance.terms import Terms
 
 _BATCH = 4096  # plants at a time, which keeps the yearly accounts small
@@ -69,11 +69,11 @@ def appraise(
     energy = _by_year(energy_kwh, shape)
     p90 = None if p90_kwh is None else _by_year(p90_kwh, shape)
     absent = capacity * 0  # NaN where there is no plant
-    capex = scales.capex_per_kw(terms, capacity) + absent
+    capex = plant_sizes.capex_per_kw(terms, capacity) + absent
     building, forest = np.asarray(on_building, bool), np.asarray(forest_share, float)
     if ((forest < 0) | (forest > 1 + 1e-6)).any():
         raise ValueError("The share of forest land must be a fraction.")
-    weight = scales.rec_weight(terms, capacity, building, forest) + absent
+    weight = plant_sizes.rec_weight(terms, capacity, building, forest) + absent
     investment = capacity * capex + terms.connection_cost
     if terms.connection_per_km:  # otherwise an unknown distance does no harm
         km = np.asarray(connection_km, float)

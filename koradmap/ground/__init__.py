@@ -1,1 +1,1 @@
-"""Heights, the horizon, and radiation on slopes."""
+"""Heights, land cover and the horizon. Nothing here knows of the maps."""

@@ -81,7 +81,7 @@ def open_dem(
 ) -> Dem:
     """`area`, shapes in degrees, says what "auto" must fetch."""
     if is_auto(given := given_paths(dem)):
-        from koradmap.services.tiles import HEIGHTS, fetch_tiles
+        from koradmap.services.tile_stores import HEIGHTS, fetch_tiles
 
         tiles = Dem.of(HEIGHTS.name, fetch_tiles(HEIGHTS, np.asarray(area), margin_m), CrsHint())
         return replace(tiles, between_sheets=0.0, credit=HEIGHTS.credit)  # no tile is open sea

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from koradmap.arrays import Floats
+from koradmap.kriging.inverse import System
 from koradmap.kriging.local import MOST_GLOBAL
 from koradmap.kriging.model import KrigingModel
-from koradmap.kriging.system import System
 
 
 def slopes(model: KrigingModel, terms: Floats) -> Floats:

@@ -10,9 +10,9 @@ from scipy.spatial.distance import cdist
 from koradmap.arrays import Floats, ratio
 from koradmap.errors import check_choice
 from koradmap.kriging.batched import Batched
+from koradmap.kriging.inverse import System
 from koradmap.kriging.local import MOST_GLOBAL, Engine, Local, Predictor, neighbourhoods
 from koradmap.kriging.reference import Reference
-from koradmap.kriging.system import System
 from koradmap.kriging.variogram import Variogram
 
 Estimator = Callable[[Floats], Floats]  # from targets to (fields, targets)

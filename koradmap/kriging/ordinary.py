@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from koradmap.arrays import Floats, Ints, one_blas_thread, ratio
 from koradmap.errors import InputError, check_choice, listed, warn
-from koradmap.kriging import fitting
+from koradmap.kriging import reml
 from koradmap.kriging.batched import Batched
 from koradmap.kriging.model import KrigingModel
 from koradmap.kriging.variogram import SHAPES, Variogram
@@ -105,7 +105,7 @@ def fit_variogram(xy: ArrayLike, values: ArrayLike, model: str | None = None) ->
     """
     if model is not None:
         check_choice("model", model, SHAPES)
-    variogram = fitting.fit(*_stations(xy, values), [model] if model else list(SHAPES)).variogram
+    variogram = reml.fit(*_stations(xy, values), [model] if model else list(SHAPES)).variogram
     if variogram.partial_sill == 0 < variogram.nugget:
         warn(f"The values show {NO_STRUCTURE}. Check that they are in the stations' order.")
     return variogram

@@ -1,1 +1,1 @@
-"""From records to monthly maps, and their validation."""
+"""A calibration drawn as maps, their layout as a Dataset, and their validation."""

@@ -17,11 +17,11 @@ from rasterio.transform import Affine
 
 from koradmap import guard
 from koradmap.arrays import Floats
+from koradmap.calibration.uncertainty import Persistence
 from koradmap.errors import InputError, import_extra
 from koradmap.files import PathLike
 from koradmap.kriging.grid import Grid
-from koradmap.mapping.uncertainty import Persistence
-from koradmap.mapping.units import HOURLY_UNITS, UNITS
+from koradmap.mapping.map_units import HOURLY_UNITS, UNITS
 from koradmap.records.schema import DAY, HOUR, MONTH, Step, days_in
 
 FORMAT = 2

@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from koradmap.arrays import Floats
+from koradmap.calibration.uncertainty import Persistence
 from koradmap.mapping import dataset
-from koradmap.mapping.uncertainty import Persistence
 from koradmap.records.schema import days_in
 
 ANNUAL = 12  # the place of the annual mean, after the twelve months

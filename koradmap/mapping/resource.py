@@ -12,8 +12,8 @@ from koradmap.arrays import Flags, Floats, any_value
 from koradmap.errors import InputError, held_back, listed, note
 from koradmap.formats.coordinates import project
 from koradmap.mapping import dataset
+from koradmap.mapping.map_units import unit_of
 from koradmap.mapping.means import ANNUAL, Averager
-from koradmap.mapping.units import unit_of
 from koradmap.records.held import Held, held
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
 
@@ -46,7 +46,7 @@ def maps_or_bundled(maps: dataset.Maps | None) -> dataset.Maps:
 
 def bundled_maps() -> xr.Dataset:
     """Lazy. What is kept is their calibration, from which any tile is quickly kriged."""
-    from koradmap.mapping.maps import make_maps
+    from koradmap.mapping.making import make_maps
 
     now = _announced()
     with held_back():

@@ -17,10 +17,10 @@ from pyproj import CRS
 
 from koradmap import sun
 from koradmap.arrays import Flags, Floats
+from koradmap.calibration.calibrator import Calibration
+from koradmap.calibration.fields import Predictor
 from koradmap.formats.coordinates import transformer
 from koradmap.kriging.grid import Grid
-from koradmap.mapping.calibration import Calibration
-from koradmap.mapping.fields import Predictor
 
 LATTICE_DEGREES = 0.05  # H0 is interpolated between these, to a part in a million
 MOST_STEPS = 400  # in a tile, unless one month has more

@@ -14,17 +14,17 @@ from koradmap.arrays import (
     ratio,
     thread_pool,
 )
+from koradmap.calibration.calibrator import DEFAULT_MODEL, SAME_SPOT_M, Calibrator, mapping_network
+from koradmap.calibration.covariates import Covariates
 from koradmap.errors import InputError, check_choice, note, warn
 from koradmap.files import PathLike
 from koradmap.kriging.ordinary import same_spot
 from koradmap.language import translator
-from koradmap.mapping.calibration import DEFAULT_MODEL, SAME_SPOT_M, Calibrator, mapping_network
-from koradmap.mapping.covariates import Covariates
 from koradmap.models.fitted import FittedModel
 from koradmap.progress import progress
 from koradmap.quality.network import Network
 from koradmap.readers.reading import Records
-from koradmap.readers.stations import Stations
+from koradmap.readers.station_lists import Stations
 from koradmap.records.placing import column
 from koradmap.records.schema import KOREA, Step, Timezone, Years
 from koradmap.scores import score_table

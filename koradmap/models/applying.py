@@ -8,7 +8,6 @@ import pandas as pd
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed, note, warn
 from koradmap.files import PathLike
-from koradmap.models.diagnostics import altitude_table, sky_conflicts
 from koradmap.models.fitted import (
     FittedModel,
     assign_sets,
@@ -20,11 +19,12 @@ from koradmap.models.fitted import (
 from koradmap.models.hourly import diffuse
 from koradmap.models.inputs import take
 from koradmap.models.kinds import Model
+from koradmap.models.paper_scores import altitude_table, sky_conflicts
 from koradmap.models.registry import MODELS, default_for
 from koradmap.models.sample import Sample, check_inputs, warn_of_faults
 from koradmap.quality.network import load_network
 from koradmap.readers.reading import Records
-from koradmap.readers.stations import Stations
+from koradmap.readers.station_lists import Stations
 from koradmap.records.placing import column
 from koradmap.records.schema import KOREA, Timezone, Years, period_starts
 

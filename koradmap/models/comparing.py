@@ -6,16 +6,16 @@ import pandas as pd
 from koradmap import sun
 from koradmap.arrays import Floats, Ints
 from koradmap.errors import InputError, listed, note
-from koradmap.models.diagnostics import daily_scores
 from koradmap.models.fitted import CoefficientSet, FittedModel, predict, published
 from koradmap.models.inputs import take
 from koradmap.models.kinds import Model
+from koradmap.models.paper_scores import daily_scores
 from koradmap.models.registry import default_for
 from koradmap.models.sample import Sample, check_inputs, usable_models
 from koradmap.progress import progress
 from koradmap.quality.network import build_network
 from koradmap.readers.reading import Records, as_records
-from koradmap.readers.stations import Stations, station_table
+from koradmap.readers.station_lists import Stations, station_table
 from koradmap.records.schema import (
     KOREA,
     Timezone,

@@ -14,7 +14,7 @@ from koradmap.models.registry import default_for, named
 from koradmap.models.sample import Sample, check_inputs, warn_of_faults
 from koradmap.quality.network import load_network
 from koradmap.readers.reading import Records
-from koradmap.readers.stations import Stations
+from koradmap.readers.station_lists import Stations
 from koradmap.records.schema import KOREA, Timezone, Years
 
 

@@ -14,7 +14,7 @@ from koradmap.errors import InputError, warn
 from koradmap.models.han import han
 from koradmap.readers import forecasts
 from koradmap.readers.reading import Input
-from koradmap.services.forecasts import fetch_forecast
+from koradmap.services.newest_forecast import fetch_forecast
 
 CALIBRATION = Path(__file__).with_name("forecast.json")
 SKY_CODES = (1, 3, 4)

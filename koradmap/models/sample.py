@@ -10,7 +10,7 @@ from koradmap.models.inputs import COLUMNS, Rows, model_rows
 from koradmap.models.kinds import Model
 from koradmap.models.registry import MODELS, suits
 from koradmap.quality.bands import within_bands
-from koradmap.quality.findings import findings
+from koradmap.quality.instrument_faults import findings
 from koradmap.quality.network import Network
 from koradmap.records.schema import STEPS, Step
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from koradmap import sun
 from koradmap.errors import InputError, listed
 from koradmap.plots.figures import BLUE, GREY, ORANGE, axes, dated, title
-from koradmap.series.places import ONE_PLACE
+from koradmap.series.asked_places import ONE_PLACE
 
 
 def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:

@@ -5,12 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from koradmap.kriging.fitting import empirical
+from koradmap.kriging.reml import empirical
 from koradmap.kriging.variogram import Variogram
 from koradmap.plots.figures import BLUE, GREY, ORANGE, axes, dated, title
 from koradmap.quality.network import Network, load_network
 from koradmap.readers.reading import Records
-from koradmap.readers.stations import Stations
+from koradmap.readers.station_lists import Stations
 from koradmap.records.schema import DAY, KOREA, MONTH, Timezone, Years
 from koradmap.scores import score
 

@@ -26,11 +26,11 @@ from koradmap.errors import InputError
 from koradmap.language import chosen_language, translator
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary, area
-from koradmap.mapping.units import ALL_UNITS
+from koradmap.mapping.map_units import ALL_UNITS
 from koradmap.plots.cartography import INK, BaseMap
+from koradmap.plots.colour_scales import LEAST_ERRORS, WIDENED, Scale
 from koradmap.plots.figures import lettering
 from koradmap.plots.layout import Box
-from koradmap.plots.scales import LEAST_ERRORS, WIDENED, Scale
 from koradmap.records.held import with_held_translated
 
 CAPTION_POINTS = 6.5

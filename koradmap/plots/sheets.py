@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 
 from koradmap.plots import legends
 from koradmap.plots.cartography import Raster
+from koradmap.plots.colour_scales import Scale
 from koradmap.plots.colours import RADIATION
 from koradmap.plots.figures import lettering
 from koradmap.plots.legends import Setting
-from koradmap.plots.scales import Scale
 
 SCALES = ("shared", "each")
 YEAR = 0  # the annual mean's key, beside the months' numbers

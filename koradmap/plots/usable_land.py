@@ -24,10 +24,10 @@ from koradmap.formats.coordinates import transformer
 from koradmap.kriging.grid import burn
 from koradmap.plots import colours
 from koradmap.plots.cartography import INK, NO_VALUE, BaseMap, Raster
+from koradmap.plots.colour_scales import Scale
 from koradmap.plots.figures import lettering
 from koradmap.plots.layout import Box
 from koradmap.plots.legends import colour_bar, painting
-from koradmap.plots.scales import Scale
 from koradmap.siting.searching import BATCH_VERTICES, Search
 
 PIXELS, INSET_PIXELS = 1200, 200  # along the longer side

@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 
 from koradmap import datasets
-from koradmap.mapping.maps import BOUNDARY_CREDIT
+from koradmap.mapping.making import BOUNDARY_CREDIT
 from koradmap.plots import colours, legends, pictures
 
 OUTLINE_M = 60

@@ -12,7 +12,7 @@ from koradmap.ground.skyline import Skyline
 from koradmap.power.daylight import Daylight
 from koradmap.power.faces import Face, Rows, face
 from koradmap.power.system import PVSystem
-from koradmap.series.source import Weather
+from koradmap.series.weather_source import Weather
 
 # In the order in which they act. Bifacial light and the calibration are gains.
 LOSSES = (

@@ -10,13 +10,13 @@ from koradmap import sun
 from koradmap.arrays import Floats, Ints, nanmean, ratio, thread_pool
 from koradmap.defaults import LocalAir
 from koradmap.formats.coordinates import in_korea, project
-from koradmap.ground.sky import kinds_of_day
 from koradmap.mapping.areas import LONELY_M
 from koradmap.power.chain import Plants
 from koradmap.power.snow import snow_cover
 from koradmap.power.system import PVSystem
 from koradmap.records.schema import MEAN_DAYS
-from koradmap.series.source import Weather, bundled_source
+from koradmap.series.weather_source import Weather, bundled_source
+from koradmap.slopes.typical_days import kinds_of_day
 
 KINDS = 14  # of day in each month, from dull to clear
 _MONTHS = np.arange("2022-01", "2023-01", dtype="datetime64[M]")

@@ -9,7 +9,7 @@ from koradmap.arrays import Floats, Ints, nanmean
 from koradmap.defaults import LocalAir
 from koradmap.models.splitting import cos_zenith
 from koradmap.power.snow import snow_cover
-from koradmap.series.source import Weather
+from koradmap.series.weather_source import Weather
 
 # Daytime air in each month less its annual mean, °C: the bundled stations, 2014-2023.
 SEASONS = np.array([-13.2, -11.1, -5.2, 0.0, 5.0, 8.4, 11.3, 11.9, 7.5, 1.7, -4.5, -11.8])

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from koradmap.arrays import Floats
+from koradmap.calibration.describing import warn_of_missing_days
 from koradmap.errors import check_choice, check_range, listed, note, warn
 from koradmap.files import PathLike, check_memory
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput
 from koradmap.ground.skyline import with_skylines
-from koradmap.mapping.describing import warn_of_missing_days
 from koradmap.power.chain import Plants, percent_lost
-from koradmap.power.check import tables as meter
+from koradmap.power.check import all_plants as meter
 from koradmap.power.climate import best_tilts, climate_days, condensed
 from koradmap.power.system import FACES_AWAY, PVSystem, faces_pole
 from koradmap.progress import progress
@@ -22,10 +22,10 @@ from koradmap.readers.meters import read_meter
 from koradmap.readers.own_names import naming
 from koradmap.readers.plants import CAPACITY_KW, PLANT_COLUMNS, PLANTS
 from koradmap.readers.reading import Records
-from koradmap.readers.stations import Stations
+from koradmap.readers.station_lists import Stations
 from koradmap.records.schema import KOREA, STEPS, Step, Timezone, Years, utc_offset
-from koradmap.series.places import check_reach, read_places, with_heights
-from koradmap.series.source import Weather, weather_source
+from koradmap.series.asked_places import check_reach, read_places, with_heights
+from koradmap.series.weather_source import Weather, weather_source
 
 _BYTES_PER_ROW = 100
 

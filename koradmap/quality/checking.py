@@ -3,10 +3,10 @@
 import pandas as pd
 
 from koradmap.errors import warn
-from koradmap.quality.findings import findings
+from koradmap.quality.instrument_faults import findings
 from koradmap.quality.network import Network, load_network
 from koradmap.readers.reading import Records
-from koradmap.readers.stations import Stations
+from koradmap.readers.station_lists import Stations
 from koradmap.records.schema import KOREA, Timezone, Years
 
 

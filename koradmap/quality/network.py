@@ -16,13 +16,13 @@ from koradmap.errors import InputError, note
 from koradmap.formats.coordinates import metric_crs, project
 from koradmap.quality.bins import MonthlyBins
 from koradmap.quality.evidence import SensorMonths, summarise
-from koradmap.quality.networks import Membership
+from koradmap.quality.membership import Membership
 from koradmap.quality.screening import Screening, screen_networks
 from koradmap.quality.timeline import Tabulator, Timeline
 from koradmap.readers.reading import Records, as_records
-from koradmap.readers.stations import Stations, believed, station_table
+from koradmap.readers.station_lists import Stations, believed, station_table
 from koradmap.records.aggregate import aggregate
-from koradmap.records.limits import counted, drop_impossible
+from koradmap.records.impossible import counted, drop_impossible
 from koradmap.records.placing import column, place_records
 from koradmap.records.schema import (
     MONTH,
@@ -35,7 +35,7 @@ from koradmap.records.schema import (
     step_of,
     utc_offset,
 )
-from koradmap.records.stations import label_of, rows_of
+from koradmap.records.station_names import label_of, rows_of
 
 MOST_HOURS_FROM_ZONE = 3.5  # western China's clocks are three hours ahead of the sun
 

@@ -9,10 +9,10 @@ import pandas as pd
 from koradmap import sun
 from koradmap.errors import InputError, listed, note, plural, warn
 from koradmap.readers.reading import Input, by_step
-from koradmap.readers.stations import station_table
+from koradmap.readers.station_lists import station_table
 from koradmap.readers.translate import Translator
 from koradmap.records.aggregate import aggregate, zero_at_night
-from koradmap.records.limits import MOSTLY_WRONG, counted, without_impossible
+from koradmap.records.impossible import MOSTLY_WRONG, counted, without_impossible
 from koradmap.records.merge import beyond, merge, overlaid
 from koradmap.records.placing import site_rows
 from koradmap.records.schema import SUNLIT, Step, period_starts

@@ -14,7 +14,7 @@ from koradmap.readers.columns import Column, Kind
 from koradmap.readers.dates import CLOCK
 from koradmap.readers.filler import TOTAL
 from koradmap.readers.matching import remedy
-from koradmap.records.stations import unpadded
+from koradmap.records.station_names import unpadded
 
 _KOREAN = "(태양광|pv|인버터|일일|일간?|금일|당일|월간?|금월|당월|시간당?|총|실제?|ac)*"
 _UNIT = r"(#\d+|\d+호기?|(인버터|inverter|inv|unit)#?\d+)"

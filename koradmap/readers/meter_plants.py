@@ -13,7 +13,7 @@ from koradmap.formats.tables import Table
 from koradmap.readers.columns import NAMED_BY_USER
 from koradmap.readers.matching import Matched, remedy
 from koradmap.readers.meter_columns import Asked, is_unit_of_plant
-from koradmap.records.stations import labels
+from koradmap.records.station_names import labels
 
 # What may be merged down several rows, and the columns that then tell those rows apart.
 _MERGED = {

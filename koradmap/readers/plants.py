@@ -8,7 +8,7 @@ import numpy as np
 from koradmap.arrays import Floats
 from koradmap.readers import units
 from koradmap.readers.columns import Column
-from koradmap.readers.stations import STATIONS
+from koradmap.readers.station_lists import STATIONS
 
 CAPACITY_KW = (0.001, 10**7)
 _HOUSE_KW, _LARGEST_KW = 3, 200_000  # a usual roof; more than Korea's largest plant

@@ -18,13 +18,13 @@ from koradmap.formats.tables import Table, from_frame
 from koradmap.formats.text import WrongKind
 from koradmap.readers import own_names
 from koradmap.readers.columns import NAMED_BY_USER, Meaning
-from koradmap.readers.names import RECORDS
+from koradmap.readers.record_columns import RECORDS
 from koradmap.readers.replies import any_tables
-from koradmap.readers.stations import STATIONS, Stations, believed, station_table
+from koradmap.readers.station_lists import STATIONS, Stations, believed, station_table
 from koradmap.readers.translate import Translator
 from koradmap.records.aggregate import aggregate, zero_at_night
 from koradmap.records.held import held
-from koradmap.records.limits import counted, without_impossible
+from koradmap.records.impossible import counted, without_impossible
 from koradmap.records.marks import marks
 from koradmap.records.merge import KEYS, beyond, merge
 from koradmap.records.schema import (
@@ -37,7 +37,7 @@ from koradmap.records.schema import (
     stamps,
     utc_offset,
 )
-from koradmap.records.stations import label_of, rows_of
+from koradmap.records.station_names import label_of, rows_of
 
 Input: TypeAlias = PathLike | pd.DataFrame
 TICK = (

@@ -12,7 +12,7 @@ from koradmap.errors import InputError, warn
 from koradmap.formats.sources import Source
 from koradmap.formats.tables import Layout, Table, delimited, from_frame, tables
 from koradmap.formats.text import WrongKind, as_utf8
-from koradmap.readers.epw import epw_table
+from koradmap.readers.weather_files import epw_table
 
 NO_DATA = "03"
 CAUSES = {

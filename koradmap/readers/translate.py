@@ -12,18 +12,18 @@ from numpy.typing import NDArray
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed, warn
 from koradmap.formats.tables import Layout, Table
-from koradmap.readers import steps
+from koradmap.readers import time_steps
 from koradmap.readers.columns import NAMED_BY_USER, Meaning, key
 from koradmap.readers.dates import CLOCK_NAMES, stamps_of
 from koradmap.readers.filler import TOTAL
 from koradmap.readers.matching import Matched, remedy
-from koradmap.readers.names import MISLEADING, RECORDS, SHORT
-from koradmap.readers.stations import is_kma_by_default
+from koradmap.readers.record_columns import MISLEADING, RECORDS, SHORT
+from koradmap.readers.station_lists import is_kma_by_default
 from koradmap.readers.units import Conversion
-from koradmap.records.limits import counted
+from koradmap.records.impossible import counted
 from koradmap.records.marks import below_all_values, marks
 from koradmap.records.schema import HOUR, SUNLIT, VARIABLES, Step, days_in
-from koradmap.records.stations import are_known, labels, misnamed, numbered
+from koradmap.records.station_names import are_known, labels, misnamed, numbered
 
 _FORECAST = "fcstValue|format: day,hour,forecast|하늘상태|" + unicodedata.normalize(
     "NFD", "하늘상태"
@@ -57,7 +57,7 @@ class Translator:
         _doubt_short_names(matched)
         stamps = stamps_of(matched, self.utc_offset)
         when = stamps.when + HOUR if stamps.said == "start" else stamps.when
-        steps.refuse_minutes(table, when)
+        time_steps.refuse_minutes(table, when)
         if table.utc_offset not in (None, self.utc_offset):
             warn(f"{table.name} keeps the time of UTC{table.utc_offset:+g}. Give that `timezone`.")
 
@@ -68,7 +68,7 @@ class Translator:
         headers["time"] = stamps.header
         found, step = _measured(table, headers, keys, stamps.are_months, written, conversions)
         if step == "monthly":
-            steps.mend_short_months(table.name, found)
+            time_steps.mend_short_months(table.name, found)
         found = found.drop(columns="sunshine_percent", errors="ignore")
 
         for name in headers.keys() - found.columns:
@@ -210,7 +210,7 @@ def _measured(
         if not conversions[name].per_seconds:  # the size of a rate tells nothing
             values = conversions[name](written[name])
             totals[name] = np.where(marks(name, "daily", written[name], values), np.nan, values)
-    when, step = steps.stamps_and_step(table, headers["time"], totals, months)
+    when, step = time_steps.stamps_and_step(table, headers["time"], totals, months)
     found["time"], marked = when, {}
     seconds = {"hourly": 3600, "daily": 86400}.get(step) or 86400.0 * days_in(when)
     for name, as_written in written.items():

@@ -5,7 +5,7 @@ import pandas as pd
 
 from koradmap.errors import InputError, listed, warn
 from koradmap.records.schema import SUNLIT, VARIABLES, stamps
-from koradmap.records.stations import uniform
+from koradmap.records.station_names import uniform
 
 KEYS = ["station", "time"]
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from koradmap.arrays import Floats
+from koradmap.calibration.coast import Coast
+from koradmap.calibration.fields import fitted_model, without_thin
 from koradmap.kriging.drift import slopes
 from koradmap.kriging.model import Estimator
-from koradmap.mapping.coast import Coast
-from koradmap.mapping.fields import fitted_model, without_thin
 from koradmap.quality.timeline import Tabulator
-from koradmap.records.limits import WEATHER
+from koradmap.records.impossible import WEATHER
 from koradmap.records.placing import column
 from koradmap.records.schema import TEMPERATURES
 

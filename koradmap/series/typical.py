@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from koradmap.arrays import Flags, Floats, Ints
 from koradmap.errors import InputError, warn
-from koradmap.records.limits import WEATHER
-from koradmap.series.source import Weather
+from koradmap.records.impossible import WEATHER
+from koradmap.series.weather_source import Weather
 
 NOMINAL_YEAR = np.arange("2001", "2002", dtype="datetime64[D]")  # 365 days, from a Monday
 # Radiation counts for half, as in Sandia's weights.

@@ -6,19 +6,19 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from koradmap.calibration.describing import warn_of_missing_days
 from koradmap.errors import check_choice, note
 from koradmap.files import check_memory
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput
-from koradmap.mapping.describing import warn_of_missing_days
 from koradmap.progress import progress
 from koradmap.readers.own_names import naming
 from koradmap.readers.reading import Records
-from koradmap.readers.stations import Stations
+from koradmap.readers.station_lists import Stations
 from koradmap.records.schema import KOREA, VARIABLES, Timezone, Years
-from koradmap.series.places import check_reach, read_places, with_heights
-from koradmap.series.source import Weather, WeatherSource, weather_source
+from koradmap.series.asked_places import check_reach, read_places, with_heights
 from koradmap.series.typical import NOMINAL_YEAR, typical
+from koradmap.series.weather_source import Weather, WeatherSource, weather_source
 
 RADIATION = ("ghi", "ghi_std", "dni", "dhi")
 _ORDER = dict.fromkeys([*RADIATION, *VARIABLES, "source_year"])

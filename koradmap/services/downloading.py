@@ -18,7 +18,7 @@ from koradmap.progress import progress as progress_bar
 from koradmap.readers.translate import Translator
 from koradmap.records.aggregate import zero_at_night
 from koradmap.records.merge import merge
-from koradmap.records.stations import label_of
+from koradmap.records.station_names import label_of
 from koradmap.services.client import Client
 
 HUB_DAYS = 30  # asked for more, the hub silently returns the last 30

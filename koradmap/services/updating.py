@@ -12,10 +12,10 @@ from koradmap import guard, sun
 from koradmap.errors import InputError, check_choice, held_back, listed, note, plural, warn
 from koradmap.readers.additions import Additions, checked_additions, read_additions
 from koradmap.readers.reading import Input, each
-from koradmap.readers.stations import station_table
+from koradmap.readers.station_lists import station_table
 from koradmap.records import store
 from koradmap.records.held import Held, held
-from koradmap.records.limits import without_impossible
+from koradmap.records.impossible import without_impossible
 from koradmap.records.merge import KEYS, overlaid
 from koradmap.records.reach import BUNDLED, in_words
 from koradmap.services import downloading

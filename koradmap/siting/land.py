@@ -23,9 +23,8 @@ from koradmap.arrays import Flags, Floats, Ints, nanmean, one_blas_thread, ratio
 from koradmap.errors import InputError
 from koradmap.formats.coordinates import KOREAN_CRS, degrees_of, in_korea
 from koradmap.formats.rasters import Mosaic
-from koradmap.ground import shading
-from koradmap.ground.cover import CLASSES, LandCover
 from koradmap.ground.dem import Dem
+from koradmap.ground.land_cover import CLASSES, LandCover
 from koradmap.kriging.grid import burn
 from koradmap.mapping.resource import Resource, annual_kwh
 from koradmap.mapping.tiles import scheduler
@@ -35,6 +34,7 @@ from koradmap.progress import progress
 from koradmap.siting.limits import Limits
 from koradmap.siting.rating import GROUND
 from koradmap.siting.zonal import cover
+from koradmap.slopes import shading
 
 Result = TypeVar("Result")
 # What befalls a spot of land. Of several causes, the first counts.

@@ -19,8 +19,8 @@ from koradmap.formats.datums import CrsHint
 from koradmap.formats.layer_files import is_layer
 from koradmap.formats.layers import EmptyLayer, read_layer
 from koradmap.formats.rasters import RasterInput
-from koradmap.ground.cover import class_names
 from koradmap.ground.dem import DemInput
+from koradmap.ground.land_cover import class_names
 from koradmap.readers.cadastre import chosen_categories
 from koradmap.readers.candidates import LayerInput, read_candidates
 

@@ -10,7 +10,7 @@ from koradmap.finance.keys import KEYS
 from koradmap.formats.text import tidy
 from koradmap.readers.cadastre import FOREST
 from koradmap.readers.candidates import Notes
-from koradmap.siting import money
+from koradmap.siting import earnings
 from koradmap.siting.rating import ordered
 
 _COLUMNS = [
@@ -100,5 +100,5 @@ def _planned_kw(found: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> pd.Se
         notes.add(given > 1.01 * sizes, "your capacity is more than fits")
         sizes = given.fillna(sizes).mask(sizes == 0, 0)
     unsized = sizes.isna() & table["pv_yield_p50"].notna()
-    notes.add(unsized, f"no area or capacity_kw; money is for {money.POINT_KW:,} kW")
-    return sizes.mask(unsized, money.POINT_KW)
+    notes.add(unsized, f"no area or capacity_kw; money is for {earnings.POINT_KW:,} kW")
+    return sizes.mask(unsized, earnings.POINT_KW)

@@ -13,15 +13,15 @@ from koradmap.errors import InputError, check_choice
 from koradmap.formats.coordinates import degrees_of, metric_crs
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import RasterInput
-from koradmap.ground.cover import open_cover
 from koradmap.ground.dem import DemInput, is_auto, open_dem
+from koradmap.ground.land_cover import open_cover
 from koradmap.mapping import dataset
 from koradmap.mapping.resource import maps_or_bundled, resource
 from koradmap.power.system import PVSystem
 from koradmap.readers import own_names
 from koradmap.readers.cadastre import categories_of, warn_of_no_sites
 from koradmap.readers.candidates import LayerInput, Notes, read_candidates
-from koradmap.siting import money
+from koradmap.siting import earnings
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
 from koradmap.siting.nearness import metres_to
 from koradmap.siting.ranked_table import beside, in_order, plants_of, shown_columns
@@ -55,7 +55,7 @@ def rank(
     land_category: Iterable[str] | None = None,
     max_mean_slope: float | None = None,
     near: LayerInput | None = None,
-    finance: money.Finance = None,
+    finance: earnings.Finance = None,
 ) -> gpd.GeoDataFrame:
     """Rank points or parcels, best first.
 
@@ -123,7 +123,7 @@ def rank(
     check_choice("by", by, ORDERS)
     system, hint = system or PVSystem(), CrsHint(layer_crs)
     limits = Limits.among(locals())
-    prices = money.Money.of(finance, system, by=by, has_near=near is not None)
+    prices = earnings.Money.of(finance, system, by=by, has_near=near is not None)
     exclusions, targets = read_exclusions(limits, hint), limits.read_near(hint)
     # The user's own rasters come before the candidates, so that `layer_crs` finds its input.
     heights, classes = None, None
@@ -200,7 +200,7 @@ def rank(
         plants = plants_of(found, table, categories, notes)
         if categories is None or categories.isna().any():
             prices.say_ordinary_ground()
-        table, shown = table.join(prices.columns(plants, by=by)), [*shown, *money.COLUMNS]
+        table, shown = table.join(prices.columns(plants, by=by)), [*shown, *earnings.COLUMNS]
         notes.add(table["npv"].notna() & table["payback_years"].isna(), "never pays back")
     table = in_order(table.assign(note=notes.texts), by, heights is not None)
     result = beside(found, table[shown])

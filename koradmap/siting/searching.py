@@ -15,14 +15,14 @@ from koradmap.errors import InputError, check_choice, warn
 from koradmap.formats.coordinates import degrees_of
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import RasterInput
-from koradmap.ground.cover import open_cover
 from koradmap.ground.dem import DemInput, is_auto, open_dem
+from koradmap.ground.land_cover import open_cover
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary
 from koradmap.mapping.resource import maps_or_bundled
 from koradmap.power.system import PVSystem
 from koradmap.readers.candidates import LayerInput
-from koradmap.siting import money
+from koradmap.siting import earnings
 from koradmap.siting.land import Rater, from_cells, to_cells
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
 from koradmap.siting.nearness import metres_to
@@ -60,7 +60,7 @@ def search(
     max_mean_slope: float | None = None,
     near: LayerInput | None = None,
     totals: str | None = None,
-    finance: money.Finance = None,
+    finance: earnings.Finance = None,
 ) -> gpd.GeoDataFrame:
     """Find every patch of usable land in a region, best first.
 
@@ -130,12 +130,12 @@ def find_patches(
     *,
     by: str,
     system: PVSystem,
-    finance: money.Finance = None,
+    finance: earnings.Finance = None,
 ) -> Search:
     check_choice("by", by, ORDERS)
     check_choice("totals", where.totals or LEVELS[0], LEVELS)
     hint = CrsHint(where.layer_crs)
-    prices = money.Money.of(finance, system, by=by, has_near=limits.near is not None)
+    prices = earnings.Money.of(finance, system, by=by, has_near=limits.near is not None)
     exclusions, targets = read_exclusions(limits, hint), limits.read_near(hint)
     heights = classes = None
     # The user's own cover comes before the boundary, so that `layer_crs` finds its input.
@@ -185,7 +185,7 @@ def find_patches(
             prices.terms_used,
         )
     table = ordered(table, by)[0].rename(columns={"usable_m2": "area_m2", "height": "elevation"})
-    figures = table.filter([*COLUMNS, "near_m", *money.COLUMNS]).round(2)
+    figures = table.filter([*COLUMNS, "near_m", *earnings.COLUMNS]).round(2)
     patches = gpd.GeoDataFrame(figures, geometry=shapes[table.index]).reset_index(drop=True)
     sources = resource.credits, *(raster.credit for raster in (heights, classes) if raster)
     credits = " ".join(filter(None, sources))

@@ -26,7 +26,7 @@ from koradmap.power.faces import Rows, face
 from koradmap.power.system import PVSystem
 from koradmap.readers.cadastre import FOREST, chosen_categories
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
-from koradmap.siting.money import Finance, Money
+from koradmap.siting.earnings import Finance, Money
 
 MOST_KW = 10**7
 _MOUNTAIN_LOT = re.compile(r"[\s리동가]산\s*\d|^\s*\d{10}2\d{8}")  # 산12-3, or such a lot's PNU

@@ -16,8 +16,8 @@ from rasterio.transform import from_origin
 import koradmap as km
 from koradmap import citations
 from koradmap.plots.cartography import BaseMap, Raster
+from koradmap.plots.colour_scales import Scale
 from koradmap.plots.layout import lay_out
-from koradmap.plots.scales import Scale
 
 
 @pytest.fixture(autouse=True)

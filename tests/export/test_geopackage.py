@@ -15,7 +15,7 @@ import rasterio
 import shapely
 
 import koradmap as km
-from koradmap.export.tables import write_table
+from koradmap.export.table_files import write_table
 
 PIXELS = np.arange(12, dtype="float32").reshape(3, 4)
 
@@ -85,7 +85,7 @@ def test_a_disk_that_fills_at_any_point_is_named_and_costs_nothing():
 import resource, pyogrio
 from pathlib import Path
 from koradmap import OutputError
-from koradmap.export.tables import write_table
+from koradmap.export.table_files import write_table
 from tests.export.test_geopackage import squares
 
 layer = squares(1500)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import koradmap as km
-from koradmap.export.money import SupplyCurve, tiers_used, won_in_words
+from koradmap.export.money_figures import SupplyCurve, tiers_used, won_in_words
 from koradmap.export.pyranometers import nearest_pyranometer
 from koradmap.export.site_report import REWORDED, Particulars, site_page
 from koradmap.finance.keys import KEYS

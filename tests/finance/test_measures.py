@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from koradmap.finance import flows, measures, scales
+from koradmap.finance import flows, measures, plant_sizes
 
 NAN = np.nan
 
@@ -67,5 +67,5 @@ def test_the_lowest_cover_counts_only_years_with_a_payment():
 
 
 def test_tiers_are_marginal():
-    found = scales.tiered(np.array([50, 100, 500, 5000]), ((0, 1.2), (100, 1.0), (3000, 0.8)))
+    found = plant_sizes.tiered(np.array([50, 100, 500, 5000]), ((0, 1.2), (100, 1.0), (3000, 0.8)))
     assert found == pytest.approx([1.2, 1.2, 1.04, (120 + 2900 + 1600) / 5000])

@@ -6,7 +6,7 @@ import rasterio.warp
 from numpy.testing import assert_allclose
 
 import koradmap as km
-from koradmap.ground import sky
+from koradmap.slopes import typical_days
 from tests.synthetic import write_dem
 
 ROWS, COLUMNS = np.mgrid[:41, :41]
@@ -41,7 +41,7 @@ def test_a_plane_slope_agrees_with_pvlib(maps, tilt, azimuth):
         centre(write_dem("a.tif", heights), maps),
         centre(write_dem("b.tif", 0 * ROWS), maps),
     )
-    hours = sky.typical_sky(LAT, flat["ghi"].to_numpy()[None], 200)
+    hours = typical_days.typical_sky(LAT, flat["ghi"].to_numpy()[None], 200)
     plane = pvlib.irradiance.get_total_irradiance(
         tilt,
         azimuth,

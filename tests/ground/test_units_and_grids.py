@@ -9,8 +9,8 @@ from pyproj import Geod, Transformer
 
 import koradmap as km
 from koradmap.formats.datums import CrsHint
-from koradmap.ground import sky
-from koradmap.ground.cover import open_cover
+from koradmap.ground.land_cover import open_cover
+from koradmap.slopes import typical_days
 from tests.ground.test_terrain import COLUMNS, LAT, ROWS, centre
 from tests.synthetic import write_dem
 
@@ -24,7 +24,7 @@ def test_the_beam_on_a_slope_is_pvlib_s_in_the_unit_of_the_maps(maps):
     downhill = 30 * (COLUMNS * np.sin(np.radians(140)) - ROWS * np.cos(np.radians(140)))
     slope = write_dem("a.tif", 3000 - np.tan(np.radians(30)) * downhill)
     level = centre(write_dem("b.tif", 0 * ROWS), maps)["ghi"].to_numpy()
-    hours = sky.typical_sky(LAT, level[None], 200)
+    hours = typical_days.typical_sky(LAT, level[None], 200)
     plane = pvlib.irradiance.get_total_irradiance(
         30, 140, 90 - hours.altitude, hours.azimuth, hours.dni, hours.ghi, hours.dhi, hours.normal,
         albedo=0.2, model="haydavies",

@@ -16,7 +16,7 @@ import koradmap as km
 from koradmap.atlas.content import Atlas
 from koradmap.atlas.question import Question
 from koradmap.plots import colours, pictures
-from koradmap.services.tiles import HEIGHTS, fetch_tiles
+from koradmap.services.tile_stores import HEIGHTS, fetch_tiles
 from tests.fake_stores import geotiff
 from tests.journeys.test_atlas import NAME, atlas, find, page  # noqa: F401
 

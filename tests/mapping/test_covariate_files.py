@@ -18,7 +18,7 @@ from koradmap.errors import OutputError
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.stack_dates import when_named
 from koradmap.formats.stacks import ALL_CELLS
-from koradmap.readers.covariates import opened_stack
+from koradmap.readers.covariate_files import opened_stack
 from tests.mapping.made_rasters import CONIC, NORTH, WEST, era5, scene_degrees, write_scene
 
 MONTHS = np.arange("2022-01", "2024-01", dtype="datetime64[M]")

@@ -11,7 +11,8 @@ import pytest
 
 import koradmap as km
 from koradmap import sun
-from koradmap.mapping import validation, years
+from koradmap.calibration import yearly_levels
+from koradmap.mapping import validation
 from koradmap.mapping.validation import long_term_errors
 from tests import synthetic
 
@@ -114,7 +115,9 @@ def test_the_step_of_kmas_recorders_is_no_change_of_climate(bundled):
     again = old.assign(time=old["time"] + pd.DateOffset(years=6))
     both = pd.concat([old, again])
     before, after = (km.make_maps(both, at, resolution=40_000, level=2015) for at in (2009, 2015))
-    assert yearly(before) / yearly(after) == pytest.approx(1 + years.RECORDER_STEP, abs=0.01)
+    assert yearly(before) / yearly(after) == pytest.approx(
+        1 + yearly_levels.RECORDER_STEP, abs=0.01
+    )
 
 
 def test_a_left_out_station_takes_no_part_in_its_own_level(land):
@@ -180,7 +183,7 @@ def test_the_report_plots_the_years_both_ways_and_scores_the_pattern(land, run, 
     said = run("map", *planted.arguments(), "--resolution", 40_000, "--no-screen").err
     page = Path("maps/report.html").read_text("utf-8")
     down = {}
-    for way in years.WAYS:
+    for way in yearly_levels.WAYS:
         line = re.search(f'"by-{way}"><path class="series" d="M(.*?)"', page)[1]
         down[way] = np.array([float(point.split()[1]) for point in line.split("L")])
     assert (down["pyranometers"] > down["sunshine"]).tolist() == [True, False, False]

@@ -21,14 +21,27 @@ from koradmap.power.check.findings import REPAIRS
 PACKAGE = Path(koradmap.__file__).parent
 REACHED = (
     *("atlas", "finance", "formats", "gazetteer", "ground", "power", "readers", "records"),
-    *("series", "siting", "errors.py", "files.py", "services/http.py", "services/tiles.py"),
+    *(
+        "series",
+        "siting",
+        "slopes",
+        "errors.py",
+        "files.py",
+        "services/http.py",
+        "services/tile_stores.py",
+    ),
     *("services/updating.py", "export/epw.py", "mapping/areas.py"),
 )
 # Here only what is raised or warned counts: the rest is written into a file.
 WRITERS = ("export/epw.py",)
 # The atlas takes no covariates, forecasts or `columns`.
 UNREACHED = (
-    *("formats/netcdf_grids.py", "formats/scenes.py", "formats/stack", "readers/covariates.py"),
+    *(
+        "formats/netcdf_grids.py",
+        "formats/scenes.py",
+        "formats/stack",
+        "readers/covariate_files.py",
+    ),
     *("readers/point_grids.py", "readers/forecasts.py", "siting/yield_raster.py"),
     "readers/own_names.py",
 )

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import koradmap as km
 from koradmap import sun
 from koradmap.models import daily, han, hourly
-from koradmap.models.diagnostics import daily_scores
+from koradmap.models.paper_scores import daily_scores
 from koradmap.models.published import PUBLISHED
 from koradmap.models.registry import MODELS
 from koradmap.readers import forecasts

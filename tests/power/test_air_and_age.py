@@ -9,7 +9,7 @@ from koradmap import sun
 from koradmap.defaults import LOCAL_AIR
 from koradmap.power import climate
 from koradmap.power.daylight import SEASONS, Daylight
-from koradmap.series.source import Weather
+from koradmap.series.weather_source import Weather
 
 MID_MONTHS = np.arange("2022-01", "2023-01", dtype="datetime64[M]") + np.timedelta64(14, "D")
 

@@ -10,8 +10,8 @@ import pytest
 
 from koradmap.language import korean
 from koradmap.power.check import wording
-from koradmap.power.check.comparing import check_plant
 from koradmap.power.check.findings import FAULTS, Plant
+from koradmap.power.check.one_plant import check_plant
 from koradmap.power.check.periods import months_of
 
 DAYS = pd.date_range("2019-01-01", "2023-12-31", unit="s")

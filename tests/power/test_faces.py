@@ -12,7 +12,7 @@ from koradmap.ground.horizon import AZIMUTHS
 from koradmap.ground.skyline import Skyline
 from koradmap.power.chain import Plants
 from koradmap.power.faces import STRING_SHADE
-from koradmap.series.source import bundled_source
+from koradmap.series.weather_source import bundled_source
 
 LAT, LON = 36.35, 127.38
 OPEN = np.zeros(len(AZIMUTHS))

@@ -76,7 +76,7 @@ def test_dull_days_are_no_outages_and_gaps_are_given_both_ways(hours):
 
 
 def test_the_bundled_records_heed_stations_and_timezone(monkeypatch):
-    from koradmap.series.source import WeatherSource, weather_source
+    from koradmap.series.weather_source import WeatherSource, weather_source
 
     monkeypatch.setattr(WeatherSource, "fit", lambda *given: given[2:4])
     moved = km.datasets.stations()[:1].assign(lat=38.0)

@@ -10,7 +10,7 @@ from koradmap.ground.horizon import AZIMUTHS
 from koradmap.ground.skyline import Skyline
 from koradmap.power.chain import Plants
 from koradmap.power.snow import Snow, snow_cover
-from koradmap.series.source import Weather
+from koradmap.series.weather_source import Weather
 
 DATES = np.arange("2022-01-05", "2023", 30, dtype="datetime64[D]")
 

@@ -165,7 +165,7 @@ def test_stations_as_columns(run):
 
 
 def test_a_western_station_list_in_columns():
-    from koradmap.readers.stations import read_stations
+    from koradmap.readers.station_lists import read_stations
 
     Path("list.txt").write_text(
         "Stations_id Stationshoehe geoBreite geoLaenge Stationsname Bundesland\n"

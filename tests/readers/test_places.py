@@ -9,7 +9,7 @@ import koradmap as km
 from koradmap.formats.datums import CrsHint
 from koradmap.readers.candidates import read_candidates
 from koradmap.readers.plants import PLANTS
-from koradmap.readers.stations import read_stations
+from koradmap.readers.station_lists import read_stations
 
 PLANT = {
     **{"station": "A", "lat": 36.15, "lon": 128.44, "elevation": 45.72, "tilt": 15, "azimuth": 135},

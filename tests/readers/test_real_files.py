@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import koradmap as km
-from koradmap.readers.stations import read_stations
+from koradmap.readers.station_lists import read_stations
 
 HEADERS = {
     "sunshine": [

@@ -8,7 +8,7 @@ from pyproj import Transformer
 
 import koradmap as km
 from koradmap.formats.datums import CrsHint
-from koradmap.readers.stations import read_stations, station_table
+from koradmap.readers.station_lists import read_stations, station_table
 from koradmap.records.placing import site_rows
 
 OWN = pd.DataFrame({"station": ["roof", "field"], "lat": [37.5, 35.1], "lon": [127.0, 129.0]})

@@ -6,8 +6,8 @@ import pvlib
 import pytest
 
 import koradmap as km
-from koradmap.series.source import Weather
 from koradmap.series.typical import typical
+from koradmap.series.weather_source import Weather
 
 PLACE = pd.DataFrame({"lat": [36.4], "lon": 127.4})
 

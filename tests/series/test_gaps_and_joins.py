@@ -6,9 +6,9 @@ import pytest
 
 import koradmap as km
 from koradmap.formats.datums import CrsHint
-from koradmap.series.places import read_places
-from koradmap.series.source import Weather, WeatherSource, weather_source
+from koradmap.series.asked_places import read_places
 from koradmap.series.typical import typical
+from koradmap.series.weather_source import Weather, WeatherSource, weather_source
 from tests.series.test_air import PLACE
 
 
@@ -61,7 +61,7 @@ def test_a_level_reaches_the_calibration(monkeypatch, country, function):
     def refusing(network, step, level):
         raise LookupError(level)
 
-    monkeypatch.setattr("koradmap.series.source.Calibrator.of", refusing)
+    monkeypatch.setattr("koradmap.series.weather_source.Calibrator.of", refusing)
     with pytest.raises(LookupError, match="2021"):
         function(48.5, 10, country.records[::7], elevation=0, level=2021, **country.place)
 

@@ -13,8 +13,8 @@ from scipy.stats import ks_2samp
 import koradmap as km
 from koradmap import sun
 from koradmap.models.splitting import cos_zenith
-from koradmap.series.source import Weather
 from koradmap.series.typical import finkelstein_schafer
+from koradmap.series.weather_source import Weather
 from tests import synthetic
 
 DAEJEON = 36.372, 127.3721

@@ -14,7 +14,7 @@ import xarray as xr
 import koradmap as km
 from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import open_dem
-from koradmap.services import tile_checks, tiles
+from koradmap.services import tile_checks, tile_stores
 from tests import fake_stores, synthetic
 
 CORNER = 35.98, 126.98  # its horizon lies in four tiles
@@ -71,7 +71,9 @@ def test_land_on_the_horizon_is_never_taken_for_sea(stores, maps):
 def test_land_cover_is_never_taken_for_sea(stores):
     stores.scripted = [None, 404, 404, 404]
     with pytest.raises(km.ServiceError, match=r"N36E126.*has land"):
-        tiles.fetch_tiles(tiles.COVER, np.array([shapely.box(127, 35.9, 127.1, 36.1)]), 0)
+        tile_stores.fetch_tiles(
+            tile_stores.COVER, np.array([shapely.box(127, 35.9, 127.1, 36.1)]), 0
+        )
 
 
 def test_a_sea_mark_of_version_1_1_is_not_believed(stores, maps):
@@ -93,16 +95,16 @@ def test_open_sea_off_korea_is_level_and_needs_no_store(stores):
 def test_the_squares_of_land_and_sea_agree_with_the_coast():
     coast = km.datasets.boundaries().to_crs(4326).geometry[0]
     south_west = np.floor(shapely.get_coordinates(coast)[:, ::-1]).astype(int)
-    assert set(map(tuple, south_west.tolist())) <= tiles.LAND
-    assert not tiles.LAND & tiles.OPEN_SEA
+    assert set(map(tuple, south_west.tolist())) <= tile_stores.LAND
+    assert not tile_stores.LAND & tile_stores.OPEN_SEA
 
 
 def test_abroad_an_absent_tile_is_told_and_asked_for_again(stores):
     border = np.array([shapely.box(100.9, 20.4, 101.1, 20.5)])
     stores.scripted = [None, 404]
     with pytest.warns(km.KoradmapWarning, match=r"N20_00_E101.*taken for open sea"):
-        assert len(tiles.fetch_tiles(tiles.HEIGHTS, border, 0)) == 1
-    assert len(tiles.fetch_tiles(tiles.HEIGHTS, border, 0)) == 2
+        assert len(tile_stores.fetch_tiles(tile_stores.HEIGHTS, border, 0)) == 1
+    assert len(tile_stores.fetch_tiles(tile_stores.HEIGHTS, border, 0)) == 2
 
 
 @pytest.mark.parametrize("damage", [lambda tile: tile[:-500], fake_stores.garbled])

@@ -1,1 +1,1 @@
-"""A plant's meter beside what it should have made. Start at `comparing.check_plant`."""
+"""A plant's meter beside what it should have made. Start at `one_plant.check_plant`."""

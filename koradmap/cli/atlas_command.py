@@ -1,0 +1,60 @@
+"""`atlas`."""
+
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Option
+
+from koradmap.cli import options as o
+from koradmap.cli.console import say
+
+
+def atlas(
+    maps: o.Maps = None,
+    dem: o.Dem = None,
+    land_cover: o.LandCover = None,
+    port: Annotated[int, Option(help="On this computer alone. Default: any that is free.")] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+    language: o.Language = None,
+) -> None:
+    """Open the atlas in your browser: click a place, rank parcels, search a district.
+
+    Examples:
+      koradmap atlas
+      koradmap atlas --maps maps --dem auto --land-cover auto --language ko
+    """
+    import webbrowser
+
+    from koradmap.atlas.content import Atlas
+    from koradmap.atlas.server import AtlasServer
+    from koradmap.formats.rasters import given_paths, sheet_paths
+    from koradmap.ground.dem import is_auto
+    from koradmap.language import chosen_language
+    from koradmap.mapping import dataset
+    from koradmap.mapping.resource import bundled_maps
+    from koradmap.series.weather_source import bundled_source
+
+    language = language and chosen_language(language)
+    for paths in map(given_paths, filter(None, (dem, land_cover))):
+        if not is_auto(paths):
+            sheet_paths(paths)  # a wrong path is better told now than at the first click
+    if maps:
+        with dataset.opened(maps):
+            pass  # likewise
+
+    def prepare() -> Atlas:
+        bundled_source()
+        with dataset.opened(maps or bundled_maps()) as held:
+            # Windows cannot replace a file that is open, so large maps are opened at each question.
+            loaded = dataset.in_memory(held)
+            shown = maps if maps and loaded is held else loaded
+        return Atlas(shown, dem or None, land_cover or None, maps)
+
+    options = {"has_dem": bool(dem), "has_cover": bool(land_cover)}
+    with AtlasServer(port, language, options, prepare) as server:
+        print(server.url, flush=True)
+        say("The atlas is at that address. Press Ctrl-C to stop it.")
+        if not no_browser:
+            webbrowser.open(server.url)
+        with suppress(KeyboardInterrupt):
+            server.serve_forever()

@@ -1,0 +1,1 @@
+"""The monthly maps on the slopes of a DEM, under its shadows."""
