@@ -27,7 +27,7 @@ from koradmap.models.sample import check_inputs
 from koradmap.quality.membership import are_kma
 from koradmap.quality.network import Network, Periods, load_network
 from koradmap.quality.timeline import Tabulator
-from koradmap.readers.reading import TICK, Records, is_bundled
+from koradmap.readers.reading import TICK, Records, uses_held
 from koradmap.readers.station_lists import Stations
 from koradmap.records.held import held
 from koradmap.records.placing import column
@@ -269,6 +269,6 @@ def mapping_network(
     records: Records, years: Years, stations: Stations, timezone: Timezone
 ) -> Network:
     """Of the held records, maps take the last ten whole years unless told otherwise."""
-    if years is None and is_bundled(records):
+    if years is None and uses_held(records):
         years = held().reach.years
     return load_network(records, years, stations, timezone)

@@ -31,8 +31,8 @@ def atlas(
     from koradmap.ground.dem import is_auto
     from koradmap.language import chosen_language
     from koradmap.mapping import dataset
-    from koradmap.mapping.resource import bundled_maps
-    from koradmap.series.weather_source import bundled_source
+    from koradmap.mapping.resource import held_maps
+    from koradmap.series.weather_source import held_source
 
     language = language and chosen_language(language)
     for paths in map(given_paths, filter(None, (dem, land_cover))):
@@ -43,8 +43,8 @@ def atlas(
             pass  # likewise
 
     def prepare() -> Atlas:
-        bundled_source()
-        with dataset.opened(maps or bundled_maps()) as held:
+        held_source()
+        with dataset.opened(maps or held_maps()) as held:
             # Windows cannot replace a file that is open, so large maps are opened at each question.
             loaded = dataset.in_memory(held)
             shown = maps if maps and loaded is held else loaded

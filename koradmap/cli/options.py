@@ -58,7 +58,7 @@ Scheduler = Annotated[
 Url = Annotated[str | None, Option(help="Replace the service's address, as for a mirror.")]
 Maps = Annotated[
     Path | None,
-    Option(help="The folder that `map` wrote. Default: maps from the bundled records."),
+    Option(help="The folder that `map` wrote. Default: from the bundled records, as updated."),
     Reads("maps"),
 ]
 Dem = Annotated[

@@ -40,11 +40,11 @@ class Resource:
     MONTHS, MONTHS_STD, ANNUAL_STD, WEATHER = slice(0, 12), slice(12, 24), 24, 25
 
 
-def maps_or_bundled(maps: dataset.Maps | None) -> dataset.Maps:
-    return bundled_maps() if maps is None else maps
+def maps_or_held(maps: dataset.Maps | None) -> dataset.Maps:
+    return held_maps() if maps is None else maps
 
 
-def bundled_maps() -> xr.Dataset:
+def held_maps() -> xr.Dataset:
     """Lazy. What is kept is their calibration, from which any tile is quickly kriged."""
     from koradmap.mapping.making import make_maps
 
@@ -54,10 +54,10 @@ def bundled_maps() -> xr.Dataset:
 
 
 def resource_at(maps: dataset.Maps | None, lat: float, lon: float) -> Resource | None:
-    """Around one place. That of the bundled maps is kept whole, and needs no maps opened."""
+    """Around one place. That of the held maps is kept whole, and needs no maps opened."""
     if maps is None:
         return _announced().cached(
-            "resource", lambda: resource(bundled_maps(), (-np.inf, -np.inf, np.inf, np.inf))
+            "resource", lambda: resource(held_maps(), (-np.inf, -np.inf, np.inf, np.inf))
         )
     with dataset.opened(maps) as opened:
         x, y = project(dataset.georeference(opened)[0], lat, lon)[0]

@@ -15,7 +15,7 @@ from koradmap.power.chain import Plants
 from koradmap.power.snow import snow_cover
 from koradmap.power.system import PVSystem
 from koradmap.records.schema import MEAN_DAYS
-from koradmap.series.weather_source import Weather, bundled_source
+from koradmap.series.weather_source import Weather, held_source
 from koradmap.slopes.typical_days import kinds_of_day
 
 KINDS = 14  # of day in each month, from dull to clear
@@ -73,10 +73,10 @@ def climate_days(
 
 
 def korean_climate(places: pd.DataFrame) -> dict[str, Floats] | None:
-    """From the bundled records, where those reach."""
+    """From the held records, where those reach."""
     if not in_korea(places["lat"], places["lon"]).any():
         return None
-    source = bundled_source()
+    source = held_source()
     away = KDTree(source.stations_xy).query(project(source.crs, places["lat"], places["lon"]))[0]
     if away.min() > LONELY_M:
         return None

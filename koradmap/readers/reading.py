@@ -133,14 +133,14 @@ def _held_table() -> pd.DataFrame:
     return now.table()
 
 
-def is_bundled(records: Records) -> bool:
+def uses_held(records: Records) -> bool:
     """Whether the held records serve: the bundled ones, with any that `update` added."""
     return records is None or (isinstance(records, Unread) and not records.inputs)
 
 
 def described(records: Records) -> str:
     """What the records came from, without the folders that they lay in."""
-    if is_bundled(records):
+    if uses_held(records):
         return held().description
     if isinstance(records, pd.DataFrame):
         return f"a table of {len(records):,} records"

@@ -19,7 +19,7 @@ from koradmap.errors import InputError, held_back
 from koradmap.formats.coordinates import project
 from koradmap.models.splitting import direct_and_diffuse
 from koradmap.readers import own_names
-from koradmap.readers.reading import Records, described, is_bundled
+from koradmap.readers.reading import Records, described, uses_held
 from koradmap.readers.station_lists import Stations
 from koradmap.records.held import Held, held
 from koradmap.records.placing import column
@@ -150,7 +150,7 @@ class WeatherSource:
             yield Weather(dates, some, columns, timeline.utc_offset)
 
 
-def bundled_source() -> WeatherSource:
+def held_source() -> WeatherSource:
     """The held records' default years, for the climate behind maps that hold radiation alone."""
     now = held()
     now.say()
@@ -171,12 +171,12 @@ def weather_source(
     step: Step,
     level: Years = None,
 ) -> WeatherSource:
-    if is_bundled(records):
+    if uses_held(records):
         held().warn_without_temperature(*parse_years(years or held().reach.years))
-    usual_records = is_bundled(records) and stations is None and utc_offset(timezone) == sun.KST
+    usual_records = uses_held(records) and stations is None and utc_offset(timezone) == sun.KST
     usual_years = usual_records and (years is None or parse_years(years) == held().reach.years)
     if usual_years and level is None:
         own_names.check_all_met()
-        warn_of_parting_years(bundled_source().by_year)
-        return bundled_source()
+        warn_of_parting_years(held_source().by_year)
+        return held_source()
     return WeatherSource.fit(records, years, stations, timezone, step, level)

@@ -16,7 +16,7 @@ from koradmap.formats.rasters import RasterInput
 from koradmap.ground.dem import DemInput, is_auto, open_dem
 from koradmap.ground.land_cover import open_cover
 from koradmap.mapping import dataset
-from koradmap.mapping.resource import maps_or_bundled, resource
+from koradmap.mapping.resource import maps_or_held, resource
 from koradmap.power.system import PVSystem
 from koradmap.readers import own_names
 from koradmap.readers.cadastre import categories_of, warn_of_no_sites
@@ -64,7 +64,7 @@ def rank(
     candidates : path, GeoDataFrame or DataFrame, optional
         A layer, or a table of coordinates. The default is Korea's districts.
     maps : Dataset or path, optional
-        The default is made from the bundled records.
+        The default is made from the held records: the bundled ones, with any that `update` added.
     dem : path, list of paths or "auto", optional
         Heights in metres, for slope and shade: files, a folder of sheets, or the Copernicus DEM.
     max_slope : float, optional
@@ -137,7 +137,7 @@ def rank(
     categories = categories_of(found, needed=bool(limits.categories))
     unwanted = _of_other_categories(categories, limits.categories, notes)
 
-    with dataset.opened(maps_or_bundled(maps)) as held:
+    with dataset.opened(maps_or_held(maps)) as held:
         whole = found.geometry.to_crs(dataset.georeference(held)[0])
         whole = whole.where(np.isfinite(whole.bounds).all(axis=1), None)
         area = whole.to_crs(EQUAL_AREA).area

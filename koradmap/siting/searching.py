@@ -19,7 +19,7 @@ from koradmap.ground.dem import DemInput, is_auto, open_dem
 from koradmap.ground.land_cover import open_cover
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary
-from koradmap.mapping.resource import maps_or_bundled
+from koradmap.mapping.resource import maps_or_held
 from koradmap.power.system import PVSystem
 from koradmap.readers.candidates import LayerInput
 from koradmap.siting import earnings
@@ -69,7 +69,7 @@ def search(
     region : str, optional
         A province, district, township or village, in Korean or English.
     maps : Dataset or path, optional
-        The default is made from the bundled records.
+        The default is made from the held records: the bundled ones, with any that `update` added.
     boundary : path or GeoDataFrame, optional
         The land to search, in place of a region.
     dem, land_cover, usable_cover, max_slope, aspect, exclude, setback, system : optional
@@ -148,7 +148,7 @@ def find_patches(
         heights = open_dem(limits.dem, hint, degrees, main=where.boundary is None)
     if limits.land_cover is not None and classes is None:
         classes = open_cover(limits.land_cover, limits.usable_classes, hint, degrees)
-    with dataset.opened(maps_or_bundled(maps)) as held:
+    with dataset.opened(maps_or_held(maps)) as held:
         rater = Rater.of(land, held, dem=heights, land_cover=classes, limits=limits, system=system)
     resource = rater.terrain.resource
     _warn_of_blindness(limits)

@@ -57,7 +57,7 @@ def assess_site(
     place : str, optional
         A Korean name, address or PNU, in place of `lat` and `lon`. Its area's middle is used.
     maps : Dataset or path, optional
-        The default is made from the bundled records.
+        The default is made from the held records: the bundled ones, with any that `update` added.
     dem : path, list of paths or "auto", optional
         Heights in metres. Their horizon shades every result, and their slope sets the rows' spacing
         and shade. `ghi_annual_kwh` stays that of a level plane.

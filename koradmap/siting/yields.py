@@ -12,7 +12,7 @@ from koradmap.formats.coordinates import unproject
 from koradmap.mapping import dataset
 from koradmap.mapping.map_units import unit_of
 from koradmap.mapping.means import climatology
-from koradmap.mapping.resource import maps_or_bundled
+from koradmap.mapping.resource import maps_or_held
 from koradmap.power.climate import monthly_yields
 from koradmap.power.system import PVSystem
 
@@ -28,7 +28,7 @@ def yield_maps(maps: dataset.Maps | None = None, *, system: PVSystem | None = No
     Parameters
     ----------
     maps : Dataset or path, optional
-        The default is made from the bundled records.
+        The default is made from the held records: the bundled ones, with any that `update` added.
     system : PVSystem, optional
         The modules and their losses.
 
@@ -42,7 +42,7 @@ def yield_maps(maps: dataset.Maps | None = None, *, system: PVSystem | None = No
     >>> 1200 < float(km.yield_maps(maps)["pv_yield_annual"].mean()) < 1400
     True
     """
-    with dataset.opened(maps_or_bundled(maps)) as held:
+    with dataset.opened(maps_or_held(maps)) as held:
         means = climatology(held)
         ghi = means["ghi"].to_numpy() / unit_of(held).per_mj
     rows, columns = np.nonzero(np.isfinite(ghi).all(axis=0))

@@ -12,7 +12,7 @@ from koradmap.ground.dem import DemInput, is_auto, open_dem
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary, area
 from koradmap.mapping.map_units import unit_of
-from koradmap.mapping.resource import maps_or_bundled
+from koradmap.mapping.resource import maps_or_held
 from koradmap.slopes import shading
 from koradmap.slopes.shading import TerrainModel
 
@@ -45,7 +45,7 @@ def terrain(
         Heights in metres, in any CRS: files or a folder of sheets. "auto" fetches the Copernicus
         DEM for `region` or `boundary`.
     maps : Dataset or path, optional
-        The default is made from the bundled records.
+        The default is made from the held records: the bundled ones, with any that `update` added.
     albedo : float
         The share of light that the ground reflects.
     layer_crs : optional
@@ -77,7 +77,7 @@ def terrain(
     if land is not None:
         land = land.to_crs(model.crs)
         model, polygons = model.cropped_to(land), shapely.get_parts(land.array)
-    with dataset.opened(maps_or_bundled(maps)) as held:
+    with dataset.opened(maps_or_held(maps)) as held:
         return _as_dataset(TerrainModel.of(model, held, albedo, polygons), held)
 
 

@@ -12,7 +12,7 @@ from koradmap.ground.horizon import AZIMUTHS
 from koradmap.ground.skyline import Skyline
 from koradmap.power.chain import Plants
 from koradmap.power.faces import STRING_SHADE
-from koradmap.series.weather_source import bundled_source
+from koradmap.series.weather_source import held_source
 
 LAT, LON = 36.35, 127.38
 OPEN = np.zeros(len(AZIMUTHS))
@@ -22,7 +22,7 @@ WEST_RIDGE = np.where(abs(AZIMUTHS - 255) <= 45, 25.0, 0)
 @pytest.fixture(scope="module")
 def weather():
     place = pd.DataFrame({"lat": [LAT], "lon": LON, "elevation": 70.0})
-    return next(bundled_source().batches(place, hourly=True)).on(np.arange(2922, 3287, 2))
+    return next(held_source().batches(place, hourly=True)).on(np.arange(2922, 3287, 2))
 
 
 def run(weather, slope=0, aspect=0, hills=OPEN, **options):

@@ -11,7 +11,7 @@ from koradmap.power.check.periods import by_day, by_month, months_of, ratio_of
 from koradmap.power.check.wording import verdict, warnings_of
 from koradmap.power.system import PVSystem
 from koradmap.readers.meters import Readings
-from koradmap.readers.reading import Records, is_bundled
+from koradmap.readers.reading import Records, uses_held
 from koradmap.records.held import held
 from koradmap.records.schema import STEPS, Step, period_starts
 from koradmap.series.asked_places import ONE_PLACE
@@ -35,7 +35,7 @@ def check_comparable(readings: Readings, plants: pd.DataFrame, step: Step) -> No
 
 def years_of(readings: Readings, records: Records) -> tuple[int, int] | None:
     """The user's own records are taken whole."""
-    if not is_bundled(records):
+    if not uses_held(records):
         return None
     starts = pd.DatetimeIndex(period_starts(readings.table, readings.step))
     # A night's hours may spill into another year. A dead plant's zeros must not be cut off.
@@ -63,7 +63,7 @@ def beside(
 ) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]]:
     """The table with the meter's columns, and each plant's facts. It has hours if the meter has."""
     meters = dict(list(readings.table.groupby("station")))
-    thin = held().reach.gaps if is_bundled(records) else ()
+    thin = held().reach.gaps if uses_held(records) else ()
     parts, facts, unjudged = {}, {}, []
     for label, rows in table.groupby("station", sort=False):
         own = rows.drop(columns="station").set_index("time")
