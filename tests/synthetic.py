@@ -91,7 +91,7 @@ def hourly_year(year=2022, seed=0):
     )
 
 
-def write_dem(path, heights, west=1_000_000, north=1_800_000, cell=30, crs=5179, **profile):
+def write_dem(path, heights, west=1_000_000, north=1_800_000, cell=30, *, crs=5179, **profile):
     """By default on EPSG:5179's central meridian, where grid north is true north."""
     transform = rasterio.Affine(cell, 0, west, 0, -cell, north)
     size = dict(zip(("height", "width"), heights.shape, strict=True))

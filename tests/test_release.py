@@ -153,7 +153,7 @@ def test_records_and_models_of_format_1(name, bundled):
         ("hourly.nc", "2023-05-03 00:00", 24, "kW h m-2 h-1", 0.314815, 0.023211),
     ],
 )
-def test_maps_of_format_2(name, last, count, unit, mean, error):
+def test_maps_of_format_2(*, name, last, count, unit, mean, error):
     """Expected values are those of the maps that were written, before they were."""
     with km.open_maps(FIXTURES / "format-2" / name) as maps:
         assert maps.attrs["koradmap_format"] == 2

@@ -98,7 +98,7 @@ class LandAnswers:
         rows = _rows(found.patches)
         if cadastre:  # a patch may lie partly on forest land, which no one category tells
             rows = [row | {"own_weight": row.get("rec_weight")} for row in rows]
-        result = Result(found.patches, title, rows, found, by, tuple(warnings))
+        result = Result(found.patches, title, rows, search=found, by=by, warnings=tuple(warnings))
         return self._shown(result, asked, [], given)
 
     def result(self, asked: Question) -> Download:

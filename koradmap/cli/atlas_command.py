@@ -10,6 +10,7 @@ from koradmap.cli.console import say
 
 
 def atlas(
+    *,
     maps: o.Maps = None,
     dem: o.Dem = None,
     land_cover: o.LandCover = None,

@@ -21,6 +21,7 @@ _SEARCH_FILES = ("{stem}_summary.csv", "{stem}_totals.csv", _TERMS, *geotiffs(["
 
 
 def rank(
+    *,
     land: Land,
     system: System,
     candidates: Annotated[
@@ -76,6 +77,7 @@ def rank(
 
 
 def search(
+    *,
     land: Land,
     system: System,
     region: o.Region = None,
@@ -141,6 +143,7 @@ def search(
 
 
 def terrain(
+    *,
     dem: Annotated[
         list[Path],
         Argument(help="Heights in metres: files, a folder of sheets, or auto."),

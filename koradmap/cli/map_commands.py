@@ -36,6 +36,7 @@ _SCORE_LABELS = {
 
 
 def make(
+    *,
     source: Source,
     how: Method,
     years: o.Years = None,
@@ -107,7 +108,13 @@ def make(
         monthly = lazy_maps(calibrator, calibration.monthly(), *drawing)
     with cluster(scheduler):
         written = folder.write_folder(
-            maps, monthly, calibrator, calibration, extent.land, out, contents
+            maps,
+            monthly,
+            calibrator=calibrator,
+            calibration=calibration,
+            land=extent.land,
+            folder=out,
+            contents=contents,
         )
 
     unit = {"monthly": "M", "daily": "D", "hourly": "m"}[how.step]
@@ -117,6 +124,7 @@ def make(
 
 
 def validate(
+    *,
     source: Source,
     how: Method,
     years: o.Years = None,

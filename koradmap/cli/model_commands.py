@@ -24,6 +24,7 @@ def show(out: o.Out = None) -> None:
 
 
 def fit(
+    *,
     source: Source,
     model: Annotated[
         str | None, Option(metavar="NAME", help="Default: the hybrid for the records' step.")
@@ -60,6 +61,7 @@ def fit(
 
 
 def estimate(
+    *,
     source: Source,
     model: Annotated[
         str | None, Option(metavar="NAME|FILE", help="Default: the hybrid for the records' step.")
@@ -92,6 +94,7 @@ def estimate(
 
 
 def compare(
+    *,
     source: Source,
     train: Annotated[
         str | None, Option(metavar="YEARS", help="Default: the years before the test.")
@@ -121,6 +124,7 @@ def compare(
 
 
 def forecast(
+    *,
     file: Annotated[
         Path | None, Argument(help="A saved reply or a table. Default: ask data.go.kr.")
     ] = None,

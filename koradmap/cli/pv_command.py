@@ -21,6 +21,7 @@ MOST_DESCRIBED = 20  # plants
 
 
 def pv(
+    *,
     source: Source,
     places: Places,
     system: System,

@@ -112,6 +112,7 @@ def check(
 
 
 def download(
+    *,
     start: Annotated[str, Option(metavar="DATE", help="2025-01-31, 2025-01 or 2025.")],
     end: Annotated[str | None, Option(metavar="DATE", help="Included. Default: yesterday.")] = None,
     step: Annotated[str, Option(metavar="daily|hourly", help="The records' step.")] = "daily",

@@ -22,6 +22,7 @@ LONGEST_PROJECT = 200  # characters
 
 
 def site(
+    *,
     system: System,
     lat: Annotated[float | None, Option(help="Degrees north.")] = None,
     lon: Annotated[float | None, Option(help="Degrees east.")] = None,

@@ -14,6 +14,7 @@ from koradmap.guard import check_unread
 
 
 def weather(
+    *,
     source: Source,
     places: Places,
     place: o.Place = None,

@@ -64,6 +64,7 @@ def check_disk(folder: Path, land_cells: int, calibrator: Calibrator, contents: 
 def write_folder(
     maps: xr.Dataset,
     monthly: xr.Dataset | None,
+    *,
     calibrator: Calibrator,
     calibration: Calibration,
     land: gpd.GeoDataFrame,
@@ -83,7 +84,15 @@ def write_folder(
         )
         table_files.write_draft(stations, drafts / "stations.gpkg", folder / "stations.gpkg")
         if monthly is not None:
-            results = Results(monthly, calibration, land, stations, faults, table, contents.sheet)
+            results = Results(
+                maps=monthly,
+                calibration=calibration,
+                land=land,
+                stations=stations,
+                findings=faults,
+                validation=table,
+                sheet=contents.sheet,
+            )
             headline = write_report(results, drafts, contents.language)
             warn_of_gaps(drafts, folder)
         return Written(sorted(path.name for path in drafts.iterdir()), headline, table)

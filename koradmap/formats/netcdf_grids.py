@@ -59,7 +59,7 @@ def variable_layers(name: str, dataset: xr.Dataset, variable: str, stem: str = "
     if len(steps) > 1:
         raise _wrong_dimensions(name, data)
     data = data.squeeze([dim for dim in data.dims if dim not in (*dims, *others)])
-    read = partial(_read, name, flags, dims)
+    read = partial(_read, name=name, flags=flags, dims=dims)
     if not steps:
         stated = when_covered(dataset.attrs)
         when = (_whens(data, (), dataset) or [when_named(stem) if stated is None else stated])[0]
@@ -73,12 +73,13 @@ def variable_layers(name: str, dataset: xr.Dataset, variable: str, stem: str = "
 
 
 def _read(
-    name: str,
-    flags: list[xr.DataArray],
-    dims: tuple[Hashable, ...],
     data: xr.DataArray,
     step: dict[Hashable, int],
     cells: Cells,
+    *,
+    name: str,
+    flags: list[xr.DataArray],
+    dims: tuple[Hashable, ...],
 ) -> Floats:
     window = dict(zip(dims, cells, strict=True))
     try:

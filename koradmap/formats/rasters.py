@@ -82,7 +82,14 @@ class Mosaic:
         sheets = [Sheet.open(path, CrsHint(hint.given) if main else hint, main) for path in paths]
         first = min(sheets, key=lambda s: round(_cell_m(s), 1))
         spans = np.array([_span(sheet, first) for sheet in sheets])
-        whole = cls(name, tuple(sheets), spans, first.crs, first.transform, first.shape)
+        whole = cls(
+            name,
+            tuple(sheets),
+            spans=spans,
+            crs=first.crs,
+            transform=first.transform,
+            shape=first.shape,
+        )
         start = np.floor(spans[:, :2].min(axis=0) + _ON_GRID).astype(int)
         end = np.ceil(spans[:, 2:].max(axis=0) - _ON_GRID).astype(int)
         return whole.window(*start.tolist(), *(end - start).tolist())

@@ -103,7 +103,9 @@ def delimited(name: str, text: bytes, layout: Layout) -> Table:
                 cells = _regular(memoryview(text)[offset:], separator, len(headers), wanted)
                 if cells is None:
                     rows = _split(name, text[offset:].decode(), separator, number)
-                    table = _from_rows(name, "line", headers, rows, layout, text.endswith(b"\n"))
+                    table = _from_rows(
+                        name, "line", headers, rows, layout, ends_whole=text.endswith(b"\n")
+                    )
                 else:
                     cells.index = pd.RangeIndex(number + 1, number + 1 + len(cells))
                     cells.columns = [headers[at] for at in wanted]
@@ -172,6 +174,7 @@ def _from_rows(
     headers: list[str],
     rows: Iterable[tuple[int, Row]],
     layout: Layout,
+    *,
     ends_whole: bool = True,
 ) -> Table:
     wanted = _wanted(headers, layout)

@@ -62,11 +62,11 @@ class DrawnCover(Mosaic):
         grid = Affine.scale(PIXEL_M, -PIXEL_M) @ Affine.translation(west, -north - 1)
         return cls(
             listed(named, 3),
-            (),
-            np.empty((0, 4)),
-            crs,
-            grid,
-            (north - south + 1, east - west + 1),
+            sheets=(),
+            spans=np.empty((0, 4)),
+            crs=crs,
+            transform=grid,
+            shape=(north - south + 1, east - west + 1),
             polygons=shapely.STRtree(whole.make_valid(method="structure").to_numpy()),
             codes=whole["code"].to_numpy("float32"),
         )

@@ -72,7 +72,7 @@ def horizons(
 
     def scanned(row: int, part: Rays) -> Floats:
         tangents = np.empty((len(AZIMUTHS), wanted.shape[1]), "float32")
-        scan(ground, row + margin, margin, *part, tangents)
+        scan(ground, row + margin, margin, part, tangents)
         return tangents
 
     far_from = lru_cache(2)(lambda row: scanned(row, far))
@@ -89,8 +89,9 @@ def horizons(
 
 
 @_compiled
-def scan(ground: Floats, row: int, left: int, cells: Ints, terms: Floats, tangents: Floats) -> None:
+def scan(ground: Floats, row: int, left: int, rays: Rays, tangents: Floats) -> None:
     """Fill `tangents` (azimuths, columns) with the horizon of one row of cells, at least level."""
+    cells, terms = rays
     width = tangents.shape[1]
     here = ground[row, left : left + width]
     for azimuth in range(len(cells)):

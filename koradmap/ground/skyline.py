@@ -39,7 +39,7 @@ class Skyline:
             raise InputError(f"{dem.name} has no height at the site. Give a DEM that covers it.")
         tangents = np.empty((len(horizon.AZIMUTHS), 1), "float32")
         ground = np.nan_to_num(heights, nan=horizon.NO_GROUND)
-        horizon.scan(ground, reach, reach, *horizon.rays(steps, reach), tangents)
+        horizon.scan(ground, reach, reach, horizon.rays(steps, reach), tangents)
         around = slice(reach - 1, reach + 2)
         east, north = horizon.gradient(heights[around, around], steps).ravel()
         slope, aspect = (round(float(angle), 1) for angle in slope_and_aspect(east, north))

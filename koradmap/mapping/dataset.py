@@ -39,6 +39,7 @@ _CORRELATION = "error_correlation_"
 def assemble(
     ghi: Any,
     std: Any,
+    *,
     times: NDArray[np.datetime64],
     step: Step,
     grid: Grid,

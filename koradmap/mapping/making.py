@@ -209,7 +209,14 @@ def lazy_maps(
     attributes = _attributes(calibrator, calibration, inputs, options)
     persistence = surface.persistence if surface else Persistence()
     return dataset.assemble(
-        ghi, std, times[first : last + 1], step, grid, units, persistence, attributes
+        ghi,
+        std,
+        times=times[first : last + 1],
+        step=step,
+        grid=grid,
+        units=units,
+        persistence=persistence,
+        attributes=attributes,
     )
 
 

@@ -115,13 +115,13 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
             f"The maps hold under three years, so years are taken to differ by {USUAL_WEATHER:.0%}."
         )
     return Resource(
-        crs,
-        dataset.georeference(window)[1],
-        layers,
-        mapped,
-        (int(years.min()), int(years.max())),
-        maps.attrs.get("credits", ""),
-        maps.attrs.get("inputs", ""),
+        crs=crs,
+        transform=dataset.georeference(window)[1],
+        layers=layers,
+        mapped=mapped,
+        years=(int(years.min()), int(years.max())),
+        credits=maps.attrs.get("credits", ""),
+        records=maps.attrs.get("inputs", ""),
     )
 
 

@@ -77,7 +77,7 @@ def compare(
         check_inputs(default_for(step), tested.rows, step)
     lit = np.flatnonzero(tested.measured() & (tested.rows["k"] > 0))
     overlap = train[1] >= test[0] and test[1] >= train[0]
-    estimates = _refitted(models, training, tested, lit, screen, overlap)
+    estimates = _refitted(models, training, tested, lit, screen=screen, overlap=overlap)
     for model in models:
         for label, sets in published(model).items():
             estimates[model.name, label] = predict(
@@ -119,7 +119,7 @@ def _split(
 
 
 def _refitted(
-    models: list[Model], training: Sample, tested: Sample, lit: Ints, screen: bool, overlap: bool
+    models: list[Model], training: Sample, tested: Sample, lit: Ints, *, screen: bool, overlap: bool
 ) -> dict[tuple[str, str], Floats]:
     """Each model's estimates for the rows `lit`, from fits that did not see their station."""
     site_names = training.network.sites["station"].astype(str)

@@ -13,7 +13,7 @@ FORWARD_SCATTER = 0.84
 GROUND_ALBEDO = 0.2
 
 
-def han(
+def han(  # noqa: PLR0917 (a formula's inputs are its positional arguments)
     sine: Floats,
     top: Floats,
     sunlit: Floats,

@@ -48,7 +48,7 @@ def zhang_huang(
     return (_CHO_KIM_SOLAR_CONSTANT * sine * share + d) / k
 
 
-def kkp(
+def kkp(  # noqa: PLR0917 (a formula's inputs are its positional arguments)
     sine: Floats,
     c: Floats,
     warming: Floats,

@@ -22,7 +22,9 @@ def _name(function: Callable[..., Floats]) -> str:
 
 
 def _hourly(name: str, source: str, function: Callable[..., Floats], *fixed: str) -> Formula:
-    return Formula(name, "hourly", source, function, next(iter(PUBLISHED[name].values())), fixed)
+    return Formula(
+        name, "hourly", source, function, start=next(iter(PUBLISHED[name].values())), fixed=fixed
+    )
 
 
 def _daily(function: Callable[..., Floats]) -> Formula:

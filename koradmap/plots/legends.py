@@ -88,14 +88,14 @@ class Setting:
         timed = "time" in maps.dims
         times = maps.indexes["time"][have_values(maps)] if timed else pd.DatetimeIndex([])
         return cls(
-            BaseMap(land.geometry, language, whole),
-            _place(land, _options(maps).get("region"), language),
-            _years(times.year if timed else maps.attrs.get("years", []), translate),
-            _years_by_month(times, translate),
-            _level(maps, translate),
-            unit_label(maps["ghi"]).replace("day", translate("day")),
-            credits,
-            stations,
+            base=BaseMap(land.geometry, language, whole),
+            place=_place(land, _options(maps).get("region"), language),
+            years=_years(times.year if timed else maps.attrs.get("years", []), translate),
+            years_by_month=_years_by_month(times, translate),
+            level=_level(maps, translate),
+            unit=unit_label(maps["ghi"]).replace("day", translate("day")),
+            credits=credits,
+            stations=stations,
         )
 
     @property

@@ -73,21 +73,21 @@ class Face(NamedTuple):
 
 
 def face(sky: Daylight, rows: Rows, albedo: float, skylines: list[Skyline] | None) -> Face:
-    sun_at = sky.zenith, sky.azimuth
     airmass = atmosphere.get_relative_airmass(sky.zenith)
     parts = irradiance.perez(
         rows.tilt,
         rows.azimuth,
-        sky.dhi,
-        sky.dni,
-        sky.normal,
-        *sun_at,
-        airmass,
+        dhi=sky.dhi,
+        dni=sky.dni,
+        dni_extra=sky.normal,
+        solar_zenith=sky.zenith,
+        solar_azimuth=sky.azimuth,
+        airmass=airmass,
         return_components=True,
     )
     # pvlib 0.14 gave the parts a prefix.
     scattered = {name.removeprefix("poa_"): np.nan_to_num(part) for name, part in parts.items()}
-    facing_sun = irradiance.aoi_projection(rows.tilt, rows.azimuth, *sun_at)
+    facing_sun = irradiance.aoi_projection(rows.tilt, rows.azimuth, sky.zenith, sky.azimuth)
     upward = (1 + np.cos(np.radians(rows.tilt))) / 2
     light = unshaded = Light(
         sky.dni * np.maximum(facing_sun, 0) + scattered["circumsolar"],

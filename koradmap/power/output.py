@@ -24,7 +24,7 @@ from koradmap.readers.plants import CAPACITY_KW, PLANT_COLUMNS, PLANTS
 from koradmap.readers.reading import Records
 from koradmap.readers.station_lists import Stations
 from koradmap.records.schema import KOREA, STEPS, Step, Timezone, Years, utc_offset
-from koradmap.series.asked_places import check_reach, read_places, with_heights
+from koradmap.series.asked_places import AskedPlaces, check_reach, read_places, with_heights
 from koradmap.series.weather_source import Weather, weather_source
 
 _BYTES_PER_ROW = 100
@@ -94,7 +94,7 @@ def pv_output(
     system, hint = system or PVSystem(), CrsHint(layer_crs)
     readings = None
     with naming(columns):
-        places = read_places(lat, lon, place, elevation, sites, hint, PLANTS)
+        places = read_places(AskedPlaces(lat, lon, place, elevation, sites), hint, PLANTS)
         plants = _with_defaults(places, system, capacity_kw)
         if measured is not None:
             readings = read_meter(measured, places, utc_offset(timezone))
@@ -105,7 +105,7 @@ def pv_output(
             if credit := plants["credit"].iloc[0]:
                 note(credit)
         plants = with_heights(plants, None, hint)
-        source = weather_source(records, years, stations, timezone, "hourly", level)
+        source = weather_source(records, years, stations, timezone, step="hourly", level=level)
     warn_of_missing_days(source.radiation)
     check_reach(plants, source.crs, source.stations_xy)
     hourly = (readings.step if readings else step) == "hourly"
@@ -125,7 +125,9 @@ def pv_output(
         capacity = table["station"].map(plants.set_index("station")["capacity_kw"])
         table.insert(3, "kwh", table["kwh_per_kwp"] * capacity)
     if readings is not None:
-        table, checks = meter.beside(table, readings, step, plants, system, records)
+        table, checks = meter.beside(
+            table, readings, step=step, plants=plants, system=system, records=records
+        )
         about = {label: facts | checks.get(label, {}) for label, facts in about.items()}
     elif step == "monthly":
         table = meter.in_months(table)

@@ -66,7 +66,9 @@ class Translator:
         written, conversions = _written(matched, headers)
         keys = pd.DataFrame({"station": self._stations(matched, when), "time": when})
         headers["time"] = stamps.header
-        found, step = _measured(table, headers, keys, stamps.are_months, written, conversions)
+        found, step = _measured(
+            table, headers, keys, months=stamps.are_months, written=written, conversions=conversions
+        )
         if step == "monthly":
             time_steps.mend_short_months(table.name, found)
         found = found.drop(columns="sunshine_percent", errors="ignore")
@@ -198,6 +200,7 @@ def _measured(
     table: Table,
     headers: dict[str, str],
     found: pd.DataFrame,
+    *,
     months: bool,
     written: dict[str, Floats],
     conversions: dict[str, Conversion],

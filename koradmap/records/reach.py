@@ -45,7 +45,14 @@ def reach_of(records: pd.DataFrame) -> Reach:
     until = covered[-1].item()
     bare = np.setdiff1d(np.intersect1d(since, covered), network_days(records, "temp_air"))
     years = _default_years(records, until)
-    return Reach(first, last, until, years, tuple(gaps), tuple(spans(bare)))
+    return Reach(
+        first_day=first,
+        last_day=last,
+        network_until=until,
+        years=years,
+        gaps=tuple(gaps),
+        without_temperature=tuple(spans(bare)),
+    )
 
 
 def network_days(records: pd.DataFrame, column: str = "sunshine") -> NDArray[np.datetime64]:

@@ -1,6 +1,6 @@
 """The places that weather is asked for, with their heights."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,16 +24,19 @@ from koradmap.readers.station_lists import STATIONS, Stations, read_stations
 ONE_PLACE = "place"  # the `station` of a place that is given by its position
 
 
-def read_places(
-    lat: float | None,
-    lon: float | None,
-    place: str | None,
-    elevation: float | None,
-    sites: Stations,
-    hint: CrsHint,
-    kind: Kind = STATIONS,
-) -> pd.DataFrame:
+class AskedPlaces(NamedTuple):
+    """One place, by its position or its name; or else many `sites`."""
+
+    lat: float | None = None
+    lon: float | None = None
+    place: str | None = None
+    elevation: float | None = None
+    sites: Stations = None
+
+
+def read_places(asked: AskedPlaces, hint: CrsHint, kind: Kind = STATIONS) -> pd.DataFrame:
     """`station`, `lat`, `lon` and `elevation`; and what else the table has of its `kind`."""
+    lat, lon, place, elevation, sites = asked
     if sites is not None and lat is None and lon is None and place is None and elevation is None:
         table = read_stations(sites, hint, main=True, kind=kind)
         if (earlier := table.duplicated("station", keep="last")).any():

@@ -16,7 +16,7 @@ from koradmap.readers.own_names import naming
 from koradmap.readers.reading import Records
 from koradmap.readers.station_lists import Stations
 from koradmap.records.schema import KOREA, VARIABLES, Timezone, Years
-from koradmap.series.asked_places import check_reach, read_places, with_heights
+from koradmap.series.asked_places import AskedPlaces, check_reach, read_places, with_heights
 from koradmap.series.typical import NOMINAL_YEAR, typical
 from koradmap.series.weather_source import Weather, WeatherSource, weather_source
 
@@ -82,8 +82,8 @@ def weather_at(
     """
     check_choice("step", step, ["daily", "hourly"])
     with naming(columns):
-        places = _located(lat, lon, place, elevation, sites, dem, layer_crs)
-        source = weather_source(records, years, stations, timezone, step, level)
+        places = _located(AskedPlaces(lat, lon, place, elevation, sites), dem, layer_crs)
+        source = weather_source(records, years, stations, timezone, step=step, level=level)
     warn_of_missing_days(source.radiation)
     if step == "hourly":
         return _tabulated(source, places, 24 * len(source.dates), True, Weather.in_hours)
@@ -130,26 +130,18 @@ def typical_year(
     """
     check_choice("step", step, ["daily", "hourly"])
     with naming(columns):
-        places = _located(lat, lon, place, elevation, sites, dem, layer_crs)
-        source = weather_source(records, years, stations, timezone, step, level)
+        places = _located(AskedPlaces(lat, lon, place, elevation, sites), dem, layer_crs)
+        source = weather_source(records, years, stations, timezone, step=step, level=level)
     hourly = step == "hourly"
     rows = len(NOMINAL_YEAR) * (24 if hourly else 1)
     return _tabulated(source, places, rows, False, lambda weather: typical(weather, hourly))
 
 
-def _located(
-    lat: float | None,
-    lon: float | None,
-    place: str | None,
-    elevation: float | None,
-    sites: Stations,
-    dem: DemInput | None,
-    layer_crs: Any,
-) -> pd.DataFrame:
+def _located(asked: AskedPlaces, dem: DemInput | None, layer_crs: Any) -> pd.DataFrame:
     hint = CrsHint(layer_crs)
     if dem is not None:
         note("The DEM gives heights alone: this weather is that under an open horizon.")
-    return with_heights(read_places(lat, lon, place, elevation, sites, hint), dem, hint)
+    return with_heights(read_places(asked, hint), dem, hint)
 
 
 def _tabulated(

@@ -107,6 +107,7 @@ class WeatherSource:
         years: Years,
         stations: Stations,
         timezone: Timezone,
+        *,
         step: Step,
         level: Years = None,
     ) -> "WeatherSource":
@@ -123,9 +124,15 @@ class WeatherSource:
         heights = or_looked_up(heights, lat, lon)
         fine = calibrator.fine
         air = Air.fit(fine.periods.placed, fine.tabulate, network.xy, heights, calibrator.coast)
-        kept = calibration.levelled.label if calibration.levelled else None
-        about = kept, calibration.by_year, described(records)
-        return cls(calibration.fields, air, network.crs, network.xy, *about)
+        return cls(
+            radiation=calibration.fields,
+            air=air,
+            crs=network.crs,
+            stations_xy=network.xy,
+            level=calibration.levelled.label if calibration.levelled else None,
+            by_year=calibration.by_year,
+            records=described(records),
+        )
 
     @cached_property
     def predict(self) -> Predictor:
@@ -160,7 +167,9 @@ def held_source() -> WeatherSource:
 @lru_cache(maxsize=2)  # with an update, and without
 def _source_of(now: Held) -> WeatherSource:
     with held_back():  # the user did not give these records, and cannot mend them
-        return now.cached("weather", lambda: WeatherSource.fit(None, None, None, KOREA, "daily"))
+        return now.cached(
+            "weather", lambda: WeatherSource.fit(None, None, None, KOREA, step="daily")
+        )
 
 
 def weather_source(
@@ -168,6 +177,7 @@ def weather_source(
     years: Years,
     stations: Stations,
     timezone: Timezone,
+    *,
     step: Step,
     level: Years = None,
 ) -> WeatherSource:
@@ -179,4 +189,4 @@ def weather_source(
         own_names.check_all_met()
         warn_of_parting_years(held_source().by_year)
         return held_source()
-    return WeatherSource.fit(records, years, stations, timezone, step, level)
+    return WeatherSource.fit(records, years, stations, timezone, step=step, level=level)

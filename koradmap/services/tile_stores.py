@@ -65,26 +65,26 @@ class Store:
 
 # The credits are worded as the two licences prescribe.
 HEIGHTS = Store(
-    "the Copernicus DEM",
-    "https://copernicus-dem-30m.s3.amazonaws.com",
-    "KORADMAP_DEM_URL",
-    "Copernicus_DSM_COG_10_{lat}_00_{lon}_00_DEM/Copernicus_DSM_COG_10_{lat}_00_{lon}_00_DEM.tif",
-    1,
-    50 * 10**6,
-    "Produced using Copernicus WorldDEM-30 © DLR e.V. 2010-2014 and © Airbus Defence and Space "
-    "GmbH 2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved. "
-    "The organisations in charge of the Copernicus programme by law or by delegation do not incur "
-    "any liability for any use of the Copernicus WorldDEM-30.",
+    name="the Copernicus DEM",
+    address="https://copernicus-dem-30m.s3.amazonaws.com",
+    variable="KORADMAP_DEM_URL",
+    path="Copernicus_DSM_COG_10_{lat}_00_{lon}_00_DEM/Copernicus_DSM_COG_10_{lat}_00_{lon}_00_DEM.tif",
+    degrees=1,
+    usual_bytes=50 * 10**6,
+    credit="Produced using Copernicus WorldDEM-30 © DLR e.V. 2010-2014 and © Airbus Defence and "
+    "Space GmbH 2014-2018 provided under COPERNICUS by the European Union and ESA; all rights "
+    "reserved. The organisations in charge of the Copernicus programme by law or by delegation do "
+    "not incur any liability for any use of the Copernicus WorldDEM-30.",
 )
 COVER = Store(
-    "ESA WorldCover",
-    "https://esa-worldcover.s3.eu-central-1.amazonaws.com/v200/2021/map",
-    "KORADMAP_COVER_URL",
-    "ESA_WorldCover_10m_2021_v200_{lat}{lon}_Map.tif",
-    3,
-    90 * 10**6,
-    "© ESA WorldCover project 2021 / Contains modified Copernicus Sentinel data (2021) processed "
-    "by ESA WorldCover consortium. CC BY 4.0.",
+    name="ESA WorldCover",
+    address="https://esa-worldcover.s3.eu-central-1.amazonaws.com/v200/2021/map",
+    variable="KORADMAP_COVER_URL",
+    path="ESA_WorldCover_10m_2021_v200_{lat}{lon}_Map.tif",
+    degrees=3,
+    usual_bytes=90 * 10**6,
+    credit="© ESA WorldCover project 2021 / Contains modified Copernicus Sentinel data (2021) "
+    "processed by ESA WorldCover consortium. CC BY 4.0.",
 )
 
 

@@ -125,7 +125,14 @@ class Rater:
                 around = shapely.box(*land.total_bounds).buffer(1000).bounds
                 korea = datasets.boundaries("province").clip(around)
                 dry_land = shapely.get_parts(to_cells(korea.geometry.to_numpy(), land.crs, grid))
-        return cls(terrain, table, limits, land_cover, fineness, dry_land)
+        return cls(
+            terrain=terrain,
+            table=table,
+            limits=limits,
+            land_cover=land_cover,
+            fineness=fineness,
+            dry_land=dry_land,
+        )
 
     @property
     def grid(self) -> Dem:
@@ -239,4 +246,12 @@ def _level(land: gpd.GeoSeries, land_cover: Mosaic | None) -> Dem:
     columns, rows = np.sort(np.floor(~cell @ (np.array([west, east]), np.array([south, north]))))
     grid = cell @ Affine.translation(columns[0], rows[0])
     shape = int(np.ptp(rows)) + 1, int(np.ptp(columns)) + 1
-    return Dem("The area", (), np.empty((0, 4)), crs, grid, shape, between_sheets=0.0)
+    return Dem(
+        "The area",
+        sheets=(),
+        spans=np.empty((0, 4)),
+        crs=crs,
+        transform=grid,
+        shape=shape,
+        between_sheets=0.0,
+    )

@@ -86,7 +86,15 @@ def outlined(
     parts = _parts(taken * cell_m2, ground, tile.in_cells(areas), units.index)
     pieces["on_edge"] = (shapely.bounds(shapes) == box.bounds).any(axis=1)
     pv_left = Packed.of(np.where(tile.ground["room"] > 0, tile.ground["pv_left"], np.nan))
-    return Found((rows[0], columns[0]), pieces, parts, removed, excluded, seen_by_unit, pv_left)
+    return Found(
+        corner=(rows[0], columns[0]),
+        pieces=pieces,
+        parts=parts,
+        removed=removed,
+        excluded=excluded,
+        seen=seen_by_unit,
+        pv_left=pv_left,
+    )
 
 
 def _within(shapes: np.ndarray, region: shapely.Geometry) -> np.ndarray:

@@ -200,7 +200,15 @@ def find_patches(
         pv_left={tile.corner: tile.pv_left for tile in tiles},
         credits=credits,
     )
-    return Search(where, limits, system, rater, searched.outlines, patches, yields)
+    return Search(
+        where=where,
+        limits=limits,
+        system=system,
+        rater=rater,
+        outlines=searched.outlines,
+        patches=patches,
+        yields=yields,
+    )
 
 
 def _warn_of_blindness(limits: Limits) -> None:

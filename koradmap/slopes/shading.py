@@ -73,7 +73,7 @@ class TerrainModel:
         # Small enough to be one plane, and large against the margin that is read around it.
         side = 512 if cell < 10 else 256 if cell < 150 else 64
         reach, per_mj = dem.reach(dem.middle_steps), unit_of(maps).per_mj
-        return cls(dem, found, reach, side, albedo, per_mj, land)
+        return cls(dem, found, reach=reach, side=side, albedo=albedo, per_mj=per_mj, land=land)
 
     def lazily(self) -> da.Array:
         """(LAYERS, y, x)"""

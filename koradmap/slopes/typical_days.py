@@ -73,7 +73,15 @@ def typical_sky(lat: ArrayLike, ghi: Floats, steps: int = STEPS) -> Sky:
     watts = days[..., None] * share * sun.WATTS_PER_MJ_HOUR
     split = irradiance.erbs(watts, 90 - altitude, MEAN_DAY[:, None, None])
     normal = sun.SOLAR_CONSTANT * _ORBIT.eccentricity[:, None, None]
-    return Sky(altitude, azimuth, hours / DAYS, normal, watts, split["dni"], split["dhi"])
+    return Sky(
+        altitude,
+        azimuth,
+        hours=hours / DAYS,
+        normal=normal,
+        ghi=watts,
+        dni=split["dni"],
+        dhi=split["dhi"],
+    )
 
 
 def kinds_of_day(clearness: Floats, count: int = DAYS) -> Floats:

@@ -61,11 +61,16 @@ def test_a_plane_slope_agrees_with_pvlib(maps, tilt, azimuth):
 
 def test_degrees_and_a_turned_projection_give_true_slopes(maps):
     metres = 0.0003 * 110_960 * ROWS
-    found = centre(write_dem("a.tif", 900 - 0.5 * metres, 127.5, 36.2, 0.0003, 4326), maps)
+    found = centre(write_dem("a.tif", 900 - 0.5 * metres, 127.5, 36.2, 0.0003, crs=4326), maps)
     assert (float(found["slope"]), float(found["aspect"])) == pytest.approx((26.57, 180), abs=0.05)
     mercator = centre(
         write_dem(
-            "b.tif", 900 - 15.0 * ROWS * np.cos(np.radians(36.2)), 14_193_000, 4_328_000, 30, 3857
+            "b.tif",
+            900 - 15.0 * ROWS * np.cos(np.radians(36.2)),
+            14_193_000,
+            4_328_000,
+            30,
+            crs=3857,
         ),
         maps,
     )

@@ -47,7 +47,7 @@ def test_a_slope_to_the_west_is_true_in_every_row_of_a_tall_grid_in_degrees(maps
     lat = 38 - 0.05 * (np.arange(60) + 0.5)
     metres = Geod(ellps="WGS84").inv(0 * lat, lat, 0 * lat + 0.05, lat)[2]
     heights = 4000 + 0.2 * metres[:, None] * np.arange(-2, 3)
-    found = km.terrain(write_dem("a.tif", heights, 127.8, 38, 0.05, 4326), maps)["slope"][:, 2]
+    found = km.terrain(write_dem("a.tif", heights, 127.8, 38, 0.05, crs=4326), maps)["slope"][:, 2]
     assert found.to_numpy() == pytest.approx(np.degrees(np.arctan(0.2)), abs=0.02)
 
 

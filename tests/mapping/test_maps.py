@@ -176,7 +176,7 @@ def test_a_region_is_a_cut_of_the_national_map(bundled, maps):
         (None, ["--out", "a.parquet/maps"], "Cannot write"),
     ],
 )
-def test_bad_input(run, year, tmp_path, change, arguments, message):
+def test_bad_input(*, run, year, tmp_path, change, arguments, message):
     january = year[year["time"].dt.month == 1]
     (change(january) if change else january).to_parquet("a.parquet")
     assert message in run("map", "a.parquet", *arguments, status=2).err.split("Error: ")[1]

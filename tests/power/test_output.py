@@ -78,7 +78,7 @@ def test_dull_days_are_no_outages_and_gaps_are_given_both_ways(hours):
 def test_the_bundled_records_heed_stations_and_timezone(monkeypatch):
     from koradmap.series.weather_source import WeatherSource, weather_source
 
-    monkeypatch.setattr(WeatherSource, "fit", lambda *given: given[2:4])
+    monkeypatch.setattr(WeatherSource, "fit", lambda *given, **_: given[2:4])
     moved = km.datasets.stations()[:1].assign(lat=38.0)
-    assert weather_source(None, None, moved, "+09:00", "daily")[0] is moved
-    assert weather_source(None, None, None, "+08:00", "daily") == (None, "+08:00")
+    assert weather_source(None, None, moved, "+09:00", step="daily")[0] is moved
+    assert weather_source(None, None, None, "+08:00", step="daily") == (None, "+08:00")

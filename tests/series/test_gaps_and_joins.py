@@ -6,7 +6,7 @@ import pytest
 
 import koradmap as km
 from koradmap.formats.datums import CrsHint
-from koradmap.series.asked_places import read_places
+from koradmap.series.asked_places import AskedPlaces, read_places
 from koradmap.series.typical import typical
 from koradmap.series.weather_source import Weather, WeatherSource, weather_source
 from tests.series.test_air import PLACE
@@ -45,15 +45,14 @@ def test_a_place_that_moved_stands_at_its_latest_site(order):
     sites = pd.DataFrame({"station": list("aba"), "lat": [35.1, 36.2, 37.3], "lon": 128})
     sites = sites.assign(start=["2001-01-01", "2001-01-01", "2015-01-01"])
     sites = sites.assign(end=["2014-12-31", None, None])[::order]
-    places = read_places(None, None, None, None, sites, CrsHint())
+    places = read_places(AskedPlaces(sites=sites), CrsHint())
     assert dict(zip(places["station"], places["lat"], strict=True)) == {"a": 37.3, "b": 36.2}
 
 
 @pytest.mark.parametrize(("years", "level"), [(None, 2023), ((2015, 2023), None)])
 def test_the_bundled_records_heed_years_and_level(monkeypatch, years, level):
-    monkeypatch.setattr(WeatherSource, "fit", lambda *given: given)
-    asked = None, years, None, "+09:00", "daily", level
-    assert weather_source(*asked) == asked
+    monkeypatch.setattr(WeatherSource, "fit", lambda *given, **more: (given[1], more["level"]))
+    assert weather_source(None, years, None, "+09:00", step="daily", level=level) == (years, level)
 
 
 @pytest.mark.parametrize("function", [km.weather_at, km.typical_year, km.pv_output])

@@ -40,7 +40,7 @@ def test_heights_are_given_then_from_the_dem_then_looked_up(country):
     stations = country.stations.assign(elevation=np.arange(40) * 30.0)
     records = country.records.merge(stations[["station", "elevation"]])
     records["temp_air"] = 20 - 0.008 * records.pop("elevation")
-    synthetic.write_dem("dem.tif", np.full((10, 10), 500), 9, 49, 0.1, 4326)
+    synthetic.write_dem("dem.tif", np.full((10, 10), 500), 9, 49, 0.1, crs=4326)
     sites = pd.DataFrame(
         {
             "station": list("abc"),

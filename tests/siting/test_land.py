@@ -26,7 +26,9 @@ def plane(slope, aspect, columns=190):
 def speckled_cover():
     """Blocks of 20 m by 30 m, on a grid that is turned against the DEM's. 40% are crops."""
     blocks = np.random.default_rng(0).choice([40, 10, 50], (300, 450), p=[0.4, 0.45, 0.15])
-    synthetic.write_dem("cover.tif", np.kron(blocks, np.ones((3, 2))), 245_000, 400_000, 10, 5186)
+    synthetic.write_dem(
+        "cover.tif", np.kron(blocks, np.ones((3, 2))), 245_000, 400_000, 10, crs=5186
+    )
     return "cover.tif"
 
 

@@ -56,6 +56,7 @@ def in_months(days: pd.DataFrame) -> pd.DataFrame:
 def beside(
     table: pd.DataFrame,
     readings: Readings,
+    *,
     step: Step,
     plants: pd.DataFrame,
     system: PVSystem,
