@@ -11,7 +11,7 @@ import pandas as pd
 import koradmap as km
 from benchmarks import plant_scores
 from benchmarks.common import DATA, have_data, show
-from koradmap.power.snow import FITTED, Snow, snow_cover
+from koradmap.power.snow import FITTED, Snow, under_snow
 
 YEARS = (2020, 2021, 2022)
 SPAN = YEARS[0], YEARS[-1]
@@ -110,7 +110,7 @@ def trials() -> list[Trial]:
     columns, found = ["site", "year", "month", "measured", "predicted"], []
     for snow in SNOWS:
         tables = plant_scores.scaled(real_plants().days, real_plants().under(snow))
-        bare = 1 - level * snow_cover(weather, snow)
+        bare = 1 - level * under_snow(weather, snow)
         found.append(Trial(snow, bare, errors(swept * bare), [table[columns] for table in tables]))
     return found
 

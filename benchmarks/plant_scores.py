@@ -15,7 +15,7 @@ import koradmap as km
 from koradmap.formats.coordinates import project
 from koradmap.kriging.ordinary import same_spot
 from koradmap.power import exceedance
-from koradmap.power.snow import Snow, snow_cover
+from koradmap.power.snow import Snow, under_snow
 
 USUAL_TILT = 20  # where the operator does not say
 ONE_SITE_M = 3000
@@ -49,7 +49,7 @@ class Fleet:
         return cls(units, days.reset_index(drop=True), weather)
 
     def under(self, snow: Snow) -> pd.Series:
-        cover = snow_cover(self.weather, snow).T.ravel()[self.days["row"]]
+        cover = under_snow(self.weather, snow).T.ravel()[self.days["row"]]
         return self.days["swept"] * (1 - cover * np.cos(np.radians(self.days["tilt"])) ** 2)
 
 

@@ -35,7 +35,7 @@ def pvwatts(epw: Path, system: km.PVSystem, tilt: float) -> float:
             "array_type": {"rack": 0, "roof": 1, "tracker": 3}[system.mounting],
             "tilt": tilt,
             "azimuth": 180,
-            "gcr": max(float(system.ground_cover(tilt, 36)), 0.01),
+            "gcr": max(float(system.gcr_at(tilt, 36)), 0.01),
             "dc_ac_ratio": system.dc_ac_ratio or 1,
             "bifaciality": system.bifaciality,
             "losses": system.losses,

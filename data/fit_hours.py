@@ -14,7 +14,7 @@ from scipy.stats import wasserstein_distance
 
 import koradmap as km
 from koradmap import sun
-from koradmap.series.made_hours import Sky, made_hours
+from koradmap.series.made_hours import Clouds, made_hours
 
 
 def whole_days(path: str) -> tuple[np.ndarray, np.ndarray, pd.Series]:
@@ -38,7 +38,7 @@ def misfit(values: np.ndarray, years: list) -> float:
         ends = dates[:, None] + np.arange(1, 25).astype("timedelta64[h]")
         light = sun.hourly(ends[..., None], site["lat"], site["lon"])
         made = made_hours(
-            {"ghi": real.sum(axis=1)}, ends, light, np.array([site.name]), Sky(*values)
+            {"ghi": real.sum(axis=1)}, ends, light, np.array([site.name]), Clouds(*values)
         )
         ours, theirs = summary(made["ghi"], light.h0), summary(real, light.h0)
         total += wasserstein_distance(ours[0], theirs[0]) + abs(ours[1] - theirs[1])
@@ -50,4 +50,4 @@ if __name__ == "__main__":
     station_years = list(map(whole_days, sys.argv[1:]))
     bounds = [(0.7, 1), (0, 0.3), (0.3, 3), (0.3, 0.95)]
     best = minimize(misfit, [0.84, 0.08, 1.2, 0.75], (station_years,), "Nelder-Mead", bounds=bounds)
-    print(Sky(*best.x.round(3).tolist()), f"misfit {best.fun:.4f}")
+    print(Clouds(*best.x.round(3).tolist()), f"misfit {best.fun:.4f}")

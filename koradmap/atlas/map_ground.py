@@ -98,10 +98,10 @@ class GroundAnswers:
         assert window is not None
         if window.credit:
             window = replace(window, between_sheets=0.0)  # none is lacking, so the rest is sea
-        with dataset.opened(self.maps) as held:
-            if not _meets(window, held):
+        with dataset.opened(self.maps) as opened:
+            if not _meets(window, opened):
                 return {"lacks": "land"}
-            yields, grid = ground_yields(land_in(view), held, window, system)
+            yields, grid = ground_yields(land_in(view), opened, window, system)
         if np.isnan(yields).all():
             return {"lacks": "land"}
         values, corners = pictures.in_mercator(yields, grid.crs, grid.transform, 3)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Source:
+class RecordOptions:
     inputs: Annotated[
         list[str] | None,
         Argument(
@@ -110,7 +110,7 @@ def _number(given: str | float) -> float:
 
 
 @dataclass(frozen=True)
-class System:
+class SystemOptions:
     tilt: Annotated[float | None, Option(help="Of the modules, in degrees. Default: the best.")] = (
         None
     )
@@ -160,7 +160,7 @@ class System:
 
 
 @dataclass(frozen=True)
-class Land:
+class LandOptions:
     dem: Dem = None
     max_slope: Annotated[
         float | None, Option(help="Steeper ground, in degrees, is not usable.")

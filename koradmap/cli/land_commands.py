@@ -8,7 +8,7 @@ from typer import Argument, Option
 from koradmap.cli import options as o
 from koradmap.cli.cluster import cluster
 from koradmap.cli.console import overheard, say
-from koradmap.cli.groups import Land, System
+from koradmap.cli.groups import LandOptions, SystemOptions
 from koradmap.cli.money_lines import terms_in_words
 from koradmap.cli.paths import LAYERS, PERIODS, TABLES, Reads, Writes, geotiffs
 from koradmap.errors import listed, warn
@@ -22,8 +22,8 @@ _SEARCH_FILES = ("{stem}_summary.csv", "{stem}_totals.csv", _TERMS, *geotiffs(["
 
 def rank(
     *,
-    land: Land,
-    system: System,
+    land: LandOptions,
+    system: SystemOptions,
     candidates: Annotated[
         Path | None,
         Argument(help="Points, polygons or a table of coordinates. Default: the districts."),
@@ -78,8 +78,8 @@ def rank(
 
 def search(
     *,
-    land: Land,
-    system: System,
+    land: LandOptions,
+    system: SystemOptions,
     region: o.Region = None,
     boundary: o.Boundary = None,
     maps: o.Maps = None,

@@ -8,7 +8,7 @@ from typer import Option
 from koradmap.cli import options as o
 from koradmap.cli.cluster import cluster
 from koradmap.cli.console import say
-from koradmap.cli.groups import Method, Source
+from koradmap.cli.groups import Method, RecordOptions
 from koradmap.cli.paths import PERIODS, Writes, geotiffs
 from koradmap.errors import check_choice, import_extra, listed
 from koradmap.language import chosen_language
@@ -37,7 +37,7 @@ _SCORE_LABELS = {
 
 def make(
     *,
-    source: Source,
+    source: RecordOptions,
     how: Method,
     years: o.Years = None,
     out: Annotated[Path, Option(help="The folder to write to."), Writes(also=_MAP_FILES)] = Path(
@@ -125,7 +125,7 @@ def make(
 
 def validate(
     *,
-    source: Source,
+    source: RecordOptions,
     how: Method,
     years: o.Years = None,
     leave_out: Annotated[

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from koradmap.cli import options as o
 from koradmap.cli.console import say
-from koradmap.cli.groups import Source
+from koradmap.cli.groups import RecordOptions
 from koradmap.cli.paths import Writes
 
 
@@ -25,7 +25,7 @@ def show(out: o.Out = None) -> None:
 
 def fit(
     *,
-    source: Source,
+    source: RecordOptions,
     model: Annotated[
         str | None, Option(metavar="NAME", help="Default: the hybrid for the records' step.")
     ] = None,
@@ -62,7 +62,7 @@ def fit(
 
 def estimate(
     *,
-    source: Source,
+    source: RecordOptions,
     model: Annotated[
         str | None, Option(metavar="NAME|FILE", help="Default: the hybrid for the records' step.")
     ] = None,
@@ -95,7 +95,7 @@ def estimate(
 
 def compare(
     *,
-    source: Source,
+    source: RecordOptions,
     train: Annotated[
         str | None, Option(metavar="YEARS", help="Default: the years before the test.")
     ] = None,

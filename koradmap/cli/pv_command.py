@@ -11,7 +11,7 @@ from typer import Option
 
 from koradmap.cli import options as o
 from koradmap.cli.console import say
-from koradmap.cli.groups import Places, Source, System
+from koradmap.cli.groups import Places, RecordOptions, SystemOptions
 from koradmap.cli.paths import PICTURES, Writes
 from koradmap.cli.weather_command import say_if_made
 from koradmap.errors import InputError, warn
@@ -22,9 +22,9 @@ MOST_DESCRIBED = 20  # plants
 
 def pv(
     *,
-    source: Source,
+    source: RecordOptions,
     places: Places,
-    system: System,
+    system: SystemOptions,
     place: o.Place = None,
     years: o.Years = None,
     level: o.Level = None,

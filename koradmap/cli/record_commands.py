@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from koradmap.cli import options as o
 from koradmap.cli.console import say
-from koradmap.cli.groups import Source
+from koradmap.cli.groups import RecordOptions
 from koradmap.cli.paths import Reads
 from koradmap.errors import InputError, plural, warn
 from koradmap.guard import Reading, check_unread
@@ -42,7 +42,7 @@ def update(
 
 
 def read(
-    source: Source,
+    source: RecordOptions,
     years: o.Years = None,
     step: o.Step = None,
     station: o.Station = None,
@@ -79,7 +79,7 @@ def read(
 
 
 def check(
-    source: Source,
+    source: RecordOptions,
     years: o.Years = None,
     station: Annotated[
         str | None, Option(help="Show this station alone. All are still compared.")

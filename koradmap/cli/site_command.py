@@ -10,7 +10,7 @@ from typer import Option
 
 from koradmap.cli import options as o
 from koradmap.cli.console import overheard, say
-from koradmap.cli.groups import System
+from koradmap.cli.groups import SystemOptions
 from koradmap.cli.money_lines import money_in_words
 from koradmap.cli.paths import PICTURES, Writes
 from koradmap.cli.pv_command import losses_in_words
@@ -23,7 +23,7 @@ LONGEST_PROJECT = 200  # characters
 
 def site(
     *,
-    system: System,
+    system: SystemOptions,
     lat: Annotated[float | None, Option(help="Degrees north.")] = None,
     lon: Annotated[float | None, Option(help="Degrees east.")] = None,
     place: o.Place = None,

@@ -7,7 +7,7 @@ from typer import Option
 
 from koradmap.cli import options as o
 from koradmap.cli.console import say
-from koradmap.cli.groups import Places, Source
+from koradmap.cli.groups import Places, RecordOptions
 from koradmap.cli.paths import Writes
 from koradmap.errors import InputError, listed, plural
 from koradmap.guard import check_unread
@@ -15,7 +15,7 @@ from koradmap.guard import check_unread
 
 def weather(
     *,
-    source: Source,
+    source: RecordOptions,
     places: Places,
     place: o.Place = None,
     years: o.Years = None,

@@ -17,7 +17,7 @@ from rasterio.windows import Window
 
 from koradmap.arrays import Floats, thread_pool
 from koradmap.errors import OutputError
-from koradmap.export.stream import Corner, Sink
+from koradmap.export.stream import Sink, TileStart
 from koradmap.export.templating import render
 from koradmap.gis_settings import PROJ_FOLDERS
 from koradmap.mapping import dataset
@@ -83,7 +83,7 @@ def cog_sink(
             Path(scratch, "all.tif"), "w", transform=transform, bigtiff="yes", **size, **layout
         ) as gathered:
 
-            def write(corner: Corner, tile: Floats) -> None:
+            def write(corner: TileStart, tile: Floats) -> None:
                 _, top, left = corner
                 gathered.write(tile, window=Window(left, top, tile.shape[2], tile.shape[1]))
                 np.fmin(low, np.fmin.reduce(tile, axis=(1, 2)), out=low)

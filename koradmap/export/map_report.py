@@ -88,7 +88,7 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
         periods=periods,
         layers=layers,
         palettes={
-            kind: colours.shades(ramp, pictures.LEVELS).tolist() for kind, ramp in _RAMPS.items()
+            kind: colours.tints(ramp, pictures.LEVELS).tolist() for kind, ramp in _RAMPS.items()
         },
         ramps=_RAMPS,
         widened=translator(language)(WIDENED, count=LEAST_ERRORS),

@@ -15,7 +15,7 @@ from isal import isal_zlib
 
 from koradmap.arrays import Floats
 from koradmap.export.derived import Rasters, as_rasters, exporting
-from koradmap.export.stream import Corner, Sink, stream, tiled
+from koradmap.export.stream import Sink, TileStart, stream, tiled
 from koradmap.files import PathLike, replacing
 from koradmap.mapping import dataset
 
@@ -56,7 +56,7 @@ def netcdf_sink(maps: xr.Dataset, path: Path) -> Iterator[Sink]:
         with h5py.File(file, "r+") as stored:
             targets = [stored[name].id for name in NAMES]
 
-            def write(corner: Corner, packed: list[list[bytes]]) -> None:
+            def write(corner: TileStart, packed: list[list[bytes]]) -> None:
                 for target, steps in zip(targets, packed, strict=True):
                     for step, data in enumerate(steps, corner[0]):
                         target.write_direct_chunk((step, *corner[1:]), data)

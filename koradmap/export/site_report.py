@@ -98,7 +98,7 @@ def site_page(
         address=place and place.address(language == "ko"),
         # Only a page that shows the map waits for it.
         locator=lambda: place and data_url(locator_png(site["lat"], site["lon"], place, language)),
-        sky=_sky(site),
+        sky=_horizon_chart(site),
         accounts=yearly_accounts(site["finance"]) if "finance" in site else None,
         is_forest=categories == [FOREST] if categories else None,
         won=partial(won_in_words, language=language),
@@ -124,7 +124,7 @@ def _cautions(warnings: Iterable[str], language: str, labels: dict[str, str]) ->
     return list(dict.fromkeys(caution for text in kept for caution in reworded(text)))
 
 
-def _sky(site: dict[str, Any]) -> dict[str, Any] | None:
+def _horizon_chart(site: dict[str, Any]) -> dict[str, Any] | None:
     """SVG points, at one unit to a degree, with the equator's side in the middle."""
     if not site["terrain"]:
         return None

@@ -15,7 +15,7 @@ from koradmap.mapping.dataset import step_of
 from koradmap.mapping.tiles import MOST_STEPS, scheduler, tile_side
 from koradmap.progress import progress
 
-Corner = tuple[int, int, int]  # a tile's first layer, top row and left column
+TileStart = tuple[int, int, int]  # a tile's first layer, top row and left column
 TILES_PER_CORE = 8
 BYTES_PER_CORE = 10**8  # of tiles that wait to be written
 TILE_SIDES = {64, 128, 256, 512, 1024}
@@ -24,7 +24,7 @@ TILE_SIDES = {64, 128, 256, 512, 1024}
 @dataclass(frozen=True)
 class Sink:
     prepare: Callable[..., Any]  # runs on the workers, with one tile of each variable
-    write: Callable[[Corner, Any], None]  # runs here
+    write: Callable[[TileStart, Any], None]  # runs here
 
 
 def tiled(data: xr.Dataset) -> xr.Dataset:

@@ -13,7 +13,7 @@ from koradmap.arrays import Floats
 from koradmap.errors import OutputError, import_extra
 from koradmap.export.derived import Rasters, as_rasters, exporting
 from koradmap.export.netcdf import NAMES, time_units
-from koradmap.export.stream import Corner, Sink, stream, tiled
+from koradmap.export.stream import Sink, TileStart, stream, tiled
 from koradmap.files import PathLike, replacing
 from koradmap.mapping import dataset
 
@@ -58,7 +58,7 @@ def zarr_sink(maps: xr.Dataset, path: Path) -> Iterator[Sink]:
     _store(described, path, compute=False)
     targets = [zarr.open_array(path / name, mode="r+") for name in NAMES]
 
-    def write(corner: Corner, tiles: Floats) -> None:
+    def write(corner: TileStart, tiles: Floats) -> None:
         window = tuple(map(slice, corner, np.add(corner, tiles.shape[1:]).tolist()))
         for target, tile in zip(targets, tiles, strict=True):
             target[window] = tile

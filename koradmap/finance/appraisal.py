@@ -110,10 +110,10 @@ def _measured(terms: Terms, plants: _Plants, p90_kwh: Floats | None) -> dict[str
     }
     if terms.debt_share:
         due = accounts["interest"] + accounts["principal"]
-        found["dscr_p50"] = measures.lowest_cover(revenue - costs, due)
+        found["dscr_p50"] = measures.lowest_dscr(revenue - costs, due)
         if p90_kwh is not None:
             smp, rec = _revenues(terms, plants.rec_weight, _from_year_0(p90_kwh))
-            found["dscr_p90"] = measures.lowest_cover(smp + rec - costs, due)
+            found["dscr_p90"] = measures.lowest_dscr(smp + rec - costs, due)
     return found
 
 

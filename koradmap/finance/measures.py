@@ -54,7 +54,7 @@ def _polynomial(coefficients: Floats, x: Floats) -> Floats:
     return value
 
 
-def lowest_cover(cash: Floats, debt_service: Floats) -> Floats:
+def lowest_dscr(cash: Floats, debt_service: Floats) -> Floats:
     """The least ratio among the years in which something is due. NaN without a loan."""
     lowest = np.where(debt_service > 0, ratio(cash, debt_service), np.inf).min(axis=-1)
     return np.where(np.isinf(lowest), np.nan, lowest)

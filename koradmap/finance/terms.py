@@ -39,7 +39,7 @@ _REPLACED_BY = {
 
 
 @dataclass(frozen=True)
-class Term:
+class TermLine:
     """One line of the account of what was used. Only a default has a date."""
 
     key: str
@@ -80,13 +80,13 @@ class Terms:
     origin: str = KOREA
     changed: frozenset[str] = frozenset()  # the keys that the user set to other than the default
 
-    def used(self) -> list[Term]:
+    def used(self) -> list[TermLine]:
         """The terms that bear on a result. A default copied unchanged keeps its source."""
         rows = []
         for key in KEYS:
             if getattr(self, key) is not None and not self.why_unused(key):
                 date, source = (None, BY_THE_USER) if key in self.changed else _sources()[key]
-                rows.append(Term(key, getattr(self, key), KEYS[key].unit, source, date))
+                rows.append(TermLine(key, getattr(self, key), KEYS[key].unit, source, date))
         return rows
 
     def why_unused(self, key: str) -> str | None:

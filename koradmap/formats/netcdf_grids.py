@@ -13,8 +13,8 @@ from pyproj.exceptions import CRSError
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, listed, note
 from koradmap.formats.coordinates import parse_crs
-from koradmap.formats.stack_dates import When, when_covered, when_named, whens_along
-from koradmap.formats.stacks import Cells, Grid, Layer
+from koradmap.formats.stack_dates import When, when_named, when_stated, whens_along
+from koradmap.formats.stacks import Cells, StackGrid, StackLayer
 
 RADIATION = ("DSR", "ssrd", "avg_sdswrf", "msdwswrf")  # GK-2A's name, and ERA5's
 GK2A_GRID = "gk2a_imager_projection"
@@ -44,7 +44,9 @@ def chosen_variable(name: str, variables: Sequence[str], wanted: str, remedy: st
     raise InputError(f"{name} has the variables {listed(variables)}. Choose one, as {remedy}.")
 
 
-def variable_layers(name: str, dataset: xr.Dataset, variable: str, stem: str = "") -> list[Layer]:
+def variable_layers(
+    name: str, dataset: xr.Dataset, variable: str, stem: str = ""
+) -> list[StackLayer]:
     """A variable without a time takes that in its file's attributes, or else in its `stem`."""
     data = dataset[variable]
     flags: list[xr.DataArray] = []
@@ -61,13 +63,13 @@ def variable_layers(name: str, dataset: xr.Dataset, variable: str, stem: str = "
     data = data.squeeze([dim for dim in data.dims if dim not in (*dims, *others)])
     read = partial(_read, name=name, flags=flags, dims=dims)
     if not steps:
-        stated = when_covered(dataset.attrs)
+        stated = when_stated(dataset.attrs)
         when = (_whens(data, (), dataset) or [when_named(stem) if stated is None else stated])[0]
-        return [Layer(stem or name, grid, partial(read, data, {}), when)]
+        return [StackLayer(stem or name, grid, partial(read, data, {}), when)]
     marks = data[steps[0]].to_numpy()
     whens = _whens(data, (steps[0],), dataset) or [None] * len(marks)
     return [
-        Layer(f"{steps[0]} {mark}", grid, partial(read, data, {steps[0]: at}), when)
+        StackLayer(f"{steps[0]} {mark}", grid, partial(read, data, {steps[0]: at}), when)
         for at, (mark, when) in enumerate(zip(marks, whens, strict=True))
     ]
 
@@ -115,7 +117,7 @@ def _axes(data: xr.DataArray) -> dict[str, Hashable]:
 
 def _placed(
     name: str, data: xr.DataArray, dataset: xr.Dataset
-) -> tuple[xr.DataArray, Grid, tuple[Hashable, ...]]:
+) -> tuple[xr.DataArray, StackGrid, tuple[Hashable, ...]]:
     axes = _axes(data)
     mapping = _grid_mapping(data, dataset)
     if "x" in axes and _in_kilometres(data[axes["x"]]):  # CF's false origin is in the axes' unit
@@ -131,7 +133,11 @@ def _placed(
         raise _wrong_dimensions(name, data)
     if crs and crs.is_geographic and 180 < data[x].max() <= 360:
         data = data.assign_coords({x: (data[x] + 180) % 360 - 180}).sortby(x)
-    return data, Grid(_centres(data[x], crs, mapping), _centres(data[y], crs, mapping), crs), (y, x)
+    return (
+        data,
+        StackGrid(_centres(data[x], crs, mapping), _centres(data[y], crs, mapping), crs),
+        (y, x),
+    )
 
 
 def _centres(axis: xr.DataArray, crs: CRS | None, mapping: Mapping[str, Any]) -> Floats:
@@ -168,7 +174,7 @@ def _crs_of(name: str, mapping: Mapping[str, Any]) -> CRS:
         ) from None
 
 
-def _gk2a_grid(name: str, about: Mapping[str, Any], shape: tuple[int, ...]) -> Grid:
+def _gk2a_grid(name: str, about: Mapping[str, Any], shape: tuple[int, ...]) -> StackGrid:
     """Its corner is a cell's centre."""
     rows, columns = shape[-2:]
     try:
@@ -189,7 +195,7 @@ def _gk2a_grid(name: str, about: Mapping[str, Any], shape: tuple[int, ...]) -> G
             f"{name} is not on GK-2A's conic grid (it lacks {error}). Download the Korean or the "
             "East Asian area, whose names hold ko020lc or ea020lc."
         ) from None
-    return Grid(x, y, crs)
+    return StackGrid(x, y, crs)
 
 
 @lru_cache(maxsize=4)

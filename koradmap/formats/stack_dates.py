@@ -46,7 +46,7 @@ def when_named(label: str) -> When:
     return month
 
 
-def when_covered(about: Mapping[Any, Any]) -> When:
+def when_stated(about: Mapping[Any, Any]) -> When:
     """From the attributes in which satellites' files state their period."""
     texts = [str(about.get(f"time_coverage_{end}", "")) for end in ("start", "end")]
     start, end = pd.to_datetime(texts, errors="coerce", format="ISO8601", utc=True)

@@ -23,10 +23,10 @@ from koradmap.files import size_text
 from koradmap.formats import rasters
 from koradmap.formats.sources import Source, load
 from koradmap.formats.stack_dates import when_named
-from koradmap.formats.stacks import Cells, Grid, Layer
+from koradmap.formats.stacks import Cells, StackGrid, StackLayer
 
-Form = Literal["raster", "netcdf", "table"]
-FORMS: dict[Form, tuple[str, ...]] = {  # of a folder's files, those of the first form are read
+FileKind = Literal["raster", "netcdf", "table"]
+FORMS: dict[FileKind, tuple[str, ...]] = {  # of a folder's files, those of the first form are read
     "raster": rasters.SUFFIXES,
     "netcdf": (".nc", ".nc4"),
     "table": (".csv", ".tsv", ".txt", ".xlsx", ".parquet"),
@@ -39,7 +39,7 @@ _ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"
 @dataclass(frozen=True)
 class StackFile:
     path: Path
-    form: Form
+    form: FileKind
     archive: zipfile.ZipFile | None = None
     member: str = ""
 
@@ -114,7 +114,7 @@ def opened_netcdf(file: StackFile) -> Iterator[xr.Dataset]:
     raise fault
 
 
-def band_layers(file: StackFile) -> list[Layer]:
+def band_layers(file: StackFile) -> list[StackLayer]:
     """Of a GeoTIFF, or anything else that GDAL reads."""
     whole = file.path.resolve()
     path = f"/vsizip/{{{whole.as_posix()}}}/{file.member}" if file.member else str(whole)
@@ -126,13 +126,13 @@ def band_layers(file: StackFile) -> list[Layer]:
             )
         x = place.c + place.a * (np.arange(raster.width) + 0.5)
         y = place.f + place.e * (np.arange(raster.height) + 0.5)
-        grid = Grid(x, y, CRS(raster.crs.to_wkt()) if raster.crs else None)
+        grid = StackGrid(x, y, CRS(raster.crs.to_wkt()) if raster.crs else None)
     layers = []
     for band, text in enumerate(texts, 1):
         label, when = text or f"band {band}", when_named(text or "")
         if len(texts) == 1:
             label, when = file.stem, when_named(file.stem) if when is None else when
-        layers.append(Layer(label, grid, partial(_band, path, band), when))
+        layers.append(StackLayer(label, grid, partial(_band, path, band), when))
     return layers
 
 
@@ -143,7 +143,7 @@ def _band(path: str, band: int, cells: Cells) -> Floats:
         return values * raster.scales[band - 1] + raster.offsets[band - 1]
 
 
-def _form_of(name: str) -> Form | None:
+def _form_of(name: str) -> FileKind | None:
     path = PurePosixPath(name)
     forms = (form for form, suffixes in FORMS.items() if path.suffix.lower() in suffixes)
     return None if path.name.startswith((".", "~$")) else next(forms, None)

@@ -23,7 +23,7 @@ _MARKS = (-999, -9999, -32768, 65535)  # of "no data", in files that do not decl
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class StackGrid:
     x: Floats  # the cells' centres
     y: Floats
     crs: CRS | None  # as the file states it
@@ -32,16 +32,16 @@ class Grid:
     def bounds(self) -> Bounds:
         return self.x.min(), self.y.min(), self.x.max(), self.y.max()
 
-    def matches(self, other: "Grid") -> bool:
+    def matches(self, other: "StackGrid") -> bool:
         pairs = (self.x, other.x), (self.y, other.y)
         same_cells = all(a.shape == b.shape and np.allclose(a, b, 1e-6, 1e-5) for a, b in pairs)
         return same_cells and self.crs == other.crs
 
 
 @dataclass(frozen=True)
-class Layer:
+class StackLayer:
     label: str  # its file, band or header
-    grid: Grid
+    grid: StackGrid
     read: Callable[[Cells], Floats]
     when: When = None
 
@@ -56,11 +56,11 @@ class Stack:
     """Either all layers are dated, or all are calendar months, or there is only one."""
 
     name: str
-    layers: Sequence[Layer]
+    layers: Sequence[StackLayer]
     crs: CRS
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> StackGrid:
         return self.layers[0].grid
 
     def layers_for(self, months: NDArray[np.datetime64]) -> list[tuple[int, ...]]:

@@ -39,7 +39,7 @@ _JOINED = re.compile(
 
 
 @dataclass(frozen=True)
-class Reading:
+class Interpretation:
     name: Name  # the last and smallest
     word: str  # as it was written
     rest: str
@@ -62,7 +62,9 @@ def in_korean_order(text: str) -> str:
     return " ".join(words).replace("_", " ")
 
 
-def readings(text: str, local: bool, within: Reading | None = None) -> Iterator[Reading]:
+def readings(
+    text: str, local: bool, within: Interpretation | None = None
+) -> Iterator[Interpretation]:
     """All of them, whatever they leave over. Spaces are no guide to where a name ends."""
     for end in range(1, min(len(text), _LONGEST_NAME) + 1):
         if text[end - 1] in SEPARATORS:
@@ -71,12 +73,14 @@ def readings(text: str, local: bool, within: Reading | None = None) -> Iterator[
         names = spellings(False).get(key, []) + (spellings(True).get(key, []) if local else [])
         for name in dict.fromkeys(names):
             if _follows(name, within, key):
-                reading = Reading(name, text[:end].strip(SEPARATORS), text[end:], within is None)
+                reading = Interpretation(
+                    name, text[:end].strip(SEPARATORS), text[end:], within is None
+                )
                 yield reading
                 yield from readings(reading.rest, local, reading)
 
 
-def is_whole(reading: Reading) -> bool:
+def is_whole(reading: Interpretation) -> bool:
     """Whether what is left may follow that name: a lot, a road, or a building's name."""
     rest = reading.rest.lstrip(SEPARATORS)
     is_apart = rest != reading.rest
@@ -106,7 +110,7 @@ def is_lot(rest: str) -> bool:
     return bool(_LOT.match(rest.lstrip(SEPARATORS)))
 
 
-def _ends_before_road(reading: Reading, road: str) -> bool:
+def _ends_before_road(reading: Interpretation, road: str) -> bool:
     """Without a space: 강남구테헤란로 names Gangnam-gu, but 서울대학로 does not name Seoul."""
     is_area = re.search(
         "..[도시군구읍면]$" if reading.is_first else "[도시군구읍면]$", reading.word
@@ -115,7 +119,7 @@ def _ends_before_road(reading: Reading, road: str) -> bool:
     return bool(is_area) and not is_stem and not _ROAD_END.match(road[1:])  # as in 서울시립대로
 
 
-def _follows(name: Name, before: Reading | None, key: str) -> bool:
+def _follows(name: Name, before: Interpretation | None, key: str) -> bool:
     if before is None:
         return name.form != Form.LOCAL_STEM
     if before.name.townships and name.codes == before.name.codes:

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from koradmap.errors import InputError, listed, note, warn
 from koradmap.formats.text import tidy
 from koradmap.gazetteer import addresses
-from koradmap.gazetteer.addresses import Reading, readings
+from koradmap.gazetteer.addresses import Interpretation, readings
 from koradmap.gazetteer.names import SEPARATORS, Form, lies_in, other_codes, plain, spellings
 from koradmap.gazetteer.place import LEVELS, Place, area_of, areas_of, lineage, wards_of_townships
 
@@ -25,7 +25,7 @@ _GUESS = (
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundPlace:
     place: Place
     korean: bool  # the script that the user wrote in
     remarks: tuple[str, ...] = ()  # what was assumed, or not used
@@ -35,7 +35,7 @@ class Found:
         return self.place.address(self.korean)
 
 
-def find(text: str) -> Found:
+def find(text: str) -> FoundPlace:
     """The place of a name, an address or a PNU. It says nothing itself."""
     text = tidy(text)
     if len(text) > LONGEST_TEXT:
@@ -64,7 +64,7 @@ def find(text: str) -> Found:
         if addresses.is_road(rest) or addresses.is_lot(rest):
             why = "Roads are not" if addresses.is_road(rest) else "Lots are not"
         remarks.append(f"{why} bundled, so {unused!r} is not used.")
-    return Found(place, korean, tuple(remarks))
+    return FoundPlace(place, korean, tuple(remarks))
 
 
 def announced(text: str, at_middle: bool = False) -> Place:
@@ -95,7 +95,7 @@ def position(lat: float | None, lon: float | None, place: str | None) -> tuple[f
 def suggestions(text: str, most: int = 10) -> list[Place]:
     """The places that a half-written text may become, the largest kinds first."""
     text = tidy(text)[:LONGEST_TEXT]
-    starts: list[Reading | None] = [None, *readings(text, local=True)]
+    starts: list[Interpretation | None] = [None, *readings(text, local=True)]
     names = [reading.name for reading in _best_readings(text)]
     for start in starts:
         if typed := plain(start.rest if start else text):
@@ -117,7 +117,7 @@ def _with_own_names(place: Place) -> list[Place]:
     return [Place((code,)) for code in place.codes] if "/" in place.address(True) else [place]
 
 
-def _best_readings(address: str) -> list[Reading]:
+def _best_readings(address: str) -> list[Interpretation]:
     """Those that use the most of the text, in the most usual form."""
     orders = [address] if _is_korean(address) else [address, addresses.in_korean_order(address)]
     for local in (False, True):
@@ -130,7 +130,7 @@ def _best_readings(address: str) -> list[Reading]:
     return sorted(found, key=lambda one: one.name.exact)
 
 
-def _narrowed(outer: list[Reading], word: str) -> list[Reading]:
+def _narrowed(outer: list[Interpretation], word: str) -> list[Interpretation]:
     """A road address names its dong in brackets, at times with the lot."""
     found = [
         inner
@@ -150,7 +150,7 @@ def _narrowed(outer: list[Reading], word: str) -> list[Reading]:
     return sorted((one for one in found if one.name.form == best), key=lambda one: one.name.exact)
 
 
-def _by_code(digits: str) -> Found:
+def _by_code(digits: str) -> FoundPlace:
     """A PNU has ten digits for the place, one for the kind of lot, and eight for the lot."""
     code = digits[:10]
     if len(digits) in (10, 19) and digits[10:11] in ("", "1", "2"):
@@ -159,12 +159,12 @@ def _by_code(digits: str) -> Found:
         lot = "Lots are not bundled, so the PNU's last nine digits are not used."
         remarks = (lot,) * (len(digits) == 19)
         if code in areas_of(LEVELS[size]):
-            return Found(Place((code,)), True, remarks)
+            return FoundPlace(Place((code,)), True, remarks)
         for earlier in (code, {"51": "42", "52": "45"}.get(code[:2], code[:2]) + code[2:]):
             if codes := other_codes().get(earlier):
                 taken = f"The code {digits[:10]} is taken as all of {Place(codes).address(True)}."
                 is_ward = len(code) == 5 and codes in wards_of_townships()
-                return Found(Place(codes), True, remarks if is_ward else (taken, *remarks))
+                return FoundPlace(Place(codes), True, remarks if is_ward else (taken, *remarks))
     raise InputError(
         f"{digits} is not a known PNU (19 digits) or legal district code (10 digits). Check it, or "
         f"write the address, as in {_EXAMPLE}."

@@ -157,7 +157,7 @@ def beam(tangents: Floats, east: Floats, north: Floats, suns: Floats) -> tuple[F
 
 
 @_compiled
-def looked_up(tangents: Floats, tables: Floats, chosen: Ints) -> Floats:
+def light_lost(tangents: Floats, tables: Floats, chosen: Ints) -> Floats:
     """The sum over the azimuths of each cell's `chosen` table, (azimuths, degrees of horizon)."""
     total = np.zeros(tangents.shape[1], np.float32)
     for azimuth in range(len(tangents)):

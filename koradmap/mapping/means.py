@@ -67,21 +67,21 @@ def climatology(maps: dataset.Maps) -> xr.Dataset:
     >>> int(km.climatology(maps)["ghi"].mean(["y", "x"]).idxmax())
     5
     """
-    with dataset.opened(maps) as held:
-        averager = Averager.of(held)
-        means, mapped = [], np.zeros(held.sizes["time"], bool)
-        for ghi, std in dataset.strips(held):
+    with dataset.opened(maps) as opened:
+        averager = Averager.of(opened)
+        means, mapped = [], np.zeros(opened.sizes["time"], bool)
+        for ghi, std in dataset.strips(opened):
             means.append(averager(ghi, std))
             mapped |= np.isfinite(ghi).any(axis=(1, 2))
         ghi, std = np.concatenate(means, axis=2)
         about = {
-            name: {key: held[name].attrs.get(key, "") for key in ("units", "long_name")}
+            name: {key: opened[name].attrs.get(key, "") for key in ("units", "long_name")}
             for name in ("ghi", "ghi_std")
         }
         variables: dict[str, Any] = {}
         for name, values in (("ghi", ghi), ("ghi_std", std)):
             variables[name] = ("month", "y", "x"), values[:ANNUAL], about[name]
             variables[f"{name}_annual"] = ("y", "x"), values[ANNUAL], about[name]
-        place = {name: held[name].variable.compute() for name in ("y", "x", "spatial_ref")}
-        attrs = held.attrs | {"years": np.unique(held["time.year"][mapped]).tolist()}
+        place = {name: opened[name].variable.compute() for name in ("y", "x", "spatial_ref")}
+        attrs = opened.attrs | {"years": np.unique(opened["time.year"][mapped]).tolist()}
         return xr.Dataset(variables, {"month": np.arange(1, 13), **place}, attrs)

@@ -9,7 +9,7 @@ ERROR = ("#f1f7e8", "#a9d8c4", "#4ba6b5", "#2b66a0", "#1d2a62")
 GROUND = ("#2b2350", "#3a5a8c", "#2f9488", "#8cc665", "#f6eb7a")
 
 
-def shades(ramp: tuple[str, ...], count: int) -> Ints:
+def tints(ramp: tuple[str, ...], count: int) -> Ints:
     """(count, 3) of red, green and blue."""
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
     places = np.linspace(0, len(ramp) - 1, count)

@@ -139,8 +139,8 @@ def history(network: Network, station: int | str, ax: Axes) -> Axes:
         percent = 100 * np.expm1(np.fmax.reduce(table[:, own], axis=1))
         if np.isfinite(percent).any():
             ax.plot(months + 14 * DAY, percent, style, color=colour, lw=1.2, label=label)
-    shades = (radiation, "pyranometer", ORANGE, 0.0), (sunshine, "recorder", BLUE, 0.5)
-    for screening, label, colour, foot in shades:
+    bands = (radiation, "pyranometer", ORANGE, 0.0), (sunshine, "recorder", BLUE, 0.5)
+    for screening, label, colour, foot in bands:
         if (flagged := screening.flagged[:, own].any(axis=1)).any():
             edges = np.column_stack(
                 [months, (network.months + MONTH).astype("datetime64[D]")]

@@ -54,7 +54,7 @@ class Inset(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class Arrangement:
     """All boxes are in the map's coordinates."""
 
     frame: Box
@@ -62,7 +62,7 @@ class Layout:
     bar: Box
 
 
-def lay_out(parts: Any, aspect: float = 1) -> Layout:
+def lay_out(parts: Any, aspect: float = 1) -> Arrangement:
     """`parts` are polygons. A unit of y is `aspect` times as long as one of x."""
     near, groups = _near_and_far(parts, aspect)
     land = Box.of(near)
@@ -120,7 +120,7 @@ def _beyond_a_gap(low: Floats, high: Floats, areas: Floats) -> Any:
     return low >= starts[cuts & (share_beyond < FAR_SHARE)].min(initial=np.inf)
 
 
-def _furnished(frame: Box, land: Any, groups: list[Box], aspect: float) -> Layout | None:
+def _furnished(frame: Box, land: Any, groups: list[Box], aspect: float) -> Arrangement | None:
     """None if the sea in the frame has no room for everything."""
     across, up = frame.width, frame.width / aspect
     drift = INSET_DRIFT * frame.width
@@ -141,7 +141,7 @@ def _furnished(frame: Box, land: Any, groups: list[Box], aspect: float) -> Layou
         insets.append(Inset(shows, place, zoom))
     size = BAR_ROOM[0] * across, BAR_ROOM[1] * up
     bar = _free(frame, size, (frame.east, frame.south - frame.height), land, taken)
-    return Layout(frame, insets, bar) if bar else None
+    return Arrangement(frame, insets, bar) if bar else None
 
 
 def _free(

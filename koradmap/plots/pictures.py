@@ -19,7 +19,7 @@ from koradmap.arrays import Floats
 from koradmap.formats.rasters import warped
 from koradmap.kriging.grid import burn
 from koradmap.mapping.dataset import georeference
-from koradmap.plots.colours import shades
+from koradmap.plots.colours import tints
 
 LEVELS = 255  # and one more for the sea
 CHART = 300  # the side of a chart's plotting area
@@ -32,7 +32,7 @@ def png(values: Floats, low: float, high: float, ramp: tuple[str, ...]) -> str:
     share = np.clip((values[known] - low) / max(high - low, 1e-9), 0, 1)
     levels[known] = (share * (LEVELS - 1)).round()
     image = Image.fromarray(levels)
-    image.putpalette(shades(ramp, LEVELS).tobytes() + b"\xff\xff\xff")
+    image.putpalette(tints(ramp, LEVELS).tobytes() + b"\xff\xff\xff")
     buffer = io.BytesIO()
     image.save(buffer, "PNG", transparency=LEVELS, compress_level=3)
     return data_url(buffer.getvalue())

@@ -238,8 +238,8 @@ def _setting(maps: dataset.Maps, month: int | None, language: str, **layers: Any
     """Monthly maps are described by the `month` that is drawn, and others as they are."""
     if isinstance(maps, xr.Dataset) and ("month" in maps.dims or _is_fine(maps)):
         return Setting.of(maps, language, **layers)
-    with dataset.opened(maps) as held:
-        return Setting.of(_in_month(held, month), language, **layers)
+    with dataset.opened(maps) as opened:
+        return Setting.of(_in_month(opened, month), language, **layers)
 
 
 def _is_fine(maps: xr.Dataset) -> bool:

@@ -39,14 +39,14 @@ ENDS = (1, 99)  # percentiles, so that a few deep valleys do not take up the col
 
 
 @dataclass(frozen=True)
-class Sample:
+class SampledSearch:
     """A search at the middles of a picture's pixels, so its size does not grow with the land's."""
 
     yields: Raster
     unseen: Raster  # 1, or NaN
 
     @classmethod
-    def of(cls, search: Search, land: gpd.GeoSeries, box: Box, pixels: int) -> "Sample":
+    def of(cls, search: Search, land: gpd.GeoSeries, box: Box, pixels: int) -> "SampledSearch":
         side = max(box.width, box.height) / pixels
         transform = Affine(side, 0, box.west, 0, -side, box.north)
         shape = int(np.ceil(box.height / side)), int(np.ceil(box.width / side))
@@ -103,7 +103,8 @@ def usable_land_png(
     base = BaseMap(land, language)
     boxes = [base.layout.frame, *(inset.shows for inset in base.layout.insets)]
     samples = [
-        Sample.of(search, land, box, PIXELS if box is boxes[0] else INSET_PIXELS) for box in boxes
+        SampledSearch.of(search, land, box, PIXELS if box is boxes[0] else INSET_PIXELS)
+        for box in boxes
     ]
     figure, ax, foot = _figure(base.proportion)
     panes, scale = base.draw(ax), _scale(search, samples[0].yields.values)

@@ -10,7 +10,7 @@ from koradmap.arrays import Floats
 from koradmap.errors import listed, warn
 from koradmap.ground.skyline import Skyline
 from koradmap.power.daylight import Daylight
-from koradmap.power.faces import Face, Rows, face
+from koradmap.power.faces import Face, ModuleRows, face
 from koradmap.power.system import PVSystem
 from koradmap.series.weather_source import Weather
 
@@ -81,8 +81,10 @@ class Plants:
     def run(self, tilt: Floats, age: Floats | float | None = None) -> Output:
         """`age` may have a value for each hour."""
         sky, system = self.sky, self.system
-        gcr = system.ground_cover(tilt, sky.lat, self.slope)
-        rows = Rows(tilt[sky.place], self.azimuth[sky.place], gcr[sky.place], self.slope[sky.place])
+        gcr = system.gcr_at(tilt, sky.lat, self.slope)
+        rows = ModuleRows(
+            tilt[sky.place], self.azimuth[sky.place], gcr[sky.place], self.slope[sky.place]
+        )
         rows = rows.following(sky) if system.mounting == "tracker" else rows
         level = np.cos(np.radians(rows.tilt))
 

@@ -12,7 +12,7 @@ from koradmap.defaults import LocalAir
 from koradmap.formats.coordinates import in_korea, project
 from koradmap.mapping.areas import LONELY_M
 from koradmap.power.chain import Plants
-from koradmap.power.snow import snow_cover
+from koradmap.power.snow import under_snow
 from koradmap.power.system import PVSystem
 from koradmap.records.schema import MEAN_DAYS
 from koradmap.series.weather_source import Weather, held_source
@@ -38,7 +38,7 @@ def condensed(weather: Weather) -> dict[str, Floats] | None:
     days = weather.in_days().columns
     clearness = ratio(days["ghi"], sun.daily(weather.dates[:, None], weather.position[0]).h0)
     columns = {name: days[name] for name in _AIR if name in days}
-    columns |= {"clearness": clearness, "snow": snow_cover(days)}
+    columns |= {"clearness": clearness, "snow": under_snow(days)}
     table = np.array(list(columns.values()))
     month = weather.dates.astype("datetime64[M]").astype(int) % 12
     kinds = []

@@ -8,7 +8,7 @@ from koradmap import sun
 from koradmap.arrays import Floats, Ints, nanmean
 from koradmap.defaults import LocalAir
 from koradmap.models.splitting import cos_zenith
-from koradmap.power.snow import snow_cover
+from koradmap.power.snow import under_snow
 from koradmap.series.weather_source import Weather
 
 # Daytime air in each month less its annual mean, °C: the bundled stations, 2014-2023.
@@ -38,7 +38,7 @@ class Daylight:
     @classmethod
     def of(cls, weather: Weather, air_temperature: float) -> "Daylight":
         days = weather.in_days().columns
-        snow = days["snow"] if "snow" in days else snow_cover(days)
+        snow = days["snow"] if "snow" in days else under_snow(days)
         weather = weather.in_hours()
         hours, light, (lat, lon) = weather.columns, weather.light, weather.position
         cells = day, hour, place = np.nonzero((hours["ghi"] > 0) & (light.daylight > 0))

@@ -25,7 +25,7 @@ _TILTS = np.arange(0, 181, 5)
 
 
 @dataclass(frozen=True)
-class Rows:
+class ModuleRows:
     """For each sunlit hour. `slope` is the ground's, in degrees down toward `azimuth`."""
 
     tilt: Floats
@@ -34,7 +34,7 @@ class Rows:
     slope: Floats
     tracks: bool = False
 
-    def following(self, sky: Daylight) -> "Rows":
+    def following(self, sky: Daylight) -> "ModuleRows":
         """As trackers about the axis `azimuth`, which turn back before they shade each other."""
         turned = tracking.singleaxis(
             sky.zenith,
@@ -45,9 +45,11 @@ class Rows:
         )
         angle = np.nan_to_num(turned["tracker_theta"])
         side = np.where(angle < 0, -1, 1)
-        return Rows(np.abs(angle), self.azimuth + 90 * side, self.gcr, side * self.slope, True)
+        return ModuleRows(
+            np.abs(angle), self.azimuth + 90 * side, self.gcr, side * self.slope, True
+        )
 
-    def turned_over(self) -> "Rows":
+    def turned_over(self) -> "ModuleRows":
         return replace(self, tilt=180 - self.tilt, azimuth=self.azimuth + 180, slope=-self.slope)
 
 
@@ -72,7 +74,7 @@ class Face(NamedTuple):
     reflection: Light
 
 
-def face(sky: Daylight, rows: Rows, albedo: float, skylines: list[Skyline] | None) -> Face:
+def face(sky: Daylight, rows: ModuleRows, albedo: float, skylines: list[Skyline] | None) -> Face:
     airmass = atmosphere.get_relative_airmass(sky.zenith)
     parts = irradiance.perez(
         rows.tilt,
@@ -112,7 +114,9 @@ def _diffuse_passed() -> list[Floats]:
     return [iam.marion_integrate(_GLASS, _TILTS, region, num=36) for region in ("sky", "ground")]
 
 
-def _behind_hills(sky: Daylight, rows: Rows, skylines: list[Skyline]) -> tuple[Floats, Floats]:
+def _behind_hills(
+    sky: Daylight, rows: ModuleRows, skylines: list[Skyline]
+) -> tuple[Floats, Floats]:
     """The share of each hour in which the sun is seen, and of the face's sky that is open."""
     seen, open_sky = np.ones((2, len(sky.ghi)))
     for place, skyline in enumerate(skylines):
@@ -124,7 +128,7 @@ def _behind_hills(sky: Daylight, rows: Rows, skylines: list[Skyline]) -> tuple[F
     return seen, open_sky
 
 
-def _between_rows(sky: Daylight, rows: Rows, facing_sun: Floats) -> Light:
+def _between_rows(sky: Daylight, rows: ModuleRows, facing_sun: Floats) -> Light:
     """The share of each kind of light that endless rows leave."""
     gcr = np.maximum(rows.gcr, LONE_ROW_GCR)
     shaded = shading.shaded_fraction1d(

@@ -68,7 +68,7 @@ class GroundTable:
         """The yield of one row of cells, under their horizons."""
         slope = self._slope(east, north)
         nearest = np.interp(slope, SLOPES, range(len(SLOPES))).round().astype("int64")
-        kept = 1 - horizon.looked_up(tangents, self.losses, nearest) / self.open_yields[nearest]
+        kept = 1 - horizon.light_lost(tangents, self.losses, nearest) / self.open_yields[nearest]
         return np.maximum(np.interp(slope, SLOPES, self.open_yields) * kept, 0)
 
     def _slope(self, east: Floats, north: Floats) -> Floats:

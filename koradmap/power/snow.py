@@ -13,7 +13,7 @@ class Snow:
     """In mm of water. `benchmarks/fleet.py` fits `most_lying` to Korea's plants and fleet."""
 
     half_snow_at: float = 0.5  # °C of the day's mean, at which half of the rain falls as snow
-    covering: float = 4.0  # hides about two thirds of the modules
+    hiding: float = 4.0  # hides about two thirds of the modules
     melt_per_degree: float = 0.2  # of the day's highest temperature
     most_lying: float = 5.0  # more slides off under its own weight
 
@@ -22,7 +22,7 @@ SLIDES_OFF_ABOVE = 10  # °C of the day's highest, which leaves a film of water 
 FITTED = Snow()
 
 
-def snow_cover(days: dict[str, Floats], snow: Snow = FITTED) -> Floats:
+def under_snow(days: dict[str, Floats], snow: Snow = FITTED) -> Floats:
     """The share of level modules that is hidden, (days, places). Zero without the records."""
     if not {"precipitation", "temp_air"} <= days.keys():
         return np.zeros(days["ghi"].shape)
@@ -34,4 +34,4 @@ def snow_cover(days: dict[str, Floats], snow: Snow = FITTED) -> Floats:
     for day, change in enumerate(np.nan_to_num(fallen - melted)):
         by_night[day] = lying = np.minimum(np.maximum(lying + change, 0), most)
     by_morning = np.concatenate([by_night[:1] * 0, by_night[:-1]]) + np.nan_to_num(fallen) / 2
-    return -np.expm1(-(by_morning + by_night) / 2 / snow.covering)
+    return -np.expm1(-(by_morning + by_night) / 2 / snow.hiding)

@@ -144,7 +144,7 @@ class PVSystem:
         fall = -np.multiply(east, np.sin(across)) - np.multiply(north, np.cos(across))
         return np.degrees(np.arctan(fall)) * (self.mounting != "roof")
 
-    def ground_cover(self, tilt: ArrayLike, lat: ArrayLike, slope: ArrayLike = 0) -> Floats:
+    def gcr_at(self, tilt: ArrayLike, lat: ArrayLike, slope: ArrayLike = 0) -> Floats:
         """A row's width over the level distance between rows. 0 is a single row."""
         spaced = self._spaced(tilt, lat, slope)
         if self.mounting == "roof":
@@ -156,7 +156,7 @@ class PVSystem:
     def kw_per_m2(self, tilt: ArrayLike, lat: ArrayLike, slope: ArrayLike = 0) -> Floats:
         """Of land as a map shows it, or of a roof. A single row takes as much as the usual rows."""
         spaced = self._spaced(tilt, lat, slope)
-        rows = spaced if self.gcr == 0 else self.ground_cover(tilt, lat, slope) * (spaced > 0)
+        rows = spaced if self.gcr == 0 else self.gcr_at(tilt, lat, slope) * (spaced > 0)
         return BUILT_UP * np.where(self.mounting == "roof", 1, rows) * self.module_efficiency / 100
 
     def _spaced(self, tilt: ArrayLike, lat: ArrayLike, slope: ArrayLike) -> Floats:

@@ -31,7 +31,7 @@ CANDIDATES = Kind(
 )
 
 
-class Notes:
+class CandidateNotes:
     """What happened to each candidate."""
 
     def __init__(self, count: int) -> None:
@@ -44,7 +44,7 @@ class Notes:
 
 def read_candidates(
     source: LayerInput | None, hint: CrsHint, layer: str | None = None
-) -> tuple[gpd.GeoDataFrame, Notes]:
+) -> tuple[gpd.GeoDataFrame, CandidateNotes]:
     if source is None:
         found = datasets.boundaries("district")
     elif isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries):
@@ -60,7 +60,7 @@ def read_candidates(
         found = pd.concat([sheet.to_crs(sheets[0].crs) for sheet in sheets])
     found, notes = (
         found.reset_index(drop=found.index.name in (None, *found.columns)),
-        Notes(len(found)),
+        CandidateNotes(len(found)),
     )
     shapes = shapely.force_2d(found.geometry.to_numpy())
     bounds = np.abs(shapely.bounds(shapes))

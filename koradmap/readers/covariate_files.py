@@ -18,7 +18,7 @@ from koradmap.formats.netcdf_grids import chosen_variable, rasters_in, variable_
 from koradmap.formats.scenes import Scenes, on_clock, scene_time
 from koradmap.formats.stack_dates import completed
 from koradmap.formats.stack_files import FORMS, StackFile, band_layers, opened_netcdf, stack_files
-from koradmap.formats.stacks import Cells, Grid, Layer, Stack
+from koradmap.formats.stacks import Cells, Stack, StackGrid, StackLayer
 from koradmap.readers.point_grids import point_layers
 
 StackInput = PathLike | xr.DataArray | xr.Dataset
@@ -65,7 +65,7 @@ def _of_one_form(name: str, files: list[StackFile]) -> list[StackFile]:
     return [file for file in files if file.form == form]
 
 
-def _stack(name: str, layers: list[Layer], hint: CrsHint, *, ordered: bool) -> Stack:
+def _stack(name: str, layers: list[StackLayer], hint: CrsHint, *, ordered: bool) -> Stack:
     if not layers:
         raise InputError(f"{name} has no layers. Download or export it again.")
     grid = layers[0].grid
@@ -77,7 +77,7 @@ def _stack(name: str, layers: list[Layer], hint: CrsHint, *, ordered: bool) -> S
     return Stack(name, layers, hint.resolve(name, grid.crs, grid.bounds))
 
 
-def _check_grid(name: str, grid: Grid, first: Grid) -> None:
+def _check_grid(name: str, grid: StackGrid, first: StackGrid) -> None:
     if grid is not first and not grid.matches(first):
         raise InputError(f"{name} and the first file are on different grids. Give one area only.")
 
@@ -87,7 +87,9 @@ def _variable(path: str, datasets: list[xr.Dataset], wanted: str) -> str:
     return chosen_variable(path, variables, wanted, f"{path}{NAMED_LAYER}NAME")
 
 
-def _netcdf_layers(path: str, files: list[StackFile], wanted: str, held: ExitStack) -> list[Layer]:
+def _netcdf_layers(
+    path: str, files: list[StackFile], wanted: str, held: ExitStack
+) -> list[StackLayer]:
     """ERA5's zips part the variables between their files."""
     datasets = [held.enter_context(opened_netcdf(file)) for file in files]
     variable = _variable(path, datasets, wanted)
@@ -116,14 +118,14 @@ def _scenes(
     with _opened_scene(files[0], variable) as first:
         grid = first.grid
     layers = [
-        Layer(files[at].stem, grid, partial(_read_scene, files[at], variable, grid), time)
+        StackLayer(files[at].stem, grid, partial(_read_scene, files[at], variable, grid), time)
         for at, time in zip(firsts, on_clock(utc, utc_offset), strict=True)
     ]
     return Scenes(name, layers, hint.resolve(name, grid.crs, grid.bounds), utc, utc_offset)
 
 
 @contextmanager
-def _opened_scene(file: StackFile, variable: str) -> Iterator[Layer]:
+def _opened_scene(file: StackFile, variable: str) -> Iterator[StackLayer]:
     with ExitStack() as held:
         if file.form == "netcdf":
             dataset = held.enter_context(opened_netcdf(file))
@@ -135,7 +137,7 @@ def _opened_scene(file: StackFile, variable: str) -> Iterator[Layer]:
         yield layers[0]
 
 
-def _read_scene(file: StackFile, variable: str, grid: Grid, cells: Cells) -> Floats:
+def _read_scene(file: StackFile, variable: str, grid: StackGrid, cells: Cells) -> Floats:
     with _opened_scene(file, variable) as scene:
         _check_grid(str(file), scene.grid, grid)
         return scene.read(cells)

@@ -72,7 +72,7 @@ METERS = Kind(
 )
 
 
-class Asked:
+class WantedPlants:
     """The plants whose output is wanted, and the ways in which a meter may name them."""
 
     def __init__(self, plants: pd.DataFrame) -> None:
@@ -118,7 +118,7 @@ class Asked:
 
 
 @dataclass(frozen=True)
-class Output:
+class OutputColumn:
     """One column of output."""
 
     header: str

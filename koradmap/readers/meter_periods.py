@@ -13,7 +13,7 @@ from koradmap.readers.dates import CLOCK_NAMES, Stamps, dates_of, stamps_of
 from koradmap.readers.matching import Matched
 from koradmap.readers.meter_columns import (
     MONTHS,
-    Output,
+    OutputColumn,
     is_dated,
     period_text,
 )
@@ -25,7 +25,7 @@ _COUNTS = {"hour": ("시", 8, 24), "day": ("일", 8, 31), "month": ("월", 2, 12
 
 def dated_headers(
     matched: Matched, headers: list[str], utc_offset: float
-) -> tuple[list[Output], Stamps]:
+) -> tuple[list[OutputColumn], Stamps]:
     """One row for each plant, under headers such as 2022-01."""
     table = matched.table
     headers = list(filter(is_dated, headers))
@@ -33,13 +33,13 @@ def dated_headers(
     when, are_months = times(replace(table, cells=cells), "headers", utc_offset)
     _use_as_periods(matched, headers, "kwh by date")
     rows = len(table.cells)
-    series = [Output(h, np.repeat(time, rows)) for h, time in zip(headers, when, strict=True)]
+    series = [OutputColumn(h, np.repeat(time, rows)) for h, time in zip(headers, when, strict=True)]
     return series, Stamps("headers", when, are_months, "")
 
 
 def numbered_headers(
     matched: Matched, headers: list[str], utc_offset: float
-) -> tuple[list[Output], Stamps]:
+) -> tuple[list[OutputColumn], Stamps]:
     """Headers that count the hours of each row's day, the days of its month, or its months.
 
     No columns are given where the headers count something else, such as inverters.
@@ -70,7 +70,7 @@ def numbered_headers(
     else:
         january = stamps.when.astype("datetime64[M]")
         whens = [(january + (count - 1) * MONTH).astype("datetime64[s]") for count in counts]
-    return list(map(Output, headers, whens)), stamps
+    return list(map(OutputColumn, headers, whens)), stamps
 
 
 def _are_periods(headers: list[str], counts: NDArray[np.int_], step: str) -> bool:

@@ -12,7 +12,7 @@ from koradmap.formats.numbers import distinct, where
 from koradmap.formats.tables import Table
 from koradmap.readers.columns import NAMED_BY_USER
 from koradmap.readers.matching import Matched, remedy
-from koradmap.readers.meter_columns import Asked, is_unit_of_plant
+from koradmap.readers.meter_columns import WantedPlants, is_unit_of_plant
 from koradmap.records.station_names import labels
 
 # What may be merged down several rows, and the columns that then tell those rows apart.
@@ -26,7 +26,7 @@ _SOLAR = re.compile("(?i)태양|solar|pv|photo")
 
 
 def plants_of_rows(
-    matched: Matched, asked: Asked, needed: bool
+    matched: Matched, asked: WantedPlants, needed: bool
 ) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
     """Each row's plant, and the text that tells its units apart. Other plants' rows are removed."""
     table = matched.table
@@ -83,7 +83,7 @@ def _only_solar(matched: Matched) -> None:
             table.cells = table.cells[~other]
 
 
-def _plants_in(cells: pd.Series, asked: Asked) -> NDArray[np.intp]:
+def _plants_in(cells: pd.Series, asked: WantedPlants) -> NDArray[np.intp]:
     codes, texts = distinct(cells)
     return np.array([-1 if at is None else at for at in asked.plants(texts)], np.intp)[codes]
 
@@ -93,7 +93,7 @@ def _title(table: Table) -> str:
     return re.sub(r"\.[A-Za-z]{2,7}$", "", re.split(r", sheet |[/\\]", table.name)[-1])
 
 
-def _only_plant(matched: Matched, asked: Asked) -> int:
+def _only_plant(matched: Matched, asked: WantedPlants) -> int:
     """For a table whose rows name no plant that was asked for."""
     table = matched.table
     (in_title,) = asked.plants([_title(table)])

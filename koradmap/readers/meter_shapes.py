@@ -18,8 +18,8 @@ from koradmap.readers.matching import Matched, remedy
 from koradmap.readers.meter_columns import (
     FEWEST_PERIODS,
     METERS,
-    Asked,
-    Output,
+    OutputColumn,
+    WantedPlants,
     is_total,
     is_unit_of_plant,
     name_in,
@@ -30,7 +30,7 @@ from koradmap.readers.meter_plants import plants_of_rows
 _MID_MONTH = range(4, 28)  # days; a meter may be read a little early or late
 
 
-def unfolded(table: Table, asked: Asked, utc_offset: float) -> tuple[pd.DataFrame, Stamps]:
+def unfolded(table: Table, asked: WantedPlants, utc_offset: float) -> tuple[pd.DataFrame, Stamps]:
     """`plant` (its place in the list), `unit`, `time` and `kwh`, and what the headers say of it."""
     matched = Matched(table, METERS)
     plants_as_columns = asked.in_headers(table.cells)
@@ -66,7 +66,7 @@ def unfolded(table: Table, asked: Asked, utc_offset: float) -> tuple[pd.DataFram
 
 def _outputs(
     matched: Matched, plants_as_columns: dict[str, int], utc_offset: float
-) -> tuple[list[Output], Stamps]:
+) -> tuple[list[OutputColumn], Stamps]:
     periods = matched.headers("period")
     if not any(map(matched.headers, METERS.keys)):
         return dated_headers(matched, periods, utc_offset)
@@ -85,24 +85,24 @@ def _is_named(matched: Matched, *names: str) -> bool:
     return any(one.rank == NAMED_BY_USER and one.column.name in names for one in meanings)
 
 
-def _single(matched: Matched, stamps: Stamps) -> list[Output]:
+def _single(matched: Matched, stamps: Stamps) -> list[OutputColumn]:
     """One column; or several that are summed, as units or because the user has named each."""
     rivals = [] if _is_named(matched, "running_total") else matched.headers("kwh")
     others = [header for header in rivals if not is_unit_of_plant(header)]
     are_units = not others and len({*map(name_in, rivals)}) == len(rivals)
     if len(others) == 1 < len(rivals) and is_total(others[0]):
         matched.used[others[0]] = "kwh"
-        return [Output(others[0], stamps.when)]
+        return [OutputColumn(others[0], stamps.when)]
     if len(rivals) > 1 and (are_units or all(map(own_names.is_named_in_full, rivals))):
         matched.used |= dict.fromkeys(rivals, "kwh")
-        return [Output(header, stamps.when, unit=header) for header in rivals]
+        return [OutputColumn(header, stamps.when, unit=header) for header in rivals]
     header = matched.header("kwh" if rivals else "running_total")
     if header is None:
         raise METERS.layout.missing_from(matched.table.name, [matched.table.headers])
-    return [Output(header, stamps.when)]
+    return [OutputColumn(header, stamps.when)]
 
 
-def _plant_headers(matched: Matched, plants: dict[str, int], stamps: Stamps) -> list[Output]:
+def _plant_headers(matched: Matched, plants: dict[str, int], stamps: Stamps) -> list[OutputColumn]:
     for plant in set(plants.values()):
         own = [header for header, at in plants.items() if at == plant]
         if len(own) > 1 and not all(map(is_unit_of_plant, own)):
@@ -117,7 +117,7 @@ def _plant_headers(matched: Matched, plants: dict[str, int], stamps: Stamps) -> 
         unit = unit or matched.unit_in_title(METERS["kwh"])
         matched.meanings[header] = Meaning(METERS["kwh"], 0, unit, others)
         matched.used[header] = "kwh"
-    return [Output(header, stamps.when, at, header) for header, at in plants.items()]
+    return [OutputColumn(header, stamps.when, at, header) for header, at in plants.items()]
 
 
 def _check_calendar_months(matched: Matched) -> None:

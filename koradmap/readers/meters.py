@@ -13,7 +13,7 @@ from koradmap.formats.text import WrongKind
 from koradmap.readers import counters
 from koradmap.readers.dates import Stamps
 from koradmap.readers.matching import remedy
-from koradmap.readers.meter_columns import Asked
+from koradmap.readers.meter_columns import WantedPlants
 from koradmap.readers.meter_plants import NoSuchPlant
 from koradmap.readers.meter_shapes import unfolded
 from koradmap.readers.replies import any_tables
@@ -37,7 +37,7 @@ class Readings:
 def read_meter(
     source: PathLike | pd.DataFrame, plants: pd.DataFrame, utc_offset: float
 ) -> Readings:
-    asked = Asked(plants)
+    asked = WantedPlants(plants)
     name = "The table" if isinstance(source, pd.DataFrame) else str(source)
     rows, stamps = _rows(source, asked, utc_offset)
     rows = _once_each(name, rows)
@@ -67,7 +67,7 @@ def read_meter(
 
 
 def _rows(
-    source: PathLike | pd.DataFrame, asked: Asked, utc_offset: float
+    source: PathLike | pd.DataFrame, asked: WantedPlants, utc_offset: float
 ) -> tuple[pd.DataFrame, Stamps]:
     """Of every table in the source. Those of other kinds or plants are passed over."""
     found = []
@@ -228,7 +228,9 @@ def _is_bright(times: pd.Index | pd.Series) -> np.ndarray:
     return np.isin(pd.DatetimeIndex(times).hour, BRIGHT_HOURS)
 
 
-def _plants_summed(name: str, output: pd.DataFrame, step: Step, asked: Asked) -> pd.DataFrame:
+def _plants_summed(
+    name: str, output: pd.DataFrame, step: Step, asked: WantedPlants
+) -> pd.DataFrame:
     """A plant's output is unknown while one of its units has no reading."""
     reporting = output.dropna(subset="kwh")
     found = reporting.groupby(["plant", "time"])["kwh"].agg(["sum", "count"]).reset_index()

@@ -14,7 +14,7 @@ from koradmap.errors import InputError, listed, plural, warn
 from koradmap.formats import coordinates
 from koradmap.formats.sources import Source
 from koradmap.formats.stack_dates import MONTH_NAMES, When, when_named
-from koradmap.formats.stacks import Cells, Grid, Layer
+from koradmap.formats.stacks import Cells, StackGrid, StackLayer
 from koradmap.formats.tables import Table
 from koradmap.readers import units
 from koradmap.readers.columns import Column, Kind
@@ -42,7 +42,7 @@ class _Points:
     stem: str  # of its file, which dates a lone column that names no month
 
 
-def point_layers(name: str, sources: Iterable[Source]) -> list[Layer]:
+def point_layers(name: str, sources: Iterable[Source]) -> list[StackLayer]:
     """Each cell takes the nearest point, and has no value beyond the points' own spacing."""
     tables = [
         _points(table, PurePath(source.name).stem)
@@ -57,14 +57,16 @@ def point_layers(name: str, sources: Iterable[Source]) -> list[Layer]:
     low = np.min([tree.mins for tree in trees], axis=0) - max(spacings)
     high = np.max([tree.maxes for tree in trees], axis=0) + max(spacings)
     cell = max(min(spacings) / 2, (high - low).max() / MOST_CELLS_ACROSS)
-    grid = Grid(np.arange(low[0], high[0], cell), np.arange(high[1], low[1], -cell), crs)
+    grid = StackGrid(np.arange(low[0], high[0], cell), np.arange(high[1], low[1], -cell), crs)
     centres = np.stack(np.meshgrid(grid.x, grid.y), axis=-1)
     layers = []
     for table, tree, spacing in zip(tables, trees, spacings, strict=True):
         nearest = tree.query(centres, distance_upper_bound=max(spacing, cell))[1]
         for header, values in table.columns.items():
             label = table.stem if len(table.columns) == 1 and when_named(header) is None else header
-            layers.append(Layer(label, grid, partial(_cells, values, nearest), when_named(label)))
+            layers.append(
+                StackLayer(label, grid, partial(_cells, values, nearest), when_named(label))
+            )
     return layers
 
 

@@ -82,11 +82,13 @@ def mend_short_months(file: str, found: pd.DataFrame) -> None:
     everywhere = pd.Series(own).groupby(month.astype(int)).transform("median").to_numpy()
     dropped, scaled = np.zeros((2, len(found)), bool)
     for name in found.columns.intersection([*SUNLIT, "precipitation"]):
-        covered = np.where(np.isfinite(own), own, everywhere) if name == "sunshine" else everywhere
+        share_of_days = (
+            np.where(np.isfinite(own), own, everywhere) if name == "sunshine" else everywhere
+        )
         present = found[name].notna().to_numpy()
-        lost = present & (unfinished | (covered < LEAST_SHARE_OF_DAYS))
-        short = present & ~lost & (covered < _NEARLY_WHOLE)
-        found[name] = found[name].mask(short, (found[name] / covered).round(2)).mask(lost)
+        lost = present & (unfinished | (share_of_days < LEAST_SHARE_OF_DAYS))
+        short = present & ~lost & (share_of_days < _NEARLY_WHOLE)
+        found[name] = found[name].mask(short, (found[name] / share_of_days).round(2)).mask(lost)
         dropped, scaled = dropped | lost, scaled | short
     if dropped.any():
         warn(

@@ -35,15 +35,15 @@ def reach_of(records: pd.DataFrame) -> Reach:
     first, last = records["time"].min().date(), records["time"].max().date()
     records = records[["station", "time", "sunshine", "temp_air"]]
     records = records[records["time"] >= str(BUNDLED.years[0])]
-    covered = network_days(records)
+    reported = network_days(records)
     since = pd.date_range(BUNDLED.last_day, last).to_numpy("datetime64[D]")
     gaps = [
         (start, end)
-        for start, end in spans(np.setdiff1d(since, covered))
+        for start, end in spans(np.setdiff1d(since, reported))
         if (end - start).days + 1 >= SHORTEST_GAP
     ]
-    until = covered[-1].item()
-    bare = np.setdiff1d(np.intersect1d(since, covered), network_days(records, "temp_air"))
+    until = reported[-1].item()
+    bare = np.setdiff1d(np.intersect1d(since, reported), network_days(records, "temp_air"))
     years = _default_years(records, until)
     return Reach(
         first_day=first,

@@ -95,15 +95,15 @@ def select_years(records: pd.DataFrame, years: Years) -> pd.DataFrame:
     starts = period_starts(records, step_of(records))
     chosen = (starts >= np.datetime64(f"{first:04}")) & (starts < np.datetime64(f"{last + 1:04}"))
     span = pd.DatetimeIndex([starts.min(), starts.max()])
-    covered = f"The records run from {span[0]:%Y-%m-%d} to {span[1]:%Y-%m-%d}"
+    whole = f"The records run from {span[0]:%Y-%m-%d} to {span[1]:%Y-%m-%d}"
     asked = str(first) if first == last else f"{first}-{last}"
     reach = _reach_if_held(span[1].date())
     remedy = _UPDATE if reach else _OTHER_INPUT
     if not chosen.any():
-        raise InputError(f"{covered} and hold nothing in {asked}. {remedy}")
+        raise InputError(f"{whole} and hold nothing in {asked}. {remedy}")
     ends_early = span[1].date() < date(last, 12, 31) if reach else span[1].year < last
     if first < span[0].year or ends_early:
-        warn(f"{covered}, so they cover only part of {asked}. {remedy}")
+        warn(f"{whole}, so they cover only part of {asked}. {remedy}")
     if reach and (gaps := within(reach.gaps, first, last)):
         warn(f"Most stations lack {in_words(*gaps)}. {remedy}")
     return records[chosen].reset_index(drop=True)

@@ -21,7 +21,7 @@ USUAL_RANGE = 9.0  # °C between a day's lowest and highest, where the records h
 
 
 @dataclass(frozen=True)
-class Sky:
+class Clouds:
     """An hour's clearness is that of a clear sky, times a share that wanders between 0 and 1.
 
     `data/fit_hours.py` fits these to real hours.
@@ -33,7 +33,7 @@ class Sky:
     memory: float = 0.783  # its correlation from one hour to the next
 
 
-FITTED = Sky()
+FITTED = Clouds()
 
 
 def seeds_of(lat: Floats, lon: Floats) -> Floats:
@@ -45,18 +45,18 @@ def made_hours(
     ends: NDArray[np.datetime64],
     light: sun.Sunlight,
     seeds: Floats | None,
-    sky: Sky = FITTED,
+    clouds: Clouds = FITTED,
 ) -> dict[str, Floats]:
     """`ends` is (days, 24). The same seed and date always give the same clouds.
 
     Without `seeds`, all places share their clouds, and every second day has those of the day
     before in reverse, so that no hour of the day is favoured.
     """
-    brightness = _wandering(ends, np.zeros(1) if seeds is None else seeds, sky.memory)
+    brightness = _wandering(ends, np.zeros(1) if seeds is None else seeds, clouds.memory)
     if seeds is None:
         brightness[1::2] = np.roll(brightness[:-1:2, ::-1], 1, axis=1)  # about 12:30
         brightness = (brightness - brightness.mean(axis=0)) / brightness.std(axis=0)
-    hours = {"ghi": _radiation(days["ghi"], light, sky.wander * brightness, sky)}
+    hours = {"ghi": _radiation(days["ghi"], light, clouds.wander * brightness, clouds)}
     if "ghi_std" in days:  # the day's error alone: no single made hour claims to be the real one
         relative = np.nan_to_num(ratio(days["ghi_std"], days["ghi"]))
         hours["ghi_std"] = hours["ghi"] * relative[:, None]
@@ -92,8 +92,8 @@ def _wandering(ends: NDArray[np.datetime64], seeds: Floats, memory: float) -> Fl
     return values
 
 
-def _radiation(totals: Floats, light: sun.Sunlight, logits: Floats, sky: Sky) -> Floats:
-    clear = light.h0 * sky.clear * (1 - sky.haze) ** (1 / np.maximum(cos_zenith(light), 0.08))
+def _radiation(totals: Floats, light: sun.Sunlight, logits: Floats, clouds: Clouds) -> Floats:
+    clear = light.h0 * clouds.clear * (1 - clouds.haze) ** (1 / np.maximum(cos_zenith(light), 0.08))
     possible = clear.sum(axis=1)
     share = np.clip(np.nan_to_num(ratio(totals, possible), nan=0.5), 0.01, 0.99)
     clear = np.nan_to_num(ratio(clear, possible[:, None]))

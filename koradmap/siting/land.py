@@ -33,7 +33,7 @@ from koradmap.power.system import PVSystem
 from koradmap.progress import progress
 from koradmap.siting.limits import Limits
 from koradmap.siting.rating import GROUND
-from koradmap.siting.zonal import cover
+from koradmap.siting.zonal import overlap
 from koradmap.slopes import shading
 
 Result = TypeVar("Result")
@@ -62,7 +62,7 @@ class RatedTile(NamedTuple):
 
     def sums(self, shapes: np.ndarray) -> tuple[Floats, Floats]:
         """Of each shape: the share that has each of FATES, and GROUND summed over the usable."""
-        met = cover(gpd.GeoSeries(shapes), self.spots, self.fates.shape)
+        met = overlap(gpd.GeoSeries(shapes), self.spots, self.fates.shape)
         fates = self.fates[met.rows, met.columns]
         shares = np.bincount(met.shape * len(FATES) + fates, met.share, len(shapes) * len(FATES))
         cells = met.rows // self.fineness, met.columns // self.fineness
@@ -75,7 +75,7 @@ class RatedTile(NamedTuple):
     def in_cells(self, shapes: np.ndarray) -> csr_array:
         """(shapes, cells): the share of each cell that each shape takes."""
         size = self.ground["room"].shape
-        met = cover(gpd.GeoSeries(shapes), self.grid, size)
+        met = overlap(gpd.GeoSeries(shapes), self.grid, size)
         where = met.shape, np.ravel_multi_index((met.rows, met.columns), size)
         taken = met.share * shapely.area(shapes)[met.shape]
         return csr_array((taken, where), (len(shapes), size[0] * size[1]))
@@ -154,7 +154,7 @@ class Rater:
             ~self.limits.facing_well(slope, tile.aspect),
         ]
         fates = np.select(failed, [SEA, NO_HEIGHT, SLOPE, ASPECT], USABLE).astype("uint8")
-        met, wanted = cover(gpd.GeoSeries(shapes), grid, sea.shape), np.zeros(sea.shape, bool)
+        met, wanted = overlap(gpd.GeoSeries(shapes), grid, sea.shape), np.zeros(sea.shape, bool)
         wanted[met.rows, met.columns] = fates[met.rows, met.columns] == USABLE
         if self.land_cover:
             fates = fates.repeat(self.fineness, axis=0).repeat(self.fineness, axis=1)

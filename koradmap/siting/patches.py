@@ -41,7 +41,7 @@ class Overlay(NamedTuple):
     units: pd.Series  # the townships or districts by their numbers, in cells
 
 
-class Found(NamedTuple):
+class OutlinedTile(NamedTuple):
     corner: tuple[int, int]
     pieces: pd.DataFrame  # `wkb`, its `cells`, whether it is `on_edge`, and its means of GROUND
     parts: (
@@ -55,7 +55,7 @@ class Found(NamedTuple):
 
 def outlined(
     rater: Rater, box: shapely.Polygon, _: Ints, land: np.ndarray, overlay: Overlay
-) -> Found:
+) -> OutlinedTile:
     """`land` is what is to be searched in this tile."""
     rows, columns = cells_of(box.bounds)
     region = shapely.multipolygons(_polygons(land))
@@ -86,7 +86,7 @@ def outlined(
     parts = _parts(taken * cell_m2, ground, tile.in_cells(areas), units.index)
     pieces["on_edge"] = (shapely.bounds(shapes) == box.bounds).any(axis=1)
     pv_left = Packed.of(np.where(tile.ground["room"] > 0, tile.ground["pv_left"], np.nan))
-    return Found(
+    return OutlinedTile(
         corner=(rows[0], columns[0]),
         pieces=pieces,
         parts=parts,
@@ -139,7 +139,7 @@ def _outlines(spots: Flags, tile: RatedTile) -> np.ndarray:
     return shapely.make_valid(shapes, method="structure")
 
 
-def joined(tiles: list[Found], least_cells: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+def joined(tiles: list[OutlinedTile], least_cells: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The patches, with `wkb` and GROUND; and the tiles' `parts`, each with its `patch`.
 
     Pieces that share a stretch of an edge are one patch.

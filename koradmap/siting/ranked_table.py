@@ -9,7 +9,7 @@ from koradmap.errors import listed, note, warn
 from koradmap.finance.keys import KEYS
 from koradmap.formats.text import tidy
 from koradmap.readers.cadastre import FOREST
-from koradmap.readers.candidates import Notes
+from koradmap.readers.candidates import CandidateNotes
 from koradmap.siting import earnings
 from koradmap.siting.rating import ordered
 
@@ -67,7 +67,7 @@ def beside(found: gpd.GeoDataFrame, table: pd.DataFrame) -> gpd.GeoDataFrame:
 
 
 def plants_of(
-    found: pd.DataFrame, table: pd.DataFrame, categories: pd.Series | None, notes: Notes
+    found: pd.DataFrame, table: pd.DataFrame, categories: pd.Series | None, notes: CandidateNotes
 ) -> pd.DataFrame:
     """The table as `Money.columns` takes it."""
     headers = [name for name in found.columns if str(name).lower() != "capacity_kw"]
@@ -91,7 +91,7 @@ def given_kw(own: pd.DataFrame) -> pd.Series | None:
     return pd.to_numeric(digits, errors="coerce").where(lambda kw: kw > 0)
 
 
-def _planned_kw(found: pd.DataFrame, table: pd.DataFrame, notes: Notes) -> pd.Series:
+def _planned_kw(found: pd.DataFrame, table: pd.DataFrame, notes: CandidateNotes) -> pd.Series:
     """The size of each plant: the user's own, else what fits."""
     sizes = table["capacity_kw"]
     if (given := given_kw(found)) is not None:

@@ -20,13 +20,13 @@ from koradmap.mapping.resource import maps_or_held, resource
 from koradmap.power.system import PVSystem
 from koradmap.readers import own_names
 from koradmap.readers.cadastre import categories_of, warn_of_no_sites
-from koradmap.readers.candidates import LayerInput, Notes, read_candidates
+from koradmap.readers.candidates import CandidateNotes, LayerInput, read_candidates
 from koradmap.siting import earnings
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
 from koradmap.siting.nearness import metres_to
 from koradmap.siting.ranked_table import beside, in_order, plants_of, shown_columns
 from koradmap.siting.rating import EQUAL_AREA, GROUND, ORDERS, rate
-from koradmap.siting.zonal import cover
+from koradmap.siting.zonal import overlap
 
 if TYPE_CHECKING:
     from koradmap.siting.land import Rater
@@ -137,8 +137,8 @@ def rank(
     categories = categories_of(found, needed=bool(limits.categories))
     unwanted = _of_other_categories(categories, limits.categories, notes)
 
-    with dataset.opened(maps_or_held(maps)) as held:
-        whole = found.geometry.to_crs(dataset.georeference(held)[0])
+    with dataset.opened(maps_or_held(maps)) as opened:
+        whole = found.geometry.to_crs(dataset.georeference(opened)[0])
         whole = whole.where(np.isfinite(whole.bounds).all(axis=1), None)
         area = whole.to_crs(EQUAL_AREA).area
         if by == "energy" and not (area > 0).any():
@@ -148,7 +148,7 @@ def rank(
         if exclusions:
             shapes = Zones.of(exclusions, placed.dropna()).cut_from(placed)
         notes.add(shapes.is_empty, "wholly excluded")
-        values = _from_maps(held, whole, shapes.to_crs(whole.crs), notes)
+        values = _from_maps(opened, whole, shapes.to_crs(whole.crs), notes)
         values[unwanted] = np.nan
         rated = np.isfinite(values[:, 0])
         ground = pd.DataFrame(
@@ -165,7 +165,7 @@ def rank(
             finest_m = np.sqrt(land.area.sum() / MOST_SPOTS)
             rater = Rater.of(
                 land,
-                held,
+                opened,
                 dem=heights,
                 land_cover=classes,
                 limits=limits,
@@ -175,7 +175,7 @@ def rank(
             ground.loc[rated] = ground_under(land, rater)[ground.columns].to_numpy()
             _note_ground(notes, ground, rater, area)
         credits = [
-            held.attrs.get("credits", ""),
+            opened.attrs.get("credits", ""),
             *(one.credit for one in (heights, classes) if one),
         ]
 
@@ -210,7 +210,9 @@ def rank(
     return result
 
 
-def _of_other_categories(categories: pd.Series | None, wanted: list[str], notes: Notes) -> Flags:
+def _of_other_categories(
+    categories: pd.Series | None, wanted: list[str], notes: CandidateNotes
+) -> Flags:
     if categories is None or not wanted:
         warn_of_no_sites(categories)
         return np.zeros(len(notes.texts), bool)
@@ -221,7 +223,7 @@ def _of_other_categories(categories: pd.Series | None, wanted: list[str], notes:
 
 
 def _from_maps(
-    maps: xr.Dataset, whole: gpd.GeoSeries, shapes: gpd.GeoSeries, notes: Notes
+    maps: xr.Dataset, whole: gpd.GeoSeries, shapes: gpd.GeoSeries, notes: CandidateNotes
 ) -> Floats:
     """Each shape's mean of each of the resource's layers."""
     nowhere = InputError(
@@ -231,7 +233,7 @@ def _from_maps(
     found = resource(maps, tuple(whole.total_bounds)) if whole.notna().any() else None
     if found is None:
         raise nowhere
-    cells = cover(shapes, found.transform, found.mapped.shape)
+    cells = overlap(shapes, found.transform, found.mapped.shape)
     values = cells.means(found.layers)
     rated = np.isfinite(values[:, 0])
     if len(cells.shape) and not rated.any():
@@ -242,7 +244,9 @@ def _from_maps(
     return values
 
 
-def _note_ground(notes: Notes, ground: pd.DataFrame, rater: "Rater", area: pd.Series) -> None:
+def _note_ground(
+    notes: CandidateNotes, ground: pd.DataFrame, rater: "Rater", area: pd.Series
+) -> None:
     outside, rated = ground["no_height"] > 1 - 1e-6, ground["gain"].notna()
     notes.add(outside & rated, "outside the DEM; rated as open, level ground")
     notes.add(outside & ~rated, "outside the DEM; the limits cannot be checked")

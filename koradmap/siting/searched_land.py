@@ -18,7 +18,7 @@ from koradmap.mapping.areas import Boundary, area
 from koradmap.mapping.resource import COAST_M
 from koradmap.readers.cadastre import FOREST, categories_of, warn_of_no_sites
 from koradmap.siting.limits import Limits
-from koradmap.siting.patches import Found
+from koradmap.siting.patches import OutlinedTile
 from koradmap.siting.rating import EQUAL_AREA
 
 
@@ -61,7 +61,7 @@ class SearchedLand:
                 "is sea, cut it off, or give `dem` or `land_cover`."
             )
 
-    def accounts(self, tiles: list[Found], patches_m2: pd.Series) -> dict[str, Any]:
+    def accounts(self, tiles: list[OutlinedTile], patches_m2: pd.Series) -> dict[str, Any]:
         """m²: all the land, what each limit removed in turn, and what is left."""
         whole_m2, land_m2 = (one.to_crs(EQUAL_AREA).area.sum() for one in (self.whole, self.chosen))
         excluded = pd.DataFrame([tile.excluded for tile in tiles]).sum()

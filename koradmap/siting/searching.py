@@ -26,12 +26,12 @@ from koradmap.siting import earnings
 from koradmap.siting.land import Rater, from_cells, to_cells
 from koradmap.siting.limits import Exclude, Limits, Setback, Zones, read_exclusions
 from koradmap.siting.nearness import metres_to
-from koradmap.siting.patches import Found, Overlay, joined, outlined
+from koradmap.siting.patches import OutlinedTile, Overlay, joined, outlined
 from koradmap.siting.rating import EQUAL_AREA, ORDERS, ordered, rate
 from koradmap.siting.searched_land import SearchedLand, Where
-from koradmap.siting.totals import LEVELS, Units
+from koradmap.siting.totals import LEVELS, Divisions
 from koradmap.siting.yield_raster import YieldRaster
-from koradmap.siting.zonal import cover
+from koradmap.siting.zonal import overlap
 
 COLUMNS = ["rank", "area_m2", "slope", "elevation", "ghi_annual_kwh", "ghi_annual_std_kwh"]
 COLUMNS += ["pv_yield_p50", "pv_yield_p90", "capacity_kw", "energy_mwh", "within_error_of_next"]
@@ -143,13 +143,15 @@ def find_patches(
         classes = open_cover(limits.land_cover, limits.usable_classes, hint, None)
     searched = SearchedLand.of(where, limits, hint)
     land, degrees = searched.chosen, searched.outlines.geometry.to_crs(4326)
-    units = Units.of(where.totals, land) if where.totals else None
+    units = Divisions.of(where.totals, land) if where.totals else None
     if limits.dem is not None:
         heights = open_dem(limits.dem, hint, degrees, main=where.boundary is None)
     if limits.land_cover is not None and classes is None:
         classes = open_cover(limits.land_cover, limits.usable_classes, hint, degrees)
-    with dataset.opened(maps_or_held(maps)) as held:
-        rater = Rater.of(land, held, dem=heights, land_cover=classes, limits=limits, system=system)
+    with dataset.opened(maps_or_held(maps)) as opened:
+        rater = Rater.of(
+            land, opened, dem=heights, land_cover=classes, limits=limits, system=system
+        )
     resource = rater.terrain.resource
     _warn_of_blindness(limits)
     if where.boundary is not None and not heights and not classes:
@@ -224,7 +226,9 @@ def _warn_of_blindness(limits: Limits) -> None:
         )
 
 
-def _tiles(rater: Rater, land: gpd.GeoSeries, zones: Zones, units: Units | None) -> list[Found]:
+def _tiles(
+    rater: Rater, land: gpd.GeoSeries, zones: Zones, units: Divisions | None
+) -> list[OutlinedTile]:
     grid, borders = rater.grid, units.table.geometry.array if units else np.empty(0, object)
     index = shapely.STRtree(to_cells(borders, land.crs, grid))
 
@@ -246,7 +250,7 @@ def _placed(wkb: pd.Series, rater: Rater, crs: CRS) -> tuple[gpd.GeoSeries, Floa
     for at in pd.Series(batches).groupby(batches).indices.values():
         batch = from_cells(shapely.from_wkb(wkb.to_numpy()[at]), rater.grid)
         areas[at] = batch.to_crs(EQUAL_AREA).area
-        met = cover(batch.to_crs(resource.crs), resource.transform, resource.mapped.shape)
+        met = overlap(batch.to_crs(resource.crs), resource.transform, resource.mapped.shape)
         values[at] = met.means(resource.layers)
         shapes[at] = batch.to_crs(crs).make_valid(method="structure").to_numpy()
     return gpd.GeoSeries(shapes, crs=crs), areas, values

@@ -22,7 +22,7 @@ from koradmap.mapping.resource import Resource, annual_kwh, resource_at
 from koradmap.power.chain import Plants, percent_lost
 from koradmap.power.climate import best_tilts, by_month, climate_days, korean_climate
 from koradmap.power.exceedance import LIFE_YEARS, p90, spreads
-from koradmap.power.faces import Rows, face
+from koradmap.power.faces import ModuleRows, face
 from koradmap.power.system import PVSystem
 from koradmap.readers.cadastre import FOREST, chosen_categories
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
@@ -141,7 +141,7 @@ def assess_site(
         "tilt": tilt,
         "azimuth": plant.azimuth.item(),
         "air_temperature": round(plant.sky.daytime_air.item(), 1),
-        "gcr": round(float(system.ground_cover(tilt, lat, plant.slope.item())), 3),
+        "gcr": round(float(system.gcr_at(tilt, lat, plant.slope.item())), 3),
     }
     doubts = spreads(error, weather, system.age)
     found = {
@@ -178,7 +178,7 @@ def _is_forest(land_category: str | None, place: str | None, prices: Money | Non
 def _on_the_level(plant: Plants) -> tuple[Floats, Floats]:
     """Global and direct radiation on a level plane under the horizon."""
     sky, level = plant.sky, np.zeros(len(plant.sky.ghi))
-    light = face(sky, Rows(level, level, level, level), plant.system.albedo, plant.skylines)
+    light = face(sky, ModuleRows(level, level, level, level), plant.system.albedo, plant.skylines)
     left = np.nan_to_num(ratio(light.horizon.total, light.open.total), nan=1)
     sunlit = np.nan_to_num(ratio(light.horizon.beam, light.open.beam), nan=1)
     return _daily_mj(plant, sky.ghi * left), _daily_mj(plant, (sky.ghi - sky.dhi) * sunlit)

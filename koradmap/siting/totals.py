@@ -11,7 +11,7 @@ from koradmap import datasets
 from koradmap.errors import InputError
 from koradmap.mapping.resource import Resource, annual_kwh
 from koradmap.siting.rating import EQUAL_AREA
-from koradmap.siting.zonal import cover
+from koradmap.siting.zonal import overlap
 
 LEVELS = ("district", "township")
 ELSEWHERE = -1  # the number of the land that lies in no unit
@@ -20,7 +20,7 @@ FIGURES = ["area_m2", "unseen_area_m2", "usable_area_m2", "capacity_kw", "energy
 
 
 @dataclass(frozen=True)
-class Units:
+class Divisions:
     """The townships or districts that hold some of the land, on its plane."""
 
     level: str
@@ -28,7 +28,7 @@ class Units:
     whole_m2: float
 
     @classmethod
-    def of(cls, level: str, land: gpd.GeoSeries) -> "Units":
+    def of(cls, level: str, land: gpd.GeoSeries) -> "Divisions":
         units = datasets.boundaries(level).to_crs(land.crs)
         outlines, parts = units.geometry.to_numpy(), land.to_numpy()
         shapely.prepare(parts)
@@ -55,7 +55,7 @@ class Units:
         outside = parts["unit"] == ELSEWHERE
         if parts["m2"][outside].sum() < ROUNDING * parts["m2"].sum():
             parts = parts[~outside]
-        met = cover(
+        met = overlap(
             self.table.to_crs(resource.crs).geometry, resource.transform, resource.mapped.shape
         )
         light = pd.Series(annual_kwh(met.means(resource.layers[Resource.MONTHS])))

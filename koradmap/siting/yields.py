@@ -42,9 +42,9 @@ def yield_maps(maps: dataset.Maps | None = None, *, system: PVSystem | None = No
     >>> 1200 < float(km.yield_maps(maps)["pv_yield_annual"].mean()) < 1400
     True
     """
-    with dataset.opened(maps_or_held(maps)) as held:
-        means = climatology(held)
-        ghi = means["ghi"].to_numpy() / unit_of(held).per_mj
+    with dataset.opened(maps_or_held(maps)) as opened:
+        means = climatology(opened)
+        ghi = means["ghi"].to_numpy() / unit_of(opened).per_mj
     rows, columns = np.nonzero(np.isfinite(ghi).all(axis=0))
     if not len(rows):
         raise InputError("Yield needs maps of all twelve months. Make them for whole years.")

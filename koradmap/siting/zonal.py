@@ -15,7 +15,7 @@ from rasterio.transform import Affine
 from koradmap.arrays import Floats, Ints, ratio
 
 
-class Cover(NamedTuple):
+class Overlap(NamedTuple):
     """One entry for each shape and cell that meet."""
 
     shape: Ints
@@ -37,7 +37,7 @@ class Cover(NamedTuple):
         return np.column_stack([self.mean(layer[self.rows, self.columns]) for layer in layers])
 
 
-def cover(shapes: gpd.GeoSeries, transform: Affine, size: tuple[int, ...]) -> Cover:
+def overlap(shapes: gpd.GeoSeries, transform: Affine, size: tuple[int, ...]) -> Overlap:
     """Exact for polygons of any size. A point or a line takes one cell."""
     in_cells = shapely.transform(shapes.to_numpy(), lambda xy: np.column_stack(~transform @ xy.T))
     bounds = np.floor(shapely.bounds(in_cells))
@@ -53,7 +53,7 @@ def cover(shapes: gpd.GeoSeries, transform: Affine, size: tuple[int, ...]) -> Co
     if spread.any():
         parts.append(_polygons(in_cells, np.flatnonzero(spread), size))
     shape, rows, columns, share = map(np.concatenate, zip(*parts, strict=True))
-    return Cover(shape, rows, columns, share, len(shapes))
+    return Overlap(shape, rows, columns, share, len(shapes))
 
 
 class _Outline(Feature):

@@ -77,8 +77,8 @@ def terrain(
     if land is not None:
         land = land.to_crs(model.crs)
         model, polygons = model.cropped_to(land), shapely.get_parts(land.array)
-    with dataset.opened(maps_or_held(maps)) as held:
-        return _as_dataset(TerrainModel.of(model, held, albedo, polygons), held)
+    with dataset.opened(maps_or_held(maps)) as opened:
+        return _as_dataset(TerrainModel.of(model, opened, albedo, polygons), opened)
 
 
 def _as_dataset(model: TerrainModel, maps: xr.Dataset) -> xr.Dataset:

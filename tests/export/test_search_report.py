@@ -16,7 +16,7 @@ from koradmap.export import cautions
 from koradmap.export.search_report import with_totals
 from koradmap.language import korean
 from koradmap.plots.layout import Box
-from koradmap.plots.usable_land import Sample
+from koradmap.plots.usable_land import SampledSearch
 from koradmap.siting.limits import Limits
 from koradmap.siting.searching import Where, find_patches
 from tests import synthetic
@@ -109,7 +109,7 @@ def test_the_map_shows_the_yield_raster_and_what_was_not_seen(maps):
     dem, cover = synthetic.write_dem("dem.tif", heights), striped([0, 200, 300])
     where, limits = Where(None, SQUARE, None, None, None), Limits(dem=dem, land_cover=cover)
     found = find_patches(where, maps, limits, by="yield", system=km.PVSystem())
-    sample = Sample.of(found, SQUARE.geometry, Box(X + 600, Y - 2400, X + 2400, Y - 600), 60)
+    sample = SampledSearch.of(found, SQUARE.geometry, Box(X + 600, Y - 2400, X + 2400, Y - 600), 60)
     expected = np.zeros((60, 60), bool)
     expected[40:], expected[:, :10] = True, True
     assert (np.isfinite(sample.unseen.values) == expected).all()

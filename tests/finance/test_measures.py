@@ -63,7 +63,7 @@ def test_losses_wait_for_profits():
 def test_the_lowest_cover_counts_only_years_with_a_payment():
     cash = np.array([[0, 30, 24, 1], [0, 30, 24, 1], [0, NAN, 24, 1]])
     due = np.array([[0, 20, 20, 0], [0, 0, 0, 0], [0, 20, 20, 0]])
-    assert measures.lowest_cover(cash, due) == pytest.approx([1.2, NAN, NAN], nan_ok=True)
+    assert measures.lowest_dscr(cash, due) == pytest.approx([1.2, NAN, NAN], nan_ok=True)
 
 
 def test_tiers_are_marginal():

@@ -120,7 +120,7 @@ def test_the_map_in_a_browser(page):  # noqa: F811
     on_the_map("m.map.setView([35.588, 126.605], 15, {animate: false})")
     expect(page.locator("#here")).to_have_text("전북특별자치도 부안군 진서면 곰소리")
     assert colour_at(35.584, 126.607) == SEA
-    ramp = colours.shades(colours.RADIATION, 255).astype(int)
+    ramp = colours.tints(colours.RADIATION, 255).astype(int)
     assert np.abs(ramp - colour_at(35.5865, 126.605)).sum(axis=1).min() < 6
     expect(page.locator(".leaflet-control-scale-line")).to_have_text("500 m")
     expect(page.locator("#credits")).to_contain_text("ESA WorldCover")

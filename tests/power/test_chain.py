@@ -10,7 +10,7 @@ import pytest
 import koradmap as km
 from koradmap import sun
 from koradmap.power.exceedance import p90
-from koradmap.power.snow import snow_cover
+from koradmap.power.snow import under_snow
 from tests import synthetic
 
 PLACE = 36.35, 127.38
@@ -88,7 +88,7 @@ def test_snow_falls_lies_and_thaws_as_worked_by_hand():
         (20, 25, 30, 0, 0),
     ]
     temp, highest, rain, morning, night = np.array(days).T[:, :, None]
-    cover = snow_cover({"ghi": rain, "temp_air": temp, "temp_max": highest, "precipitation": rain})
+    cover = under_snow({"ghi": rain, "temp_air": temp, "temp_max": highest, "precipitation": rain})
     assert cover == pytest.approx(1 - np.exp(-(morning + night) / 2 / 4), abs=1e-6)
 
 
@@ -215,7 +215,7 @@ def test_a_snowy_winter_leaves_no_more_on_the_modules_than_one_storm():
     def in_the_thaw(snowy_days):
         falling = np.r_[np.zeros(60 - snowy_days), np.full(snowy_days, 20), np.zeros(10)][:, None]
         temp = np.r_[np.full(60, -10), np.full(10, 5)][:, None]
-        return snow_cover({"ghi": temp * 0, "precipitation": falling, "temp_air": temp})[60:, 0]
+        return under_snow({"ghi": temp * 0, "precipitation": falling, "temp_air": temp})[60:, 0]
 
     assert in_the_thaw(60) == pytest.approx(in_the_thaw(1))
     assert in_the_thaw(60)[0] > 0.5

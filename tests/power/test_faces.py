@@ -58,7 +58,7 @@ def test_rows_on_a_slope_are_shaded_as_pvlib_says(weather, slope, aspect, azimut
 def test_at_the_usual_spacing_a_sun_at_24_degrees_just_casts_no_shade(slope, aspect):
     system = km.PVSystem(30, 180)
     across = system.cross_slope(*Skyline(0, slope, aspect, AZIMUTHS, OPEN).rise, 180)
-    rows = {"collector_width": 1, "pitch": 1 / system.ground_cover(30, 36, across)}
+    rows = {"collector_width": 1, "pitch": 1 / system.gcr_at(30, 36, across)}
     theirs = pvlib.tracking.calc_cross_axis_tilt(aspect, slope, 90, 0)
     at, lower = pvlib.shading.shaded_fraction1d(
         np.array([66, 66.5]), 180, 90, 30, cross_axis_slope=theirs, **rows

@@ -9,7 +9,7 @@ import koradmap as km
 from koradmap.ground.horizon import AZIMUTHS
 from koradmap.ground.skyline import Skyline
 from koradmap.power.chain import Plants
-from koradmap.power.snow import Snow, snow_cover
+from koradmap.power.snow import Snow, under_snow
 from koradmap.series.weather_source import Weather
 
 DATES = np.arange("2022-01-05", "2023", 30, dtype="datetime64[D]")
@@ -62,8 +62,8 @@ def test_trackers_on_a_slope_are_shaded_as_pvlib_says_on_both_sides_of_noon(slop
 
 @pytest.mark.parametrize(("warmest", "mm_a_day"), [(-3, 0), (2, 0.6), (5, 1.5)])
 def test_snow_melts_by_the_degrees_of_each_day_s_highest(warmest, mm_a_day):
-    snow = Snow(covering=3, melt_per_degree=0.3, most_lying=10)
+    snow = Snow(hiding=3, melt_per_degree=0.3, most_lying=10)
     highest, fallen = np.array([[-15.0] + [warmest] * 4, [8, 0, 0, 0, 0]])[..., None]
     days = {"precipitation": fallen, "temp_max": highest, "temp_air": highest - 6}
     at_midday = 8 - mm_a_day * (np.arange(4) + 0.5)
-    assert snow_cover(days, snow)[1:, 0] == pytest.approx(1 - np.exp(-at_midday / 3), abs=1e-4)
+    assert under_snow(days, snow)[1:, 0] == pytest.approx(1 - np.exp(-at_midday / 3), abs=1e-4)
