@@ -8,7 +8,7 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from koradmap.arrays import Flags, Floats, ratio
-from koradmap.datasets.altitudes import looked_up
+from koradmap.datasets.altitudes import smoothed
 from koradmap.formats.coordinates import unproject
 from koradmap.scores import Z_90
 
@@ -32,12 +32,12 @@ class Doubt:
 
     @classmethod
     def of(cls, crs: CRS, xy: Floats) -> "Doubt":
-        tree, heights = KDTree(xy), looked_up(*unproject(crs, xy), smooth=True)
+        tree, heights = KDTree(xy), smoothed(*unproject(crs, xy))
         spacing = float(np.median(tree.query(xy, [2])[0]))
         return cls(crs, tree, 2 * spacing, float(np.quantile(heights, 0.9)))
 
     def at(self, xy: Floats, offshore: Floats) -> Floats:
-        heights = looked_up(*unproject(self.crs, xy), smooth=True)
+        heights = smoothed(*unproject(self.crs, xy))
         high = np.maximum(heights - self.usual_height, 0) / 1000
         far = np.maximum(self.stations.query(xy)[0] - self.usual_m, 0) / 100_000
         parts = ON_ISLANDS * offshore, PER_KM_OF_HEIGHT * high, PER_100_KM * far

@@ -1,49 +1,101 @@
-"""Coarse heights of the whole world, from the table that comes with pvlib.
+"""Coarse heights of the whole world, from pvlib's `lookup_altitude`.
 
-The file is read directly: pvlib's own look-up takes one place at a time, and is slow to import.
+That takes 2 ms for each place and is slow to import, so its answers around Korea are bundled.
 """
 
-from functools import lru_cache
-from importlib.util import find_spec
+from functools import cache
 from pathlib import Path
 
-import h5py
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
+from scipy.spatial import KDTree
 
-from koradmap.arrays import Floats
+from koradmap import datasets
+from koradmap.arrays import Floats, Ints
+from koradmap.errors import listed, note
 
-CELLS_PER_DEGREE = 12  # about 9 km
-_LOWEST_M, _STEP_M, _SEA = -450, 28, 255
-_BAND_ROWS = 120
-
-
-def looked_up(lat: ArrayLike, lon: ArrayLike, smooth: bool = False) -> Floats:
-    """Metres. `smooth` interpolates between the cells."""
-    rows = (90 - np.asarray(lat)) * CELLS_PER_DEGREE - 0.5
-    columns = (np.asarray(lon) + 180) * CELLS_PER_DEGREE - 0.5
-    if not rows.size:
-        return np.zeros(0)
-    first, last = np.clip([rows.min() - 1, rows.max() + 1], 0, None) // _BAND_ROWS
-    top = int(first) * _BAND_ROWS
-    band = _band(top, int(last + 1) * _BAND_ROWS)
-    return ndimage.map_coordinates(
-        band, [rows - top, columns], float, order=int(smooth), mode="nearest"
-    )
+CELLS_PER_DEGREE = 12  # about 9 km. Rows count from 90°N, and columns from 180°W.
+BUNDLED_ROWS, BUNDLED_COLUMNS = range(600, 696), range(3636, 3756)  # 40-32°N, 123-133°E
+BUNDLED_FILE = Path(__file__).with_name("altitudes.npy")
+NEAR_STATION_KM = 10  # from farther away, a station's height is no better a guess than 0 m
 
 
 def or_looked_up(heights: Floats, lat: Floats, lon: Floats) -> Floats:
     """The heights, with coarse ones where they are NaN and the place is known."""
     heights, unknown = heights.astype(float), np.isnan(heights) & np.isfinite(lat)
-    heights[unknown] = looked_up(lat[unknown], lon[unknown])
+    heights[unknown], lenders = _with_stations(lat[unknown], lon[unknown])
+    if lenders:
+        note(
+            "The coarse look-up has no height on this coast, so that of the nearest station is "
+            f"taken: {listed(lenders, 3)}."
+        )
     return heights
 
 
-@lru_cache(maxsize=4)
-def _band(top: int, bottom: int) -> Floats:
-    spec = find_spec("pvlib")
-    assert spec and spec.origin
-    with h5py.File(Path(spec.origin).parent / "data/Altitude.h5") as file:
-        codes = file["Altitude"][top:bottom]
-    return np.where(codes == _SEA, 0, np.maximum(codes * np.float32(_STEP_M) + _LOWEST_M, 0))
+def looked_up(lat: Floats, lon: Floats) -> Floats:
+    """Metres, without a word of where they come from."""
+    return _with_stations(lat, lon)[0]
+
+
+def smoothed(lat: ArrayLike, lon: ArrayLike) -> Floats:
+    """Metres, interpolated between the cells."""
+    (top, down), (left, across) = (divmod(index, 1) for index in _indices(lat, lon))
+    corners = [
+        row_weight * column_weight * _of_cells(row, column)
+        for row, row_weight in ((top, 1 - down), (top + 1, down))
+        for column, column_weight in ((left, 1 - across), (left + 1, across))
+    ]
+    return np.sum(corners, axis=0)
+
+
+@cache
+def from_pvlib(row: int, column: int) -> float:
+    from pvlib.location import lookup_altitude
+
+    lat, lon = 90 - (row + 0.5) / CELLS_PER_DEGREE, (column + 0.5) / CELLS_PER_DEGREE - 180
+    return max(lookup_altitude(lat, lon), 0)
+
+
+def _with_stations(lat: Floats, lon: Floats) -> tuple[Floats, list[str]]:
+    """A cell on a coast is averaged with the sea's floor, which puts most of Ulleungdo at 0 m."""
+    heights = _of_cells(*np.floor(np.add(_indices(lat, lon), 0.5)))
+    if not (sunk := np.flatnonzero(heights == 0)).size:
+        return heights, []
+    stations = datasets._station_table().groupby("station").last()
+    tree = KDTree(_in_km(stations["lat"], stations["lon"]))
+    away, nearest = tree.query(_in_km(lat[sunk], lon[sunk]))
+    lenders = stations.iloc[nearest[away <= NEAR_STATION_KM]]
+    heights[sunk[away <= NEAR_STATION_KM]] = lenders["elevation"]
+    named = lenders.drop_duplicates("name").itertuples()
+    return heights, [f"{station.name} ({station.elevation:g} m)" for station in named]
+
+
+def _in_km(lat: ArrayLike, lon: ArrayLike) -> Floats:
+    return np.column_stack([lat, lon]) * (111, 90)  # of a degree in Korea
+
+
+def _indices(lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
+    rows, columns = 90 - np.asarray(lat), np.asarray(lon) + 180
+    return rows * CELLS_PER_DEGREE - 0.5, columns * CELLS_PER_DEGREE - 0.5
+
+
+def _of_cells(rows: Floats, columns: Floats) -> Floats:
+    """0 where the place is not finite."""
+    width, known = 360 * CELLS_PER_DEGREE, np.isfinite(rows + columns)
+    row = rows[known].clip(0, width // 2 - 1).astype(int)
+    column = columns[known].clip(0, width - 1).astype(int)
+    abroad = ~(np.isin(row, BUNDLED_ROWS) & np.isin(column, BUNDLED_COLUMNS))
+    found = np.empty(len(row))
+    found[~abroad] = _bundled()[
+        row[~abroad] - BUNDLED_ROWS[0], column[~abroad] - BUNDLED_COLUMNS[0]
+    ]
+    cells, at = np.unique(row[abroad] * width + column[abroad], return_inverse=True)
+    found[abroad] = np.array([from_pvlib(*divmod(cell, width)) for cell in cells.tolist()])[at]
+    heights = np.zeros(known.shape)
+    heights[known] = found
+    return heights
+
+
+@cache
+def _bundled() -> Ints:
+    return np.load(BUNDLED_FILE)

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from koradmap import datasets
 from koradmap.arrays import Floats
-from koradmap.datasets.altitudes import looked_up
+from koradmap.datasets.altitudes import or_looked_up
 from koradmap.errors import InputError, check_range, listed, note, warn
 from koradmap.formats.coordinates import KOREAN_CRS, check_position, in_korea, project
 from koradmap.formats.datums import CrsHint
@@ -70,7 +70,7 @@ def with_heights(places: pd.DataFrame, dem: DemInput | None, hint: CrsHint) -> p
         if len(outside := places["station"][np.isnan(heights)]):
             warn(f"{model.name} has no height for {listed(outside)}.")
     if (unknown := np.isnan(heights)).any():
-        heights[unknown] = looked_up(lat[unknown], lon[unknown])
+        heights = or_looked_up(heights, lat, lon)
         guesses = (
             f"{metres:g} m" if label == ONE_PLACE else f"{metres:g} m for {label}"
             for label, metres in zip(places["station"][unknown], heights[unknown], strict=True)

@@ -6,7 +6,6 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pvlib
 import pytest
 import rasterio
 import shapely
@@ -14,7 +13,6 @@ import xarray as xr
 
 import koradmap as km
 from koradmap import sun
-from koradmap.datasets.altitudes import looked_up
 from tests import synthetic
 
 MONTHS = pd.date_range("2021", periods=12, freq="MS")
@@ -173,10 +171,3 @@ def test_an_island_whose_pyranometer_fails_keeps_its_climate(year):
     assert float(km.make_maps(faulty, **ulleung)["ghi"].mean()) == pytest.approx(
         float(km.make_maps(year, **ulleung)["ghi"].mean()), rel=0.02
     )
-
-
-def test_the_coarse_heights_are_pvlib_s():
-    lat, lon = np.random.default_rng(0).uniform((34, 126), (38, 129), (30, 2)).T
-    assert looked_up(lat, lon).tolist() == [
-        max(pvlib.location.lookup_altitude(*place), 0) for place in zip(lat, lon, strict=True)
-    ]

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from pvlib.location import lookup_altitude
+
+from koradmap.datasets import altitudes
+
+
+@pytest.mark.parametrize(
+    "corners", [((35.3, 127.2), (37.5, 128.7)), ((39.7, 126), (40.3, 128)), ((46, 7), (48, 9))]
+)
+def test_heights_are_pvlib_s_in_the_bundle_across_its_edge_and_abroad(corners):
+    lat, lon = np.random.default_rng(0).uniform(*corners, (20, 2)).T
+    expected = [max(lookup_altitude(*place), 0) for place in zip(lat, lon, strict=True)]
+    assert altitudes.looked_up(lat, lon).tolist() == expected
+
+
+def test_smoothed_heights_lie_between_the_cells():
+    lat, lon, cell = 35 + 4.5 / 12, 127 + 8.5 / 12, 1 / 12  # a cell's middle, on Jirisan
+    own, north, east = (
+        lookup_altitude(lat + y, lon + x) for y, x in [(0, 0), (cell, 0), (0, cell)]
+    )
+    assert len({own, north, east}) == 3
+    found = altitudes.smoothed([lat + cell / 4, lat], [lon, lon + cell / 10])
+    assert found == pytest.approx([0.75 * own + 0.25 * north, 0.9 * own + 0.1 * east])
+
+
+def test_a_coast_without_a_height_takes_a_near_station_s_and_says_so(monkeypatch):
+    said = []
+    monkeypatch.setattr(altitudes, "note", said.append)
+    # Ulleungdo twice, where KMA's station stands at 221 m; and Dokdo, 90 km from it.
+    lat, lon = np.array([[37.48, 130.88], [37.48, 130.88], [37.24, 131.87]]).T
+    assert altitudes.or_looked_up(np.array([np.nan, 5, np.nan]), lat, lon).tolist() == [221, 5, 0]
+    assert "Ulleungdo (221 m)" in said[0]
