@@ -1,8 +1,9 @@
 """Results that are costly and never change, kept in the cache folder between runs."""
 
 import hashlib
-import pickle
+import os
 import sys
+import time
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,31 +26,41 @@ _LIBRARIES = (
     "shapely",
     "affine",
 )
-_CHECKSUM_BYTES = 4
+KEPT_DAYS = 60  # since an entry's last use: an install that runs once a month keeps its own
 
 
-def cached(name: str, build: Callable[[], Result], key: str = "") -> Result:
+def cached(
+    name: str, kind: type[Result], build: Callable[[], Result], *, owner: str = "", key: str = ""
+) -> Result:
     """`build` may depend on koradmap's own code and data, and on what `key` stands for.
 
-    Runs may share the cache.
+    An `owner` has one key at a time, so its earlier entry goes at once. Any other may be another
+    install's, and goes only when it has long been unused. Runs may share the cache.
     """
-    file = cache_folder() / "made" / f"{name}-{_fingerprint()}{key}.pickle"
+    from koradmap.packing import pack, unpack
+
+    series = f"{name}-{_fingerprint()}-{zlib.crc32(os.fsencode(owner)):08x}"
+    file = cache_folder() / "made" / f"{series}{key}.npz"
     with suppress(Exception):  # absent, damaged or unreadable: all are mended by building again
-        stored = memoryview(file.read_bytes())
-        if stored[:_CHECKSUM_BYTES] == _checksum(stored[_CHECKSUM_BYTES:]):
-            return pickle.loads(stored[_CHECKSUM_BYTES:])
-    result = build()
-    body = pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
+        result = unpack(file.read_bytes(), kind)
+        with suppress(OSError):
+            os.utime(file)  # few drives keep the time of reading
+        return result
+    content = pack(build(), kind)
     with suppress(OutputError, OSError):  # a cache that cannot be written only costs time
-        for stale in set(file.parent.glob(f"{name}-*.pickle")) - {file}:
-            stale.unlink()
+        _tidy(file, series)
         with replacing(file) as draft:
-            draft.write_bytes(_checksum(body) + body)
-    return result
+            draft.write_bytes(content)
+    return unpack(content, kind)  # so that the first run gives what later ones give
 
 
-def _checksum(body: bytes | memoryview) -> bytes:
-    return zlib.crc32(body).to_bytes(_CHECKSUM_BYTES)
+def _tidy(new: Path, series: str) -> None:
+    """The pickles of earlier releases are theirs to remove."""
+    for file in set(new.parent.glob("*.npz")) - {new}:
+        with suppress(OSError):  # another run has removed it, or on Windows is reading it
+            unused_days = (time.time() - file.stat().st_mtime) / 86400
+            if file.name.startswith(series) or unused_days > KEPT_DAYS:
+                file.unlink()
 
 
 @cache
@@ -57,8 +68,8 @@ def _fingerprint() -> str:
     """Of all that a result depends on: this package's files, and the libraries' versions."""
     package, digest = Path(__file__).parent, hashlib.sha256(sys.version.encode())
     for file in sorted(package.rglob("*")):
-        if file.suffix in (".py", ".json", ".csv", ".parquet"):
-            digest.update(_checksum(file.read_bytes()))
+        if file.suffix in (".py", ".json", ".csv", ".npy", ".parquet"):
+            digest.update(zlib.crc32(file.read_bytes()).to_bytes(4))
     # The names of their folders give the versions far sooner than importlib.metadata does.
     for folder in filter(Path.is_dir, map(Path, filter(None, sys.path))):
         installed = (one.name for one in folder.glob("*.dist-info"))

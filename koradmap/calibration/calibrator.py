@@ -46,21 +46,31 @@ class Calibration:
     by_year: pd.DataFrame  # the national mean, by pyranometers and by sunshine
     levelled: Levelled | None
 
+    @property
+    def fitted(self) -> Surface | Fields:
+        """At the finest step."""
+        finest = self.fields or self.surface
+        assert finest is not None
+        return finest
+
     def monthly(self) -> "Calibration":
         return replace(self, fields=None)
 
     def predictor(self, engine: str = "batched", part: slice = slice(None)) -> Predictor:
-        """From places and their H0 to radiation and its standard error, each (steps, places)."""
-        if self.fields:
-            return self.fields.predictor(engine, part)
-        assert self.surface is not None
-        clearness = self.surface.predictor(engine, part)
+        return radiation_predictor(self.fitted, engine, part)
 
-        def predict(xy: Floats, h0: Floats) -> tuple[Floats, Floats]:
-            estimate, error = clearness(xy)
-            return np.multiply(estimate, h0, out=estimate), np.multiply(error, h0, out=error)
 
-        return predict
+def radiation_predictor(fitted: Surface | Fields, engine: str, part: slice) -> Predictor:
+    """From places and their H0 to radiation and its standard error, each (steps, places)."""
+    if isinstance(fitted, Fields):
+        return fitted.predictor(engine, part)
+    clearness = fitted.predictor(engine, part)
+
+    def predict(xy: Floats, h0: Floats) -> tuple[Floats, Floats]:
+        estimate, error = clearness(xy)
+        return np.multiply(estimate, h0, out=estimate), np.multiply(error, h0, out=error)
+
+    return predict
 
 
 @dataclass(frozen=True)

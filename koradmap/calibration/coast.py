@@ -62,7 +62,7 @@ def _at(table: Floats, xy: Floats) -> Floats:
 
 @cache
 def korean_coast() -> Coast:
-    return cached("coast", _from_boundaries)
+    return cached("coast", Coast, _from_boundaries)
 
 
 def _from_boundaries() -> Coast:

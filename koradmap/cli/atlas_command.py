@@ -32,7 +32,7 @@ def atlas(
     from koradmap.ground.dem import is_auto
     from koradmap.language import chosen_language
     from koradmap.mapping import dataset
-    from koradmap.mapping.resource import held_maps
+    from koradmap.mapping.held_mapping import held_maps
     from koradmap.series.weather_source import held_source
 
     language = language and chosen_language(language)

@@ -10,12 +10,10 @@ import pandas as pd
 from pyproj import Geod
 
 from koradmap import guard
-from koradmap.cache import cached
-from koradmap.calibration.calibrator import Calibrator, mapping_network
-from koradmap.errors import held_back
 from koradmap.files import PathLike
 from koradmap.mapping import dataset
-from koradmap.records.schema import KOREA
+from koradmap.mapping.held_mapping import mapping_of
+from koradmap.records.held import held
 
 LEAST_MONTHS = 36  # healthy ones, as fewer say little of a mean; short records need half the most
 
@@ -31,7 +29,7 @@ class Pyranometer:
 
 def nearest_pyranometer(maps: PathLike | None, lat: float, lon: float) -> Pyranometer | None:
     """Among the stations behind `maps`. None where the maps do not tell which were healthy."""
-    sites = cached("pyranometers", _bundled) if maps is None else _beside(Path(maps))
+    sites = mapping_of(held()).sites if maps is None else _beside(Path(maps))
     if sites is None or not (sites["months"] > 0).any():
         return None
     sites = sites[sites["months"] >= min(LEAST_MONTHS, sites["months"].max() / 2)]
@@ -43,20 +41,13 @@ def nearest_pyranometer(maps: PathLike | None, lat: float, lon: float) -> Pyrano
     return Pyranometer(str(site["station"]), name, name_ko, metres.min() / 1000, site["months"])
 
 
-def _bundled() -> pd.DataFrame:
-    with held_back():  # the user did not give these records, and cannot mend them
-        network = mapping_network(None, None, None, KOREA)
-        healthy = np.isfinite(Calibrator.of(network).calibrate().stations.measured)
-    return network.sites.assign(months=healthy.sum(axis=0))
-
-
 def _beside(maps: Path) -> pd.DataFrame | None:
     """The stations' layer counts faulty months too, so an instrument with any is left out."""
     layer = maps / "stations.gpkg"
     if not layer.is_file():
         return None
-    with dataset.opened(maps) as held:
-        if not json.loads(held.attrs.get("options", "{}")).get("screen"):
+    with dataset.opened(maps) as opened:
+        if not json.loads(opened.attrs.get("options", "{}")).get("screen"):
             return None
     guard.reading(layer)
     try:

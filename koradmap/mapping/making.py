@@ -20,16 +20,15 @@ from koradmap.calibration.calibrator import (
 )
 from koradmap.calibration.covariates import Covariates
 from koradmap.calibration.describing import describe, warn_of_missing_days
-from koradmap.calibration.uncertainty import Persistence
+from koradmap.calibration.fields import Fields
 from koradmap.errors import check_choice
 from koradmap.files import PathLike, check_memory
 from koradmap.formats.datums import CrsHint
 from koradmap.kriging.grid import Grid
 from koradmap.kriging.model import ENGINES
-from koradmap.mapping import dataset, tiles
 from koradmap.mapping.areas import Boundary, area, map_crs, warn_of_far_land
-from koradmap.mapping.map_units import UNITS, unit_name
-from koradmap.mapping.tiles import MOST_STEPS, GridPredictor
+from koradmap.mapping.map_units import unit_name
+from koradmap.mapping.recipe import Recipe
 from koradmap.models.fitted import FittedModel, as_json
 from koradmap.progress import progress
 from koradmap.quality.network import Network
@@ -142,7 +141,7 @@ def make_maps(
     calibration = calibrator.calibrate()
     describe(calibrator, calibration)
     maps = lazy_maps(calibrator, calibration, extent, units, engine, described(records))
-    return maps if lazy else _computed(maps)
+    return maps if lazy else computed(maps)
 
 
 def stations_and_land(
@@ -187,36 +186,39 @@ def lazy_maps(
     engine: str,
     inputs: str,
 ) -> xr.Dataset:
+    recipe = recipe_of(calibrator, calibration, extent, units=units, engine=engine, inputs=inputs)
+    return recipe.lazily()
+
+
+def recipe_of(
+    calibrator: Calibrator,
+    calibration: Calibration,
+    extent: Extent,
+    *,
+    units: str,
+    engine: str,
+    inputs: str,
+) -> Recipe:
     check_choice("engine", engine, ENGINES)
-    units, grid = unit_name(units), extent.grid
-    network, surface, fields = calibrator.network, calibration.surface, calibration.fields
-    if fields:
-        warn_of_missing_days(fields)
-        step, parts = fields.timeline.step, fields.timeline.blocks(MOST_STEPS)
-        times, shown = fields.timeline.stamps, fields.mapped
+    units, network, fitted = unit_name(units), calibrator.network, calibration.fitted
+    if isinstance(fitted, Fields):
+        warn_of_missing_days(fitted)
+        step, shown = fitted.timeline.step, fitted.mapped
     else:
-        assert surface is not None
-        step, parts, times = "monthly", [slice(0, len(network.months))], network.months
-        shown = surface.mapped | (network.days.bins.most_days > 1)
-    shared = engine, grid.crs, network.crs, network.months, network.utc_offset
-    predictors = [GridPredictor(calibration, part, *shared, UNITS[units].per_mj) for part in parts]
-    side = tiles.tile_side(max(part.stop - part.start for part in parts))
-    both = da.concatenate([predictor.lazily(grid, side) for predictor in predictors], axis=1)
+        step, shown = "monthly", fitted.mapped | (network.days.bins.most_days > 1)
     # What the records only brush at their ends, as with a midnight stamp, is left out.
-    first, last = np.flatnonzero(shown)[[0, -1]]
-    ghi, std = both[:, first : last + 1]
+    first, last = np.flatnonzero(shown)[[0, -1]].tolist()
     options = extent.options | {"units": units, "engine": engine, "step": step}
-    attributes = _attributes(calibrator, calibration, inputs, options)
-    persistence = surface.persistence if surface else Persistence()
-    return dataset.assemble(
-        ghi,
-        std,
-        times=times[first : last + 1],
-        step=step,
-        grid=grid,
+    return Recipe(
+        fitted=fitted,
+        grid=extent.grid,
+        working_crs=network.crs,
+        months=network.months,
+        utc_offset=network.utc_offset,
+        span=(first, last + 1),
         units=units,
-        persistence=persistence,
-        attributes=attributes,
+        engine=engine,
+        attributes=_attributes(calibrator, calibration, inputs, options),
     )
 
 
@@ -269,11 +271,11 @@ def _attributes(
     }
 
 
-def _computed(maps: xr.Dataset) -> xr.Dataset:
+def computed(maps: xr.Dataset) -> xr.Dataset:
     """Straight into the result: Dask's own `compute` would hold every tile and a joined copy."""
     arrays = {name: np.empty(maps[name].shape, "float32") for name in maps.data_vars}
     sources = [maps[name].data for name in arrays]
-    with one_blas_thread(), progress("Kriging") as advance:
+    with one_blas_thread(), progress("Kriging the maps") as advance:
 
         def after_task(_key: Any, _result: Any, graph: Any, state: Any, _worker: Any) -> None:
             advance(len(state["finished"]), len(graph))

@@ -1,20 +1,22 @@
 """The maps reduced to what a siting study needs, over the area that it covers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.transform import Affine
 from scipy import ndimage
 
 from koradmap.arrays import Flags, Floats, any_value
-from koradmap.errors import InputError, held_back, listed, note
+from koradmap.errors import InputError, listed, note
 from koradmap.formats.coordinates import project
 from koradmap.mapping import dataset
+from koradmap.mapping.held_mapping import RESOLUTION_M, held_recipe
 from koradmap.mapping.map_units import unit_of
 from koradmap.mapping.means import ANNUAL, Averager
-from koradmap.records.held import Held, held
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
 
 COAST_M = 2000  # land this far off the maps, such as a new polder, takes the nearest cell's values
@@ -40,36 +42,38 @@ class Resource:
     MONTHS, MONTHS_STD, ANNUAL_STD, WEATHER = slice(0, 12), slice(12, 24), 24, 25
 
 
-def maps_or_held(maps: dataset.Maps | None) -> dataset.Maps:
-    return held_maps() if maps is None else maps
-
-
-def held_maps() -> xr.Dataset:
-    """Lazy. What is kept is their calibration, from which any tile is quickly kriged."""
-    from koradmap.mapping.making import make_maps
-
-    now = _announced()
-    with held_back():
-        return now.cached("maps", lambda: make_maps(lazy=True))
-
-
 def resource_at(maps: dataset.Maps | None, lat: float, lon: float) -> Resource | None:
-    """Around one place. That of the held maps is kept whole, and needs no maps opened."""
+    """Around one place."""
     if maps is None:
-        return _announced().cached(
-            "resource", lambda: resource(held_maps(), (-np.inf, -np.inf, np.inf, np.inf))
-        )
+        return _held_resource(lat, lon)
     with dataset.opened(maps) as opened:
         x, y = project(dataset.georeference(opened)[0], lat, lon)[0]
         return resource(opened, (x, y, x, y))
 
 
-def _announced() -> Held:
-    now = held()
-    now.say()
-    which = "these" if now.key else "the bundled"
-    note("No maps given, so those of {} records of {}-{} serve.".format(which, *now.reach.years))
-    return now
+def _held_resource(lat: float, lon: float) -> Resource | None:
+    """Only the few cells around the place are kriged."""
+    recipe = held_recipe()
+    grid, (x, y) = recipe.grid, project(recipe.grid.crs, lat, lon)[0]
+    margin = _margin(RESOLUTION_M) * RESOLUTION_M
+    rows, columns = (np.flatnonzero(abs(away) <= margin) for away in (grid.y - y, grid.x - x))
+    if not (len(rows) and len(columns)):
+        return None
+    ghi, std = recipe.window(slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1))
+    averager = Averager(recipe.times, recipe.persistence)
+    return _finished(
+        _reduced(averager, ghi, std),
+        crs=grid.crs,
+        transform=grid.transform @ Affine.translation(columns[0], rows[0]),
+        coast_cells=COAST_M / RESOLUTION_M,
+        months=averager.months,
+        attributes=recipe.attributes,
+    )
+
+
+def _margin(cell_m: float) -> float:
+    """The cells around an area that may lend it their values."""
+    return COAST_M / cell_m + 2
 
 
 def annual_kwh(months: Floats) -> Floats:
@@ -83,7 +87,7 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
     cell_m = transform.a * (
         111_000 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
     )
-    margin = (COAST_M / cell_m + 2) * transform.a
+    margin = _margin(cell_m) * transform.a
     west, south, east, north = np.add(bounds, (-margin, -margin, margin, margin))
     window = maps[["ghi", "ghi_std"]].sel(x=slice(west, east), y=slice(north, south))
     if not window["ghi"].size:
@@ -92,7 +96,26 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
     window = window.isel(x=slice(None, None, stride), y=slice(None, None, stride))
     averager = Averager.of(maps)
     parts = [_reduced(averager, ghi, std) for ghi, std in dataset.strips(window)]
-    layers = np.concatenate(parts, axis=1) / np.float32(unit_of(maps).per_mj)
+    return _finished(
+        np.concatenate(parts, axis=1) / np.float32(unit_of(maps).per_mj),
+        crs=crs,
+        transform=dataset.georeference(window)[1],
+        coast_cells=max(COAST_M / cell_m / stride, 1 if stride > 1 else 0),
+        months=averager.months,
+        attributes=maps.attrs,
+    )
+
+
+def _finished(
+    layers: Floats,
+    *,
+    crs: CRS,
+    transform: Affine,
+    coast_cells: float,
+    months: NDArray[np.datetime64],
+    attributes: dict[str, Any],
+) -> Resource | None:
+    """Checked, and carried `coast_cells` out to sea."""
     mapped = any_value(layers[Resource.MONTHS], 0)
     if not mapped.any():
         return None
@@ -108,20 +131,20 @@ def resource(maps: xr.Dataset, bounds: Bounds) -> Resource | None:
         )
     away, nearest = ndimage.distance_transform_edt(~mapped, return_indices=True)
     layers = layers[:, nearest[0], nearest[1]]
-    layers[:, away > max(COAST_M / cell_m / stride, 1 if stride > 1 else 0)] = np.nan
-    years = averager.months.astype("datetime64[Y]").astype(int) + 1970
-    if len(averager.months) < 12 * FEWEST_YEARS:
+    layers[:, away > coast_cells] = np.nan
+    years = months.astype("datetime64[Y]").astype(int) + 1970
+    if len(months) < 12 * FEWEST_YEARS:
         note(
             f"The maps hold under three years, so years are taken to differ by {USUAL_WEATHER:.0%}."
         )
     return Resource(
         crs=crs,
-        transform=dataset.georeference(window)[1],
+        transform=transform,
         layers=layers,
         mapped=mapped,
         years=(int(years.min()), int(years.max())),
-        credits=maps.attrs.get("credits", ""),
-        records=maps.attrs.get("inputs", ""),
+        credits=attributes.get("credits", ""),
+        records=attributes.get("inputs", ""),
     )
 
 

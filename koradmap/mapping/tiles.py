@@ -6,21 +6,22 @@ import threading
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import dask.array as da
-import dask.threaded
 import numpy as np
-from dask.delayed import delayed
 from numpy.typing import NDArray
 from pyproj import CRS
 
 from koradmap import sun
 from koradmap.arrays import Flags, Floats
-from koradmap.calibration.calibrator import Calibration
-from koradmap.calibration.fields import Predictor
+from koradmap.calibration.calibrator import radiation_predictor
+from koradmap.calibration.fields import Fields, Predictor
+from koradmap.calibration.surface import Surface
 from koradmap.formats.coordinates import transformer
 from koradmap.kriging.grid import Grid
+
+if TYPE_CHECKING:  # one site needs no Dask, which is slow to import
+    import dask.array as da
 
 LATTICE_DEGREES = 0.05  # H0 is interpolated between these, to a part in a million
 MOST_STEPS = 400  # in a tile, unless one month has more
@@ -34,6 +35,8 @@ def tile_side(layers: int) -> int:
 
 def scheduler() -> tuple[Any, int]:
     """Dask's current scheduler and its cores. Dask's own look-up would import `distributed`."""
+    import dask.threaded
+
     if "distributed" not in sys.modules:
         return dask.threaded.get, os.cpu_count() or 1
     client = getattr(dask.base.get_scheduler(), "__self__", None)
@@ -43,13 +46,16 @@ def scheduler() -> tuple[Any, int]:
 def by_tile(
     method: Callable[..., Floats],
     owner: object,
-    inputs: dict[str, da.Array],
+    inputs: dict[str, "da.Array"],
     layers: dict[str, int],
-) -> da.Array:
+) -> "da.Array":
     """Call a method on each tile. `inputs` are keyed by their axes; `layers` come before y and x.
 
     The owner is one node of the graph, so each worker of a cluster receives it once.
     """
+    import dask.array as da
+    from dask.delayed import delayed
+
     token = uuid.uuid4().hex
     arguments = [delayed(owner, name=f"owner-{token}", traverse=False), None]
     for axes, array in inputs.items():
@@ -67,8 +73,10 @@ def by_tile(
     )
 
 
-def cell_indices(shape: tuple[int, int], side: int) -> dict[str, da.Array]:
+def cell_indices(shape: tuple[int, int], side: int) -> dict[str, "da.Array"]:
     """The inputs of `by_tile` for a method that takes a tile's rows and columns."""
+    import dask.array as da
+
     return {"y": da.arange(shape[0], chunks=side), "x": da.arange(shape[1], chunks=side)}
 
 
@@ -76,7 +84,7 @@ def cell_indices(shape: tuple[int, int], side: int) -> dict[str, da.Array]:
 class GridPredictor:
     """For one run of time steps: all months, or some months' days or hours."""
 
-    calibration: Calibration
+    fitted: Surface | Fields
     part: slice
     engine: str
     crs: CRS
@@ -89,8 +97,10 @@ class GridPredictor:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_predict": None}  # each worker process solves the system once
 
-    def lazily(self, grid: Grid, side: int) -> da.Array:
+    def lazily(self, grid: Grid, side: int) -> "da.Array":
         """Radiation and its standard error: (2, steps, y, x)."""
+        import dask.array as da
+
         inputs = {
             "yx": da.from_array(grid.land, side, name=False),
             "x": da.from_array(grid.x, side),
@@ -104,7 +114,8 @@ class GridPredictor:
         if not land.any():
             return np.broadcast_to(np.float32("nan"), shape)
         with _SOLVING:
-            self._predict = self._predict or self.calibration.predictor(self.engine, self.part)
+            if self._predict is None:
+                self._predict = radiation_predictor(self.fitted, self.engine, self.part)
         rows, columns = np.nonzero(land)
         xy = x[columns], y[rows]
         lon, lat = transformer(self.crs, 4326).transform(*xy)
@@ -119,7 +130,7 @@ class GridPredictor:
 
     def _h0(self, lat: Floats, lon: Floats) -> Floats:
         """Between the nodes of a lattice: the sun is far costlier to find than to interpolate."""
-        timeline = self.calibration.fields.timeline if self.calibration.fields else None
+        timeline = self.fitted.timeline if isinstance(self.fitted, Fields) else None
         lats, by_lat = _lattice(lat)
         if timeline is None:
             table = sun.monthly(self.months[self.part, None], lats, self.utc_offset).h0

@@ -44,7 +44,7 @@ class Held:
 
     @cached_property
     def reach(self) -> Reach:
-        return cached("reach", lambda: reach_of(self.table()), self.key) if self.key else BUNDLED
+        return self.cached("reach", Reach, lambda: reach_of(self.table())) if self.key else BUNDLED
 
     @property
     def description(self) -> str:
@@ -66,11 +66,12 @@ class Held:
                 "with `km.update`."
             )
 
-    def cached(self, name: str, build: Callable[[], Result]) -> Result:
+    def cached(self, name: str, kind: type[Result], build: Callable[[], Result]) -> Result:
         """For what is made from these records. `build` sees them, even if a run updates them."""
+        owner = str(store.store_file()) if self.key else ""  # all share what is bundled
         token = _pinned.set(self)
         try:
-            return cached(name, build, self.key)
+            return cached(name, kind, build, owner=owner, key=self.key)
         finally:
             _pinned.reset(token)
 

@@ -4,12 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
 from koradmap.arrays import Floats
 from koradmap.calibration.coast import Coast
 from koradmap.calibration.fields import fitted_model, without_thin
 from koradmap.kriging.drift import slopes
-from koradmap.kriging.model import Estimator
+from koradmap.kriging.inverse import System
+from koradmap.kriging.local import MOST_GLOBAL
+from koradmap.kriging.model import Estimator, KrigingModel
+from koradmap.kriging.variogram import Variogram
+from koradmap.progress import progress
 from koradmap.quality.timeline import Tabulator
 from koradmap.records.impossible import WEATHER
 from koradmap.records.placing import column
@@ -45,9 +50,29 @@ BEHAVIOURS = {
 
 
 @dataclass(frozen=True)
+class Solved:
+    """A model's estimator as plain arrays, which the cache can keep: solving takes long."""
+
+    points: Floats
+    variogram: Variogram
+    weights: Floats  # (fields, sites and then the mean)
+
+    def __call__(self, xy: Floats) -> Floats:
+        return self.weights[:, -1:] - self.weights[:, :-1] @ self.variogram(cdist(self.points, xy))
+
+
+def _solved(model: KrigingModel) -> Solved | Estimator:
+    used = np.isfinite(model.values).any(axis=1)
+    if used.sum() > MOST_GLOBAL:
+        return model.estimator()
+    system = System.ordinary(model.points[used], model.variogram, model.error[used])
+    return Solved(model.points[used], model.variogram, system.solve(model.values[used])[0].T)
+
+
+@dataclass(frozen=True)
 class Quantity:
     behaviour: Behaviour
-    rest: Estimator  # what height and the sea leave
+    rest: Solved | Estimator  # what height and the sea leave
     slopes: Floats  # (2, fields): per km of height, and for the share of sea
 
     @classmethod
@@ -59,13 +84,13 @@ class Quantity:
         among = np.arange(0, values.shape[1], stride)
         model = fitted_model(xy, values - terms @ usual, among)
         if not spread.any():
-            return cls(behaviour, model.estimator(), np.zeros((2, values.shape[1])))
+            return cls(behaviour, _solved(model), np.zeros((2, values.shape[1])))
         # The variogram is fitted again to what the drift leaves, which then is solved for anew.
         sample = replace(model, values=model.values[:, among])
         rest = sample.values - terms * spread @ slopes(sample, terms * spread)
         model = replace(fitted_model(xy, rest), values=model.values)
         found = usual + spread[:, None] * slopes(model, terms * spread)
-        return cls(behaviour, replace(model, values=values - terms @ found).estimator(), found)
+        return cls(behaviour, _solved(replace(model, values=values - terms @ found)), found)
 
     def at(self, xy: Floats, terms: Floats) -> Floats:
         values = self.rest(xy)
@@ -94,12 +119,12 @@ class Air:
         if (direction := tables.pop("wind_direction", None)) is not None:
             angle, speed = np.radians(direction), tables.get("wind_speed", 1.0)
             tables |= {"wind_east": speed * np.sin(angle), "wind_north": speed * np.cos(angle)}
-        terms = _terms(xy, heights, coast)
-        quantities = {
-            name: Quantity.fit(BEHAVIOURS[name], xy, terms, values)
-            for name, table in tables.items()
-            if np.isfinite(values := without_thin(table)).any()
-        }
+        terms, quantities = _terms(xy, heights, coast), {}
+        with progress("Fitting the weather") as advance:
+            for done, (name, table) in enumerate(tables.items()):
+                advance(done, len(tables))
+                if np.isfinite(values := without_thin(table)).any():
+                    quantities[name] = Quantity.fit(BEHAVIOURS[name], xy, terms, values)
         return cls(quantities, coast)
 
     def at(self, xy: Floats, heights: Floats) -> dict[str, Floats]:

@@ -11,9 +11,10 @@ from pyproj import CRS
 
 from koradmap import sun
 from koradmap.arrays import Floats, Ints
-from koradmap.calibration.calibrator import Calibrator, mapping_network
+from koradmap.calibration.calibrator import Calibration, Calibrator, mapping_network
 from koradmap.calibration.describing import describe, warn_of_parting_years
 from koradmap.calibration.fields import Fields, Predictor
+from koradmap.calibration.held_calibration import held_calibration
 from koradmap.datasets.altitudes import or_looked_up
 from koradmap.errors import InputError, held_back
 from koradmap.formats.coordinates import project
@@ -23,7 +24,7 @@ from koradmap.readers.reading import Records, described, uses_held
 from koradmap.readers.station_lists import Stations
 from koradmap.records.held import Held, held
 from koradmap.records.placing import column
-from koradmap.records.schema import HOUR, KOREA, Step, Timezone, Years, parse_years, utc_offset
+from koradmap.records.schema import HOUR, Step, Timezone, Years, parse_years, utc_offset
 from koradmap.series.air import Air
 from koradmap.series.made_hours import made_hours, seeds_of
 
@@ -119,6 +120,11 @@ class WeatherSource:
         calibrator = Calibrator.of(network, step="hourly" if in_hours else "daily", level=level)
         calibration = calibrator.calibrate()
         describe(calibrator, calibration)
+        return cls.of(calibrator, calibration, described(records))
+
+    @classmethod
+    def of(cls, calibrator: Calibrator, calibration: Calibration, records: str) -> "WeatherSource":
+        network = calibrator.network
         assert calibrator.fine and calibration.fields
         lat, lon, heights = (column(network.sites, name) for name in ("lat", "lon", "elevation"))
         heights = or_looked_up(heights, lat, lon)
@@ -131,7 +137,7 @@ class WeatherSource:
             stations_xy=network.xy,
             level=calibration.levelled.label if calibration.levelled else None,
             by_year=calibration.by_year,
-            records=described(records),
+            records=records,
         )
 
     @cached_property
@@ -166,10 +172,12 @@ def held_source() -> WeatherSource:
 
 @lru_cache(maxsize=2)  # with an update, and without
 def _source_of(now: Held) -> WeatherSource:
-    with held_back():  # the user did not give these records, and cannot mend them
-        return now.cached(
-            "weather", lambda: WeatherSource.fit(None, None, None, KOREA, step="daily")
-        )
+    def fit() -> WeatherSource:
+        calibrator, calibration = held_calibration(now)
+        with held_back():  # the user did not give these records, and cannot mend them
+            return WeatherSource.of(calibrator, calibration, now.description)
+
+    return now.cached("weather", WeatherSource, fit)
 
 
 def weather_source(

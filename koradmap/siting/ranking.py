@@ -16,7 +16,8 @@ from koradmap.formats.rasters import RasterInput
 from koradmap.ground.dem import DemInput, is_auto, open_dem
 from koradmap.ground.land_cover import open_cover
 from koradmap.mapping import dataset
-from koradmap.mapping.resource import maps_or_held, resource
+from koradmap.mapping.held_mapping import maps_or_held
+from koradmap.mapping.resource import resource
 from koradmap.power.system import PVSystem
 from koradmap.readers import own_names
 from koradmap.readers.cadastre import categories_of, warn_of_no_sites

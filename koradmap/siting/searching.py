@@ -19,7 +19,7 @@ from koradmap.ground.dem import DemInput, is_auto, open_dem
 from koradmap.ground.land_cover import open_cover
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary
-from koradmap.mapping.resource import maps_or_held
+from koradmap.mapping.held_mapping import maps_or_held
 from koradmap.power.system import PVSystem
 from koradmap.readers.candidates import LayerInput
 from koradmap.siting import earnings

@@ -10,9 +10,9 @@ from koradmap.datasets.altitudes import looked_up
 from koradmap.errors import InputError
 from koradmap.formats.coordinates import unproject
 from koradmap.mapping import dataset
+from koradmap.mapping.held_mapping import maps_or_held
 from koradmap.mapping.map_units import unit_of
 from koradmap.mapping.means import climatology
-from koradmap.mapping.resource import maps_or_held
 from koradmap.power.climate import monthly_yields
 from koradmap.power.system import PVSystem
 

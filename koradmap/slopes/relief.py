@@ -11,8 +11,8 @@ from koradmap.formats.datums import CrsHint
 from koradmap.ground.dem import DemInput, is_auto, open_dem
 from koradmap.mapping import dataset
 from koradmap.mapping.areas import Boundary, area
+from koradmap.mapping.held_mapping import maps_or_held
 from koradmap.mapping.map_units import unit_of
-from koradmap.mapping.resource import maps_or_held
 from koradmap.slopes import shading
 from koradmap.slopes.shading import TerrainModel
 

@@ -71,6 +71,7 @@ NOT_SHOWN = (
     "{} records were added",
     *("Found {}", " Its middle", " For your own field", "Kept as they", " (as a date)", " (in {})"),
     *("the unit of each row", "kwh by ", "station (the headers)", "{} m for {}"),
+    "Fitting the weather",  # a stage of the start, which korean.toml translates
     # Only when maps are made
     *("The stations, around", "Some land is {} km from"),
     # Faults of a caller's code

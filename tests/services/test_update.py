@@ -10,6 +10,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import make_dataclass
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -103,14 +104,16 @@ def test_results_equal_those_of_the_same_records_as_input(run, newer, bundled):
 
 def test_nothing_that_is_cached_outlives_a_change(newer):
     def rows():
-        return held().cached("rows", lambda: len(held().added))
+        return held().cached("rows", int, lambda: len(held().added))
 
     assert rows() == 0
     km.update(week(newer))
     assert rows() == 7
     km.update(forget=True)
     # Nor is the result of an update that lands midway kept for the records before it.
-    assert held().cached("rows", lambda: store.change(lambda _: store.Stored(newer)) or rows()) == 0
+    shutil.rmtree(km.files.cache_folder())
+    update = partial(store.change, lambda _: store.Stored(newer))
+    assert held().cached("rows", int, lambda: update() or rows()) == 0
     assert rows() == len(newer)
 
 

@@ -1,0 +1,58 @@
+"""The maps that serve when none are given: those of the held records' default years."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from koradmap.calibration.held_calibration import held_calibration
+from koradmap.errors import held_back, note
+from koradmap.mapping import dataset
+from koradmap.mapping.recipe import Recipe
+from koradmap.records.held import Held, held
+
+RESOLUTION_M = 1000
+
+
+@dataclass(frozen=True)
+class HeldMapping:
+    recipe: Recipe
+    sites: pd.DataFrame  # with each pyranometer's count of healthy `months`
+
+
+def maps_or_held(maps: dataset.Maps | None) -> dataset.Maps:
+    return held_maps() if maps is None else maps
+
+
+def held_maps() -> xr.Dataset:
+    """Lazy: any tile is quickly kriged."""
+    return held_recipe().lazily()
+
+
+def held_recipe() -> Recipe:
+    now = held()
+    now.say()
+    which = "these" if now.key else "the bundled"
+    note("No maps given, so those of {} records of {}-{} serve.".format(which, *now.reach.years))
+    return mapping_of(now).recipe
+
+
+@lru_cache(maxsize=2)  # with an update, and without
+def mapping_of(now: Held) -> HeldMapping:
+    return now.cached("maps", HeldMapping, lambda: _made(now))
+
+
+def _made(now: Held) -> HeldMapping:
+    from koradmap.mapping.areas import area
+    from koradmap.mapping.making import Extent, recipe_of
+
+    calibrator, calibration = held_calibration(now)
+    network = calibrator.network
+    with held_back():
+        extent = Extent.of(network, area(None, None), None, RESOLUTION_M, None, False)
+        options = {"units": "MJ", "engine": "batched", "inputs": now.description}
+        recipe = recipe_of(calibrator, calibration.monthly(), extent, **options)
+    healthy = np.isfinite(calibration.stations.measured).sum(axis=0)
+    return HeldMapping(recipe, network.sites.assign(months=healthy))
