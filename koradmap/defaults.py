@@ -1,4 +1,7 @@
-"""A default that the command line needs before it may load anything heavy."""
+"""Defaults and limits that the command line needs before it may load anything heavy."""
+
+LONGEST_PROJECT = 200  # characters in the title of a site's report
+MOST_KW = 10**7  # of one plant
 
 
 class LocalAir(float):

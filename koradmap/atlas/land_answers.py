@@ -15,7 +15,7 @@ from koradmap.atlas.question import Download, Question, number_in
 from koradmap.errors import InputError, check_choice, held_back, warn
 from koradmap.export.money_figures import price_year, won_in_words
 from koradmap.export.search_files import land_table
-from koradmap.export.search_report import with_totals, write_search_report
+from koradmap.export.search_report import write_search_report
 from koradmap.export.table_files import write_table
 from koradmap.export.templating import render
 from koradmap.formats.coordinates import degrees_of
@@ -87,9 +87,15 @@ class LandAnswers:
         try:
             with held_back() as warnings:
                 limits = Limits(**given)
-                where = with_totals(Where(region, boundary, None, asked.epsg, None), limits)
+                where = Where(region, boundary, None, asked.epsg, None)
                 found = find_patches(
-                    where, self.maps, limits, by=by, system=asked.system, finance=asked.finance
+                    where,
+                    self.maps,
+                    limits,
+                    by=by,
+                    system=asked.system,
+                    finance=asked.finance,
+                    for_report=True,
                 )
         finally:
             for text in warnings:

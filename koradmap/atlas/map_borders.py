@@ -64,7 +64,7 @@ def borders(asked: Question) -> dict[str, Any]:
 
 def _areas_in(level: str, bounds: Any) -> gpd.GeoDataFrame:
     if level in ("township", "village"):
-        return datasets._areas(level, bbox=bounds)
+        return datasets._areas(level, bounds=bounds)
     areas = _large_areas(level)
     return areas[areas.envelope.intersects(shapely.box(*bounds))]
 

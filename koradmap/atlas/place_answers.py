@@ -9,6 +9,7 @@ import koradmap as km
 from koradmap.atlas.ground_sources import Terrain
 from koradmap.atlas.map_layers import geojson
 from koradmap.atlas.question import Download, Question
+from koradmap.defaults import LONGEST_PROJECT
 from koradmap.errors import InputError, held_back
 from koradmap.export.pyranometers import nearest_pyranometer
 from koradmap.export.site_report import Particulars, site_page
@@ -19,8 +20,6 @@ from koradmap.gazetteer import finding
 from koradmap.gazetteer.place import place_at
 from koradmap.mapping.areas import area
 from koradmap.mapping.dataset import Maps
-
-LONGEST_PROJECT = 200
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from koradmap.defaults import MOST_KW
 from koradmap.errors import InputError, check_choice, check_range, held_back
 from koradmap.finance.keys import KEYS
 from koradmap.finance.terms import read_terms
@@ -53,7 +54,7 @@ class Question:
         if (
             capacity := self.number("capacity_kw" if self.text("capacity_kw") else "capacity")
         ) is not None:
-            check_range("capacity_kw", capacity, 0, 10**7)
+            check_range("capacity_kw", capacity, 0, MOST_KW)
         return capacity
 
     @property

@@ -1,7 +1,6 @@
 """KMA's records: how far they reach, and adding downloaded files."""
 
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 import koradmap as km
@@ -17,9 +16,7 @@ class RecordsAnswers:
 
     def records(self, asked: Question) -> dict[str, Any]:
         now = held()
-        lacks_from = [start for start, _ in now.reach.gaps]
-        start = min([*lacks_from, now.reach.network_until + timedelta(1)])
-        about = {"reach": now.reach, "added": len(now.added), "start": start}
+        about = {"reach": now.reach, "added": len(now.added), "start": now.reach.first_lacking_day}
         return {"html": render("records.html", asked.language, **about)}
 
     def update(self, asked: Question) -> dict[str, Any]:

@@ -121,12 +121,10 @@ def search(
     language, where = chosen_language(language), Where(region, boundary, layer, layer_crs, totals)
     with overheard() as warned:
         limits, plant = Limits(**land.arguments), system.built()
-        if report:
-            from koradmap.export.search_report import with_totals, write_search_report
-
-            where = with_totals(where, limits)
         with cluster(scheduler):
-            found = find_patches(where, maps, limits, by=by, system=plant, finance=finance)
+            found = find_patches(
+                where, maps, limits, by=by, system=plant, finance=finance, for_report=bool(report)
+            )
     files, patches = write_search(found, out), found.patches
     if finance:
         say(terms_in_words(patches.attrs["terms"]))
@@ -138,6 +136,8 @@ def search(
         f"{patches['energy_mwh'].sum() / 1000:,.1f} GWh a year.\nWrote {listed(files)}."
     )
     if report:
+        from koradmap.export.search_report import write_search_report
+
         write_search_report(found, report, language=language, by=by, warnings=warned)
         say(f"Wrote {report}.")
 

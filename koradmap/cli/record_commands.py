@@ -58,8 +58,9 @@ def read(
     from koradmap.export.table_files import check_merged
     from koradmap.readers.reading import as_records
     from koradmap.readers.station_lists import believed, station_table
+    from koradmap.records.asked_years import select_years
     from koradmap.records.impossible import counted, without_impossible
-    from koradmap.records.schema import select_years, step_of, utc_offset
+    from koradmap.records.schema import step_of, utc_offset
     from koradmap.records.store import store_file
 
     sites, offset = station_table(source.stations), utc_offset(source.timezone)

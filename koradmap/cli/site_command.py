@@ -14,11 +14,10 @@ from koradmap.cli.groups import SystemOptions
 from koradmap.cli.money_lines import money_in_words
 from koradmap.cli.paths import PICTURES, Writes
 from koradmap.cli.pv_command import losses_in_words
+from koradmap.defaults import LONGEST_PROJECT
 from koradmap.errors import InputError, warn
 from koradmap.files import replacing, unused_name
 from koradmap.language import chosen_language
-
-LONGEST_PROJECT = 200  # characters
 
 
 def site(

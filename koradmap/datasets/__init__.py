@@ -1,5 +1,6 @@
 """The bundled tables. data/README.md has their sources and gaps."""
 
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -102,33 +103,42 @@ def boundaries(level: str = "country") -> "gpd.GeoDataFrame":
     return areas
 
 
-def _areas(level: str, *filters: tuple[str, str, Any], **where: Any) -> "gpd.GeoDataFrame":
-    """`code`, `name`, `name_ko`, the `parent`'s code, and the outline."""
+def _areas(
+    level: str, codes: Collection[str] | None = None, bounds: Any = None
+) -> "gpd.GeoDataFrame":
+    """`code`, `name`, `name_ko`, the `parent`'s code, and the outline.
+
+    `bounds` keeps the townships or villages whose boxes meet it.
+    """
     import geopandas as gpd
 
-    file, chosen = _FOLDER / _FILES[level], [*_of_level(level), *filters] or None
-    areas = gpd.read_parquet(file, [*_NAMES, "geometry"], filters=chosen, **where)
-    return areas.set_crs(5179, allow_override=True)
+    rows = _stored(level)
+    if codes is not None:
+        rows = rows[rows["code"].isin(codes)]
+    if bounds is not None:
+        west, south, east, north = bounds
+        across = (rows["xmin"] <= east) & (rows["xmax"] >= west)
+        rows = rows[across & (rows["ymin"] <= north) & (rows["ymax"] >= south)]
+    outlines = gpd.array.from_wkb(rows["geometry"].to_numpy(object), crs=5179)
+    return gpd.GeoDataFrame(rows[_NAMES].reset_index(drop=True), geometry=outlines)
 
 
 @cache
 def _stored(level: str) -> pd.DataFrame:
-    """For many look-ups: townships or villages with their bounds, and outlines as WKB."""
+    """Outlines stay WKB until they are asked for."""
     import pyarrow.parquet
 
-    table = pyarrow.parquet.read_table(_FOLDER / _FILES[level]).flatten()
-    return table.to_pandas().rename(columns=lambda name: name.removeprefix("bbox."))
+    table = pyarrow.parquet.read_table(_FOLDER / _FILES[level], filters=_of_level(level))
+    return table.flatten().to_pandas().rename(columns=lambda name: name.removeprefix("bbox."))
 
 
 def _names(level: str) -> pd.DataFrame:
     """As `_areas`, without the outlines."""
-    return pd.read_parquet(
-        _FOLDER / _FILES[level], columns=_NAMES, filters=_of_level(level) or None
-    )
+    return pd.read_parquet(_FOLDER / _FILES[level], columns=_NAMES, filters=_of_level(level))
 
 
-def _of_level(level: str) -> list[tuple[str, str, Any]]:
-    return [("level", "==", level)] if level in ("province", "district") else []
+def _of_level(level: str) -> list[tuple[str, str, Any]] | None:
+    return [("level", "==", level)] if level in ("province", "district") else None
 
 
 def _station_table() -> pd.DataFrame:

@@ -12,45 +12,26 @@ import shapely
 
 from koradmap import __version__, datasets
 from koradmap.defaults import LocalAir
-from koradmap.errors import held_back
 from koradmap.export.cautions import cautions
 from koradmap.export.money_figures import SupplyCurve, price_year
 from koradmap.export.search_files import land_table
 from koradmap.export.templating import render
 from koradmap.files import replacing
-from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import given_paths
 from koradmap.ground.dem import is_auto
 from koradmap.ground.land_cover import OPEN_LAND
 from koradmap.language import translator
-from koradmap.mapping.areas import area
 from koradmap.mapping.making import BOUNDARY_CREDIT
 from koradmap.plots.legends import translated_credits
 from koradmap.plots.pictures import data_url
 from koradmap.plots.usable_land import usable_land_png
 from koradmap.readers.cadastre import CATEGORIES
-from koradmap.siting.limits import LEVEL_DEGREES, Limits
-from koradmap.siting.searching import Search, Where
+from koradmap.siting.limits import LEVEL_DEGREES
+from koradmap.siting.searching import Search
 from koradmap.siting.totals import FIGURES
 
 BEST = 10
 MOST_ROWS = 300  # all Korea's districts fit; its townships would take a hundred pages
-
-
-def with_totals(where: Where, limits: Limits) -> Where:
-    """By district if the land takes in several, else by township, and none outside Korea."""
-    if where.totals:
-        return where
-    with held_back():  # the search reads the land again, and will say the same
-        main = limits.dem is None or is_auto(limits.dem)
-        land = area(where.boundary, where.region, CrsHint(where.layer_crs), where.layer, main)
-    districts = datasets.boundaries("district").geometry
-    outlines = land.geometry.to_crs(districts.crs)
-    outlines = outlines[np.isfinite(outlines.bounds).all(axis=1)]
-    if not districts.sindex.query(outlines.make_valid(), "intersects").size:
-        return where
-    taken_in = np.unique(outlines.sindex.query(districts.representative_point(), "within")[0])
-    return where._replace(totals="district" if len(taken_in) > 1 else "township")
 
 
 def write_search_report(
@@ -108,16 +89,16 @@ def _file_names(given: Any) -> str:
 
 def _units(search: Search, land: gpd.GeoSeries, name: str) -> gpd.GeoSeries:
     """The outlines of the totals' rows, by their names."""
-    if not search.where.totals:
+    if not search.totals:
         return land[:0]
     codes = [row["code"] for row in search.patches.attrs["totals"]]
-    units = datasets.boundaries(search.where.totals)
+    units = datasets.boundaries(search.totals)
     return units[units["code"].isin(codes)].to_crs(land.crs).set_index(name).geometry
 
 
 def _totals(search: Search, name: str) -> dict[str, Any] | None:
     """The largest capacity first. A name has that of what it lies in, where that differs."""
-    if not (level := search.where.totals):
+    if not (level := search.totals):
         return None
     *rows, total = search.patches.attrs["totals"]
     table = pd.DataFrame(rows).sort_values("capacity_kw", ascending=False, kind="stable")
@@ -177,7 +158,7 @@ def _given(search: Search, language: str) -> dict[str, Any]:
 def _credits(search: Search, language: str) -> dict[str, str]:
     """The rasters' `notices` stay as their licences word them."""
     ours, cover = search.rater.terrain.resource.credits, search.rater.land_cover
-    if search.where.totals and BOUNDARY_CREDIT not in ours:
+    if search.totals and BOUNDARY_CREDIT not in ours:
         ours += f" {BOUNDARY_CREDIT}"
     notices = search.rater.grid.credit, cover.credit if cover else ""
     return {"ours": translated_credits(ours, language), "notices": " ".join(filter(None, notices))}

@@ -77,7 +77,7 @@ class Place:
 
     def outline(self) -> gpd.GeoDataFrame:
         """One row for each area, in EPSG:5179."""
-        return datasets._areas(self.level, ("code", "in", list(self.codes))).drop(columns="parent")
+        return datasets._areas(self.level, self.codes).drop(columns="parent")
 
     def middle(self) -> tuple[float, float]:
         """Latitude and longitude of the point farthest inside. A centroid may lie at sea."""
@@ -105,12 +105,9 @@ def place_at(lat: float, lon: float) -> Place | None:
 
 
 def _nearest(point: shapely.Point, level: str, parent: str | None = None) -> str | None:
-    areas = datasets._stored(level)
-    west, south, east, north = point.buffer(SHORE_M).bounds
-    across = (areas["xmin"] <= east) & (areas["xmax"] >= west)
-    near = areas[across & (areas["ymin"] <= north) & (areas["ymax"] >= south)]
+    near = datasets._areas(level, bounds=point.buffer(SHORE_M).bounds)
     near = near[near["parent"] == parent] if parent else near
-    away = shapely.distance(shapely.from_wkb(near["geometry"].to_numpy(object)), point)
+    away = shapely.distance(near.geometry.to_numpy(), point)
     return near["code"].iloc[away.argmin()] if (away <= SHORE_M).any() else None
 
 

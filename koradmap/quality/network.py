@@ -22,6 +22,7 @@ from koradmap.quality.timeline import Tabulator, Timeline
 from koradmap.readers.reading import Records, as_records
 from koradmap.readers.station_lists import Stations, believed, station_table
 from koradmap.records.aggregate import aggregate
+from koradmap.records.asked_years import select_years
 from koradmap.records.impossible import counted, drop_impossible
 from koradmap.records.placing import column, place_records
 from koradmap.records.schema import (
@@ -31,7 +32,6 @@ from koradmap.records.schema import (
     Timezone,
     Years,
     period_starts,
-    select_years,
     step_of,
     utc_offset,
 )

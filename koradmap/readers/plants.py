@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from koradmap.arrays import Floats
+from koradmap.defaults import MOST_KW
 from koradmap.readers import units
 from koradmap.readers.columns import Column
 from koradmap.readers.station_lists import STATIONS
 
-CAPACITY_KW = (0.001, 10**7)
+CAPACITY_KW = (0.001, MOST_KW)
 _HOUSE_KW, _LARGEST_KW = 3, 200_000  # a usual roof; more than Korea's largest plant
 _COMPASS = {
     **dict(zip("n ne e se s sw w nw".split(), range(0, 360, 45), strict=True)),  # noqa: SIM905

@@ -14,6 +14,7 @@ from koradmap.cache import cached
 from koradmap.errors import note, warn
 from koradmap.language import translator
 from koradmap.records import store
+from koradmap.records.merge import overlaid
 from koradmap.records.reach import BUNDLED, Reach, in_words, reach_of, within
 
 Result = TypeVar("Result")
@@ -38,8 +39,6 @@ class Held:
     def table(self) -> pd.DataFrame:
         if not self.key:
             return datasets.daily()
-        from koradmap.records.merge import overlaid  # which imports this module, by the schema
-
         return overlaid(datasets.daily(), self.added)
 
     @cached_property

@@ -26,6 +26,11 @@ class Reach:
     gaps: tuple[Span, ...] = ()  # after the bundled records: days that most stations lack
     without_temperature: tuple[Span, ...] = ()  # likewise, days for which most have light alone
 
+    @property
+    def first_lacking_day(self) -> date:
+        """Where a download should start."""
+        return min([*(start for start, _ in self.gaps), self.network_until + timedelta(1)])
+
 
 BUNDLED = Reach(date(2001, 1, 1), date(2024, 6, 30), date(2024, 6, 30), (2014, 2023))
 

@@ -1,8 +1,7 @@
 """The records table: its columns, its time step and its years."""
 
 import re
-from contextlib import suppress
-from datetime import date, datetime
+from datetime import datetime
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -10,9 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from koradmap.errors import InputError, warn
-from koradmap.records.held import held
-from koradmap.records.reach import BUNDLED, Reach, in_words, within
+from koradmap.errors import InputError
 
 Step = Literal["hourly", "daily", "monthly"]
 Years = int | tuple[int, int] | range | str | None
@@ -41,11 +38,6 @@ MOST_IN_A_DAY = {"sunshine": 24.0, "ghi": 50.0}
 BRIGHT_HOURS = range(10, 17)  # by their ends: in daylight all year
 MJ_PER_KWH = 3.6
 HOUR, DAY, MONTH = np.timedelta64(1, "h"), np.timedelta64(1, "D"), np.timedelta64(1, "M")
-_UPDATE = "Add the other days with `km.update`, from files of data.kma.go.kr or with a key."
-_OTHER_INPUT = (
-    "Choose other years or input. With no input, the bundled records serve, and `km.update` adds "
-    "KMA's other years to them."
-)
 
 
 def stamps(records: pd.DataFrame) -> NDArray[np.datetime64]:
@@ -86,35 +78,6 @@ def parse_years(years: int | tuple[int, int] | range | str) -> tuple[int, int]:
     if not found or found[1] > (found[2] or found[1]):
         raise InputError(f"Cannot read the years {years!r}. Write 2021, or a span: 2014-2023.")
     return int(found[1]), int(found[2] or found[1])
-
-
-def select_years(records: pd.DataFrame, years: Years) -> pd.DataFrame:
-    if years is None:
-        return records
-    first, last = parse_years(years)
-    starts = period_starts(records, step_of(records))
-    chosen = (starts >= np.datetime64(f"{first:04}")) & (starts < np.datetime64(f"{last + 1:04}"))
-    span = pd.DatetimeIndex([starts.min(), starts.max()])
-    whole = f"The records run from {span[0]:%Y-%m-%d} to {span[1]:%Y-%m-%d}"
-    asked = str(first) if first == last else f"{first}-{last}"
-    reach = _reach_if_held(span[1].date())
-    remedy = _UPDATE if reach else _OTHER_INPUT
-    if not chosen.any():
-        raise InputError(f"{whole} and hold nothing in {asked}. {remedy}")
-    ends_early = span[1].date() < date(last, 12, 31) if reach else span[1].year < last
-    if first < span[0].year or ends_early:
-        warn(f"{whole}, so they cover only part of {asked}. {remedy}")
-    if reach and (gaps := within(reach.gaps, first, last)):
-        warn(f"Most stations lack {in_words(*gaps)}. {remedy}")
-    return records[chosen].reset_index(drop=True)
-
-
-def _reach_if_held(last_day: date) -> Reach | None:
-    """Records that end with the held ones are taken for them."""
-    with suppress(InputError):  # a store that cannot be read stops only the runs that need it
-        if last_day >= BUNDLED.last_day and last_day == (reach := held().reach).last_day:
-            return reach
-    return None
 
 
 def utc_offset(timezone: Timezone) -> float:

@@ -86,8 +86,7 @@ def update(
         now = held()
     _say_what_is_held(now)
     if not (inputs or service or forget):
-        lacks_from = [start for start, _ in now.reach.gaps]
-        note(PORTAL_STEPS.format(start=min([*lacks_from, now.reach.network_until + timedelta(1)])))
+        note(PORTAL_STEPS.format(start=now.reach.first_lacking_day))
     about = {"added": len(now.added), "file": store.store_file(), "records": now.description}
     return asdict(now.reach) | about
 

@@ -29,7 +29,7 @@ from koradmap.siting.nearness import metres_to
 from koradmap.siting.patches import OutlinedTile, Overlay, joined, outlined
 from koradmap.siting.rating import EQUAL_AREA, ORDERS, ordered, rate
 from koradmap.siting.searched_land import SearchedLand, Where
-from koradmap.siting.totals import LEVELS, Divisions
+from koradmap.siting.totals import LEVELS, Divisions, suitable_level
 from koradmap.siting.yield_raster import YieldRaster
 from koradmap.siting.zonal import overlap
 
@@ -115,6 +115,7 @@ class Search:
     """What was asked, and what was found."""
 
     where: Where
+    totals: str | None  # their level
     limits: Limits
     system: PVSystem
     rater: Rater
@@ -131,7 +132,9 @@ def find_patches(
     by: str,
     system: PVSystem,
     finance: earnings.Finance = None,
+    for_report: bool = False,
 ) -> Search:
+    """A report has totals, even if none are asked for."""
     check_choice("by", by, ORDERS)
     check_choice("totals", where.totals or LEVELS[0], LEVELS)
     hint = CrsHint(where.layer_crs)
@@ -143,7 +146,8 @@ def find_patches(
         classes = open_cover(limits.land_cover, limits.usable_classes, hint, None)
     searched = SearchedLand.of(where, limits, hint)
     land, degrees = searched.chosen, searched.outlines.geometry.to_crs(4326)
-    units = Divisions.of(where.totals, land) if where.totals else None
+    level = where.totals or (suitable_level(degrees) if for_report else None)
+    units = Divisions.of(level, land) if level else None
     if limits.dem is not None:
         heights = open_dem(limits.dem, hint, degrees, main=where.boundary is None)
     if limits.land_cover is not None and classes is None:
@@ -204,6 +208,7 @@ def find_patches(
     )
     return Search(
         where=where,
+        totals=level,
         limits=limits,
         system=system,
         rater=rater,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from koradmap.arrays import Floats, ratio
 from koradmap.datasets.altitudes import or_looked_up
+from koradmap.defaults import MOST_KW
 from koradmap.errors import InputError, check_range, warn
 from koradmap.formats.coordinates import check_position, project
 from koradmap.formats.datums import CrsHint
@@ -28,7 +29,6 @@ from koradmap.readers.cadastre import FOREST, chosen_categories
 from koradmap.records.schema import MEAN_DAYS, MJ_PER_KWH
 from koradmap.siting.earnings import Finance, Money
 
-MOST_KW = 10**7
 _MOUNTAIN_LOT = re.compile(r"[\s리동가]산\s*\d|^\s*\d{10}2\d{8}")  # 산12-3, or such a lot's PNU
 
 # Gauss's two points: the mean yield at these ages is that over all years of the plant's life.

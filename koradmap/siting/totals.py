@@ -19,6 +19,17 @@ ROUNDING = 5e-4  # of the land: what lies between two drawings of one border
 FIGURES = ["area_m2", "unseen_area_m2", "usable_area_m2", "capacity_kw", "energy_mwh"]
 
 
+def suitable_level(outlines: gpd.GeoSeries) -> str | None:
+    """By district if the land takes in several, else by township, and none outside Korea."""
+    districts = datasets.boundaries("district").geometry
+    outlines = outlines.to_crs(districts.crs)
+    outlines = outlines[np.isfinite(outlines.bounds).all(axis=1)]
+    if not districts.sindex.query(outlines.make_valid(), "intersects").size:
+        return None
+    taken_in = np.unique(outlines.sindex.query(districts.representative_point(), "within")[0])
+    return "district" if len(taken_in) > 1 else "township"
+
+
 @dataclass(frozen=True)
 class Divisions:
     """The townships or districts that hold some of the land, on its plane."""

@@ -13,12 +13,13 @@ import shapely
 
 import koradmap as km
 from koradmap.export import cautions
-from koradmap.export.search_report import with_totals
 from koradmap.language import korean
+from koradmap.mapping.areas import area
 from koradmap.plots.layout import Box
 from koradmap.plots.usable_land import SampledSearch
 from koradmap.siting.limits import Limits
 from koradmap.siting.searching import Where, find_patches
+from koradmap.siting.totals import suitable_level
 from tests import synthetic
 from tests.siting.test_cadastre import striped
 from tests.siting.test_search import SQUARE, hills
@@ -128,7 +129,7 @@ def test_the_map_shows_the_yield_raster_and_what_was_not_seen(maps):
     ],
 )
 def test_the_totals_suit_the_land(region, boundary, level):
-    assert with_totals(Where(region, boundary, None, None, None), Limits()).totals == level
+    assert suitable_level(area(boundary, region).geometry) == level
 
 
 def test_each_reworded_warning_is_one_that_is_given():
