@@ -17,13 +17,14 @@ from urllib.parse import parse_qsl, quote, urlsplit
 
 from koradmap.atlas import uploads
 from koradmap.atlas.content import KEPT_UPLOADS, Atlas
-from koradmap.atlas.jobs import Cancelled, Jobs
+from koradmap.atlas.jobs import Cancelled, Job, Jobs
 from koradmap.atlas.kept import Kept, Upload, with_own_names
 from koradmap.atlas.question import Download, Question, defaults, field_of
 from koradmap.errors import InputError, KoradmapError, held_back, missing_extra
 from koradmap.export.templating import render
 from koradmap.language import LANGUAGES, hangul_fonts, translator
 from koradmap.messages import worded
+from koradmap.progress import watched
 from koradmap.records.held import Held, held
 
 # Said before the cause, which the library gives.
@@ -84,11 +85,13 @@ class AtlasServer(ThreadingHTTPServer):
 
     def _start(self, records: Held) -> None:
         atlas: Future[Atlas] = Future()
-        self.atlas, self._records = atlas, records
+        stage = Job()
+        self.atlas, self.stage, self._records = atlas, stage, records
 
         def prepare() -> None:
             try:
-                atlas.set_result(replace(self._prepare(), uploads=self.uploads))
+                with watched(stage.advance):
+                    atlas.set_result(replace(self._prepare(), uploads=self.uploads))
             except Exception as error:  # shown in the page
                 atlas.set_exception(error)
 
@@ -139,7 +142,11 @@ class _Handler(BaseHTTPRequestHandler):
             return self._send(200, render("atlas.html", language, **options).encode(), "text/html")
         if file := self.server.files.get(address.path):
             return self._send(200, file.read_bytes(), _TYPES[file.suffix])
-        # Neither waits for the maps, or for the work that it is about.
+        # None of these waits for the maps, or for the work that it is about.
+        if (self.command, route) == ("GET", "preparation"):
+            stage, running = self.server.stage, not self.server.atlas.done()
+            label = translator(language)(stage.label)
+            return self._json(200, {"running": running, "label": label, "share": stage.share})
         if (self.command, route) == ("GET", "progress"):
             return self._json(200, self.server.jobs.progress(values.get("job", "")))
         if (self.command, route) == ("POST", "cancel"):

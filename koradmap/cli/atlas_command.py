@@ -7,6 +7,7 @@ from typer import Option
 
 from koradmap.cli import options as o
 from koradmap.cli.console import say
+from koradmap.guard import PathLike
 
 
 def atlas(
@@ -24,6 +25,7 @@ def atlas(
       koradmap atlas
       koradmap atlas --maps maps --dem auto --land-cover auto --language ko
     """
+    say("Starting the atlas.")  # the libraries take seconds to load, and longer the first time
     import webbrowser
 
     from koradmap.atlas.content import Atlas
@@ -33,6 +35,8 @@ def atlas(
     from koradmap.language import chosen_language
     from koradmap.mapping import dataset
     from koradmap.mapping.held_mapping import held_maps
+    from koradmap.mapping.making import computed
+    from koradmap.progress import progress
     from koradmap.series.weather_source import held_source
 
     language = language and chosen_language(language)
@@ -43,12 +47,17 @@ def atlas(
         with dataset.opened(maps):
             pass  # likewise
 
+    def given_maps(folder: PathLike) -> dataset.Maps:
+        with progress("Reading the maps") as advance, dataset.opened(folder) as opened:
+            advance(0, 1)
+            # Windows cannot replace a file that is open, so large maps are opened at each question.
+            loaded = dataset.in_memory(opened)
+            return folder if loaded is opened else loaded
+
     def prepare() -> Atlas:
         held_source()
-        with dataset.opened(maps or held_maps()) as held:
-            # Windows cannot replace a file that is open, so large maps are opened at each question.
-            loaded = dataset.in_memory(held)
-            shown = maps if maps and loaded is held else loaded
+        shown = given_maps(maps) if maps else computed(held_maps())
+        say("The atlas is ready.")
         return Atlas(shown, dem or None, land_cover or None, maps)
 
     options = {"has_dem": bool(dem), "has_cover": bool(land_cover)}

@@ -232,3 +232,24 @@ def test_long_work_shows_progress_blocks_no_click_and_is_cancelled(atlas):
     work.join()
     assert answers[0][0] == 409
     assert not json.loads(asked(atlas, "/api/progress?job=a")[1])["running"]
+
+
+def test_the_page_shows_how_far_the_maps_are_after_an_update(page, atlas, maps, year):  # noqa: F811
+    go_on = threading.Event()
+
+    def prepare():
+        with progress("Calibrating the stations") as advance:
+            advance(1, 4)
+            go_on.wait(60)
+        return Atlas(maps)
+
+    atlas._prepare = prepare
+    km.update(year.head(3).assign(time=pd.date_range("2024-07-01", periods=3)))
+    page.click("[data-tab=records]")
+    expect(page.locator("#preparing b")).to_have_text("관측소 자료를 보정하는 중")
+    expect(page.locator("#preparing progress")).to_have_attribute("value", "0.25")
+    expect(page.locator("#preparing")).to_be_visible()
+    english = json.loads(asked(atlas, "/api/preparation?language=en")[1])
+    assert english == {"running": True, "label": "Calibrating the stations", "share": 0.25}
+    go_on.set()
+    expect(page.locator("#preparing")).to_be_hidden()

@@ -38,6 +38,22 @@ const address = (route, values) => `api/${route}?${new URLSearchParams({ ...valu
 const latest = {};
 let waiting = 0;
 
+// The server prepares its maps at the start, and again after an update. Questions wait for that.
+let mapIsDrawn = false;
+export const endPreparing = () => ($("#preparing").hidden = mapIsDrawn = true);
+
+async function watchPreparing() {
+  if (waiting || (mapIsDrawn && !$("#preparing").hidden)) {
+    const { running, label, share } = await fetch(address("preparation")).then((reply) => reply.json()).catch(() => ({}));
+    const bar = $("#preparing progress");
+    $("#preparing").hidden = mapIsDrawn && !running;
+    $("#preparing b").textContent = running ? label : words.drawing;
+    running && share ? (bar.value = share) : bar.removeAttribute("value");
+  }
+  setTimeout(watchPreparing, 300);
+}
+setTimeout(watchPreparing);
+
 // For a question that no longer holds: its answer must not appear.
 export const abandon = (route) => latest[route]?.abort();
 

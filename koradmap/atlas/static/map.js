@@ -1,6 +1,6 @@
 // The map, and what is drawn on it.
 
-import { $, ask, asText, download, fields, words } from "./ask.js";
+import { $, ask, asText, download, endPreparing, fields, words } from "./ask.js";
 import { placeLabels } from "./map_labels.js";
 import { Picture, showLegend } from "./map_picture.js";
 import { remember, remembered, settings } from "./state.js";
@@ -197,7 +197,7 @@ export async function startMap() {
   await Promise.all([showLayer(), showSources()]);
   showGround();
   await showBorders();
-  $("#preparing").hidden = true;
+  endPreparing();
 }
 
 export function showPin({ lat, lon }, zoom) {
