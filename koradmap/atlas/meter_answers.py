@@ -28,10 +28,12 @@ class MeterAnswers:
         with held_back() as warnings:
             table = self._compared(asked)
         findings = table.attrs["plants"][ONE_PLACE]["findings"]
-        on_the_page = wording.verdict(findings, "en") + wording.meter_remarks(findings, "en")
+        on_the_page = wording.warnings_of(findings)  # there in the page's language
         for text in warnings:
             if text not in on_the_page:
                 warn(text)
+            elif text.endswith(wording.SAY_STARTS):
+                warn(wording.SAY_STARTS)
         return {"html": check_page("meter.html", table, asked.language)}
 
     def check_report(self, asked: Question) -> Download:

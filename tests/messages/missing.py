@@ -16,7 +16,6 @@ import koradmap
 from koradmap.language import korean
 from koradmap.messages.entries import SLOT, sections
 from koradmap.power.check import wording
-from koradmap.power.check.findings import REPAIRS
 
 PACKAGE = Path(koradmap.__file__).parent
 REACHED = (
@@ -111,11 +110,10 @@ def said() -> list[Said]:
 
 
 def _source(file: str) -> str:
-    """A plant's check has its own Korean, but warns in English of what it repairs."""
+    """A plant's findings stand on its page, with their Korean from korean.toml."""
     if file != "power/check/wording.py":
         return (PACKAGE / file).read_text("utf-8")
-    texts = [wording.SENTENCES[kind] for kind in (*REPAIRS, "whole_unit")] + [wording._SAY_STARTS]
-    return "\n".join(f"warn({skeleton(text)!r})" for text in texts)
+    return f"warn({wording.SAY_STARTS!r})"
 
 
 def said_in(file: str, source: str) -> Iterator[Said]:

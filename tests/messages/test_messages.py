@@ -151,16 +151,6 @@ def test_counts_lists_and_joined_notes():
     assert worded("Passed over: a.csv is empty.", "ko") == "건너뛴 자료: a.csv: 비어 있습니다."
 
 
-def test_a_checks_warning_with_its_plant_and_days():
-    message = (
-        "가람: The check leaves out 12 days without weather (the longest: 2024-07-01 to "
-        "2024-07-09)."
-    )
-    assert worded(message, "ko") == (
-        "가람: 기상 자료가 없는 12일(가장 긴 기간: 2024-07-01 ~ 2024-07-09)은 점검에서 뺐습니다."
-    )
-
-
 def test_the_english_page_names_its_own_buttons():
     message = "Limits on slope and aspect need heights. Give `dem='auto'`, or your own."
     assert (

@@ -116,7 +116,7 @@ PHRASES = {
     "longest": "the longest: {when}",
 }
 _AFTERTHOUGHTS = {"whole": "whole_unit", "maybe_part": "maybe_part"}  # by a finding's flag
-_SAY_STARTS = '`km.read(columns={"HEADER": "time:start"})` or time:end says which.'
+SAY_STARTS = '`km.read(columns={"HEADER": "time:start"})` or time:end says which.'
 
 
 def headline_kind(findings: list[Finding]) -> str:
@@ -155,7 +155,7 @@ def meter_remarks(findings: list[Finding], language: str = "en") -> list[str]:
 
 def warnings_of(findings: list[Finding]) -> list[str]:
     return [
-        text + f" {_SAY_STARTS}" * kind.startswith("clock")
+        text + f" {SAY_STARTS}" * kind.startswith("clock")
         for kind in REPAIRS
         for text in _worded(findings, (kind,), "en")
     ]
