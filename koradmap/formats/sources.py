@@ -68,7 +68,16 @@ def load(path: PathLike, named: bool = True) -> Source:
         _check_size(str(path), Path(path).stat().st_size)
         return Source(str(path), Path(path).read_bytes(), named)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise unreadable(path, error) from None
+
+
+def unreadable(path: PathLike, error: OSError) -> InputError:
+    if isinstance(error, PermissionError) and Path(path).is_file():  # on Windows, Excel may hold it
+        return InputError(
+            f"Cannot read {path}: {error.strerror}. Close any program that has it open, and check "
+            "that you may read it."
+        )
+    return InputError(f"Cannot read {path}: {error.strerror}. Check the path.")
 
 
 def is_workbook(data: bytes) -> bool:

@@ -19,9 +19,9 @@ from rasterio.windows import Window
 from koradmap import guard
 from koradmap.arrays import Floats
 from koradmap.errors import InputError
-from koradmap.files import size_text
+from koradmap.files import ON_WINDOWS, size_text
 from koradmap.formats import rasters
-from koradmap.formats.sources import Source, load
+from koradmap.formats.sources import Source, load, unreadable
 from koradmap.formats.stack_dates import when_named
 from koradmap.formats.stacks import Cells, StackGrid, StackLayer
 
@@ -99,19 +99,33 @@ def opened_netcdf(file: StackFile) -> Iterator[xr.Dataset]:
     fault = InputError(f"{file} is damaged, or is no NetCDF file. Download or export it again.")
     if engine is None:
         raise fault
-    if engine == "netcdf4" and (packed or engine not in xr.backends.list_engines()):
-        raise InputError(f"{file} is in the CDF-5 format. Convert it with: nccopy -k nc4")
+    if engine == "netcdf4":
+        fault = InputError(f"{file} is in the CDF-5 format. Convert it with: nccopy -k nc4")
+        if packed or engine not in xr.backends.list_engines():
+            raise fault
     for decode_times in (True, False):  # "months since" is beyond xarray
         content: Path | IO[bytes] = file.path if packed is None else io.BytesIO(packed)
         how: dict[str, Any] = {"decode_times": decode_times, "decode_timedelta": False}
+        how["decode_coords"] = "all"
         try:
-            dataset = xr.open_dataset(content, engine=engine, decode_coords="all", **how)
+            if engine == "netcdf4":
+                dataset = xr.open_dataset(_cdf5(file.path), engine="store", **how)
+            else:
+                dataset = xr.open_dataset(content, engine=engine, **how)
         except (OSError, ValueError, TypeError, IndexError):
             continue
         with dataset:
             yield dataset
         return
     raise fault
+
+
+def _cdf5(path: Path) -> xr.backends.NetCDF4DataStore:
+    """Only netCDF4 reads this format. On Windows it must be told to spell the path as C does."""
+    import netCDF4
+
+    spelling = "mbcs" if ON_WINDOWS else None
+    return xr.backends.NetCDF4DataStore(netCDF4.Dataset(path, encoding=spelling))
 
 
 def band_layers(file: StackFile) -> list[StackLayer]:
@@ -154,7 +168,7 @@ def _head(path: Path) -> bytes:
         with path.open("rb") as file:
             return file.read(4)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise unreadable(path, error) from None
 
 
 def _members(path: Path, held: ExitStack) -> list[StackFile]:

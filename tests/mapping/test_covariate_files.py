@@ -1,6 +1,8 @@
 """Covariates as they are published. The truth is what was written, unless a test says otherwise."""
 
+import locale
 import shutil
+import sys
 import zipfile
 from pathlib import Path
 
@@ -301,6 +303,19 @@ def test_netcdf4_which_fails_on_hangul_paths_in_windows_is_not_asked(engine, mon
     path = write(era5("2022-07", 2), "위성 자료/일사량.nc", engine)
     monkeypatch.setattr(xr.backends.NetCDF4DataStore, "open", fail)
     assert by_month(path) == spelled("2022-07", 2)
+
+
+def test_cdf5_which_only_netcdf4_reads_is_read_under_a_hangul_path():
+    # By a relative name, as xarray would give netCDF4 the whole path.
+    with pytest.importorskip("netCDF4").Dataset("a.nc", "w", format="NETCDF3_64BIT_DATA") as file:
+        era5("2022-07", 2).to_dataset().dump_to_store(xr.backends.NetCDF4DataStore(file))
+    path = Path("a.nc").rename("일사량 자료.nc")
+    assert path.read_bytes().startswith(b"CDF\x05")
+    if sys.platform == "win32" and locale.getencoding() not in ("cp949", "cp65001", "utf-8"):
+        with pytest.raises(km.InputError, match="nccopy"):
+            by_month(path)
+    else:
+        assert by_month(path) == spelled("2022-07", 2)
 
 
 def kier_table():
