@@ -3,18 +3,23 @@
 import errno
 import os
 import shutil
+import stat
+import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, count
 from pathlib import Path
+from typing import IO
 
 from koradmap.errors import InputError, OutputError, note
 from koradmap.guard import PathLike as PathLike
 from koradmap.guard import cache_folder as cache_folder
 from koradmap.guard import check_unread
 
+ON_WINDOWS = sys.platform == "win32"
 USABLE_MEMORY = 0.8  # of what is free
+_SHARING_VIOLATION = 32  # Windows' number for a file that is open elsewhere
 _DRAFTS = ".koradmap-draft-"
 _OLDER_DRAFTS = ".koradmap-file-"
 # What a GIS keeps beside a file: statistics, overviews, a journal. They would falsify the new one.
@@ -108,6 +113,27 @@ def unused_name(path: Path) -> Path:
     return next(name for name in chain([path], numbered) if not name.exists())
 
 
+def check_replaceable(targets: Iterable[Path]) -> None:
+    """Windows replaces no file that is read-only, or that Excel, a GIS or a script holds open."""
+    for target in targets if ON_WINDOWS else ():
+        for file in filter(Path.is_file, [target, *target.rglob("*")]):
+            if not os.access(file, os.W_OK):
+                raise OutputError(
+                    f"{file} is read-only. Clear that mark in its properties, or choose another "
+                    "place. Earlier results are unchanged."
+                )
+            with _explained(file):
+                file.replace(file)  # changes nothing, but is refused as a real move would be
+
+
+def goes_to_file(stream: IO[str]) -> bool:
+    """As against a terminal or a pipe."""
+    try:
+        return stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
+    except (OSError, ValueError):
+        return False
+
+
 def check_space(folder: Path, needed: float) -> None:
     places = folder.resolve(), *folder.resolve().parents
     if not (existing := next((path for path in places if path.exists()), None)):
@@ -137,8 +163,7 @@ def _publish(drafts: Path, folder: Path) -> None:
     for draft, target in moves:
         if target.is_dir() and not (draft.is_dir() and (target / "zarr.json").exists()):
             raise OutputError(f"{target} is a folder of something else. Move it, and run again.")
-        if target.exists():
-            target.replace(target)  # fails on Windows if a GIS or Excel holds the file
+    check_replaceable(target for _, target in moves)
     try:
         _move(moves)
     except KeyboardInterrupt:
@@ -149,12 +174,27 @@ def _publish(drafts: Path, folder: Path) -> None:
 def _move(moves: list[tuple[Path, Path]]) -> None:
     for draft, target in moves:
         if draft.exists():
-            if target.is_dir():
-                target.rename(draft.with_name("replaced-" + draft.name))
-            draft.replace(target)
+            _take_place(draft, target)
         for ending in _SIDECARS:
             with suppress(OSError):
                 target.with_name(target.name + ending).unlink()
+
+
+def _take_place(draft: Path, target: Path) -> None:
+    if not target.is_dir():
+        try:
+            draft.replace(target)
+            return
+        except PermissionError:
+            # Windows lets a file that a virus scanner or OneDrive is reading move, but not go.
+            if not (ON_WINDOWS and target.exists()):
+                raise
+    aside = target.rename(draft.with_name("replaced-" + draft.name))
+    try:
+        draft.replace(target)
+    except OSError:
+        aside.rename(target)
+        raise
 
 
 @contextmanager
@@ -166,6 +206,8 @@ def _explained(path: Path) -> Iterator[None]:
         cause = os.strerror(error.errno) if error.errno else str(error)
         if isinstance(error, FileExistsError | NotADirectoryError):
             cause = "a file stands where a folder is needed"
+        if getattr(error, "winerror", None) == _SHARING_VIOLATION:
+            cause = "it is in use"
         if full:
             places = path.resolve(), *path.resolve().parents
             cause = f"the disk {next(filter(os.path.ismount, places), places[-1])} is full"

@@ -26,6 +26,7 @@ from koradmap.cli import (
     weather_command,
 )
 from koradmap.cli.groups import with_groups_spread
+from koradmap.cli.streams import encoded_for_readers
 from koradmap.errors import KoradmapError
 
 _COMMANDS: dict[str, Callable[..., None]] = {
@@ -84,9 +85,6 @@ def _root(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a Windows pipe would take the local code page
-            stream.reconfigure(encoding="utf-8", errors="replace")
     gc.set_threshold(700_000)  # the default spends a tenth of a short run in collecting nothing
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin beside ours
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are cleared away
@@ -94,7 +92,8 @@ def main() -> None:
     if not any(argument.startswith("--scheduler") for argument in sys.argv):
         # xarray and Dask import this wherever it is installed, only to find no cluster.
         sys.modules["distributed"] = None  # type: ignore[assignment]
-    status = run(sys.argv[1:])
+    with encoded_for_readers():
+        status = run(sys.argv[1:])
     gc.freeze()  # nothing is left that is worth collecting
     sys.exit(status)
 

@@ -13,6 +13,7 @@ from typing import Any, Literal, get_args
 
 from koradmap import guard
 from koradmap.errors import OutputError, listed, warn
+from koradmap.files import check_replaceable
 
 TABLES = (".csv", ".parquet")
 LAYERS = (".gpkg", ".geojson")
@@ -73,6 +74,7 @@ def check_paths(annotations: Mapping[str, Any], given: Mapping[str, Any]) -> Non
         merged = mark.merges if path.suffix.lower() == ".parquet" else None
         guarded = (one for name in inputs if name != merged for one in inputs[name])
         guard.check_unread(mark.targets(path), guarded)
+        check_replaceable(mark.targets(path))
         if path.suffix.lower() == ".gpkg":
             from koradmap.export.geopackage import own_layer
 

@@ -1,5 +1,6 @@
 """Tables as CSV that is safe in a spreadsheet, as Parquet, or as a layer."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -10,16 +11,24 @@ from pandas.api.types import infer_dtype
 from koradmap import guard
 from koradmap.errors import OutputError, listed, note, plural
 from koradmap.export.geopackage import to_file, write_geopackage
-from koradmap.files import replacing
+from koradmap.files import ON_WINDOWS, goes_to_file, replacing
 from koradmap.records.merge import KEYS
 
 
 def deliver(table: pd.DataFrame, path: Path | None) -> None:
     """A command's table: to standard output where there is no path."""
     if path is None:
-        _for_csv(table).to_csv(sys.stdout, index=False, lineterminator="\n")
+        table = _for_csv(table)
+        if _begins_file_on_windows() and _needs_mark(table):
+            sys.stdout.write("\N{BYTE ORDER MARK}")
+        table.to_csv(sys.stdout, index=False, lineterminator="\n")
     else:
         note(f"Wrote {path}{write_table(table, path)}.")
+
+
+def _begins_file_on_windows() -> bool:
+    """`koradmap rank > a.csv`, which Excel will open. `>>` adds to a file that has begun."""
+    return ON_WINDOWS and goes_to_file(sys.stdout) and not os.fstat(sys.stdout.fileno()).st_size
 
 
 def rounded(table: pd.DataFrame, digits: int = 4) -> pd.DataFrame:
@@ -79,13 +88,16 @@ def _keys(records: pd.DataFrame) -> pd.MultiIndex:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     table = _for_csv(table)
+    table.to_csv(path, index=False, encoding="utf-8-sig" if _needs_mark(table) else "utf-8")
+
+
+def _needs_mark(table: pd.DataFrame) -> bool:
+    """Without a byte-order mark Excel takes Hangul for the local code page."""
     words = [
         *table.columns,
         *(cell for name in _text_columns(table) for cell in table[name].unique()),
     ]
-    # Without a byte-order mark Excel takes Hangul for the local code page.
-    encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
-    table.to_csv(path, index=False, encoding=encoding)
+    return not all(str(word).isascii() for word in words)
 
 
 def _for_csv(table: pd.DataFrame) -> pd.DataFrame:
