@@ -6,16 +6,23 @@ if not exist windows\start.py goto zipped
 
 rem The Microsoft Store's stand-in for Python fails this test, as does an old or 32-bit Python.
 set "test=import sys; sys.exit(sys.version_info < (3, 11) or sys.maxsize < 2**32)"
-for %%P in ("py -3" "python" "python3") do (
-    set "python=%%~P"
-    call %%~P -c "%test%" <nul >nul 2>nul && goto found
-)
+rem Each is tried in lines of its own, as Wine's cmd.exe gets a loop with a condition wrong.
+set "python=py -3"
+call %python% -c "%test%" <nul >nul 2>nul
+if %errorlevel% equ 0 goto found
+set "python=python"
+call %python% -c "%test%" <nul >nul 2>nul
+if %errorlevel% equ 0 goto found
+set "python=python3"
+call %python% -c "%test%" <nul >nul 2>nul
+if %errorlevel% equ 0 goto found
 chcp 65001 >nul
 type windows\no-python.txt
 goto wait
 
 :found
-call %python% windows\start.py && exit /b 0
+call %python% windows\start.py
+if %errorlevel% equ 0 exit /b 0
 goto wait
 
 :zipped

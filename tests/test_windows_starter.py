@@ -1,6 +1,7 @@
-"""The starter's decisions. cmd.exe itself is not run: of atlas.bat, only the bytes are checked."""
+"""The starter's decisions. On Windows, cmd.exe runs atlas.bat too."""
 
 import importlib.util
+import os
 import re
 import shutil
 import subprocess
@@ -107,3 +108,40 @@ def test_the_batch_file_suits_cmd_and_tests_for_the_python_that_the_project_need
         assert (
             subprocess.call([sys.executable, "-S", "-c", f"import sys; {fake}; {test}"]) == status
         )
+
+
+def double_click(folder, path):
+    """The exit status and the output of atlas.bat, when programs are looked for in `path`."""
+    shutil.copy(ROOT / "atlas.bat", folder)
+    done = subprocess.run(
+        f'"{folder / "atlas.bat"}"',
+        shell=True,
+        env=os.environ | {"PATH": path},
+        input=b"\r\n",  # for its pause
+        capture_output=True,
+        creationflags=subprocess.CREATE_NO_WINDOW,  # so that its chcp has a console of its own
+        timeout=120,
+    )
+    return done.returncode, done.stdout
+
+
+@pytest.fixture
+def unpacked(tmp_path):
+    if sys.platform != "win32":
+        pytest.skip("needs cmd.exe")
+    return shutil.copytree(ROOT / "windows", tmp_path / "바탕 화면 (1)/windows").parent
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_cmd_finds_python_and_starts_in_the_file_s_folder(unpacked, status):
+    script = f"import os, sys; print(ascii(os.getcwd())); sys.exit({status})"
+    (unpacked / "windows/start.py").write_text(script, "ascii")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    found, out = double_click(unpacked, path)
+    assert (found, out.splitlines()[0]) == (status, ascii(str(unpacked)).encode())
+
+
+def test_cmd_says_in_korean_that_python_is_missing(unpacked):
+    status, out = double_click(unpacked, os.path.expandvars(r"%SystemRoot%\System32"))
+    assert status == 1
+    assert (ROOT / "windows/no-python.txt").read_bytes() in out
