@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN = .venv/bin
+# Without --prefer-binary, pip takes the newest release even if it has to be compiled.
+INSTALL = install --quiet --prefer-binary
 
-.PHONY: atlas map test lint docs benchmarks peers oldest
+.PHONY: atlas map test lint docs benchmarks peers oldest windows
 
 map: .venv/has-koradmap
 	$(BIN)/koradmap map
@@ -36,17 +38,24 @@ peers: .venv/has-peers
 oldest:
 	$(PYTHON) -m venv --clear build/oldest
 	sed -nE 's/^ *"([a-z0-9-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' pyproject.toml > build/oldest/pins.txt
-	build/oldest/bin/pip install --quiet --constraint build/oldest/pins.txt --editable ".[test]" \
+	build/oldest/bin/pip $(INSTALL) --constraint build/oldest/pins.txt --editable ".[test]" \
 		distributed==2024.8 zarr==3.0.8 folium==0.17
 	OMP_NUM_THREADS=1 build/oldest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+# The tests and the README's commands on a Korean Windows, which Wine plays.
+WINE_FOLDER ?= build/windows
+WORKERS ?= 2
+windows:
+	OMP_NUM_THREADS=1 PYTHON=$(PYTHON) windows/wine.sh "$(WINE_FOLDER)" \
+		python -m pytest -n $(WORKERS) --dist worksteal $(TESTS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/has-koradmap: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip $(INSTALL) --editable .
 	touch $@
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip $(INSTALL) --editable ".[$*]"
 	touch $@

@@ -47,6 +47,8 @@ def pytest_configure(config):
         patch.setenv(name, home)
     for name in POINTERS_INTO_HOME:
         patch.delenv(name, raising=False)
+    # xdist sends each worker a path in UTF-8, which Windows would read in its own code page.
+    patch.setenv("PYTHONIOENCODING", "utf-8")
 
 
 class Ran(NamedTuple):
@@ -65,7 +67,7 @@ def _isolated(tmp_path, monkeypatch):
     for name in ("KORADMAP_DEM_URL", "KORADMAP_COVER_URL"):
         monkeypatch.setenv(name, "nowhere://")  # refused before any connection is made
     monkeypatch.setenv("LANGUAGE", "en")
-    for name in ("KMA_SERVICE_KEY", "KMA_HUB_KEY", "KORADMAP_CACHE"):
+    for name in ("KMA_SERVICE_KEY", "KMA_HUB_KEY", "KORADMAP_CACHE", "PYTHONIOENCODING"):
         monkeypatch.delenv(name, raising=False)
 
 

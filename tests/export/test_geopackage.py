@@ -69,7 +69,7 @@ def test_a_raster_with_the_layer_s_name_is_not_replaced(run):
     assert "raster or table called A" in run("rank absent.csv --out a.gpkg", status=2).err
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="an open file cannot be replaced there")
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows replaces no file that is open")
 def test_edits_that_a_gis_has_left_in_its_journal_stay():
     squares(4).to_file("a.gpkg", layer="x")
     with closing(sqlite3.connect("a.gpkg", isolation_level=None)) as gis:
@@ -79,7 +79,7 @@ def test_edits_that_a_gis_has_left_in_its_journal_stay():
     assert counts() == {"x": 3, "a": 1}
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits")
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on a file's size to set")
 def test_a_disk_that_fills_at_any_point_is_named_and_costs_nothing():
     script = """
 import resource, pyogrio

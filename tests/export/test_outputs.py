@@ -1,4 +1,5 @@
 import shutil
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -92,6 +93,10 @@ def test_gdal_reads_the_netcdf_as_it_reads_the_geotiff(folder):
         assert_allclose(list(cube.sample(places, 5)), list(may.sample(places)), equal_nan=False)
 
 
+@pytest.mark.skipif(
+    sys.platform == "win32" and not sys.prefix.isascii(),
+    reason="on Windows, the checker's UDUNITS cannot open its own files under a Hangul path",
+)
 @pytest.mark.parametrize("options", [{}, {"crs": 4326, "units": "kWh"}])
 def test_the_cf_compliance_checker(year, options):
     from compliance_checker.runner import CheckSuite, ComplianceChecker
@@ -111,7 +116,7 @@ def test_maps_that_the_user_has_cut_or_flipped_keep_their_place(maps):
         assert raster.xy(0, 0) == (part.x[0], part.y[0])
     assert_allclose(band("out/ghi_02.tif"), part["ghi"][1::12].mean("time"), rtol=1e-6)
     km.export_netcdf(part, "a.nc")
-    with xr.open_dataset("a.nc") as stored:
+    with xr.open_dataset("a.nc", engine="h5netcdf") as stored:
         assert_array_equal(stored["ghi"], part["ghi"])
 
 

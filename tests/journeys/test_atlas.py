@@ -202,7 +202,7 @@ def test_an_upload_cannot_point_elsewhere(atlas):
         with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
             archive.writestr("a.kml", virtual)
         network = f"<kml><NetworkLink><Link><href>{address}</href></Link></NetworkLink></kml>"
-        for body in (virtual, json.dumps(linked), packed.getvalue(), network):
+        for body in (virtual.encode(), json.dumps(linked), packed.getvalue(), network):
             status, text = asked(atlas, "/api/rank", body)
             assert (status, "other files or addresses" in text) == (400, True)
             key = json.loads(asked(atlas, "/api/upload", body)[1])["id"]

@@ -97,9 +97,7 @@ def execute(line, run, stack):
     else:
         assert program == "dask", f"no test knows how to run: {line}"
         subprocess.run(
-            [shutil.which("dask", path=Path(sys.executable).parent), arguments[0], "--help"],
-            check=True,
-            capture_output=True,
+            [sys.executable, "-m", "dask", arguments[0], "--help"], check=True, capture_output=True
         )
 
 

@@ -17,7 +17,7 @@ import koradmap as km
 from koradmap import cli, files
 from koradmap.export import stream
 
-posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no POSIX signals or limits")
 KORADMAP = [sys.executable, "-m", "koradmap"]
 
 
