@@ -48,15 +48,20 @@ def nanmean(values: Floats, axis: int | None = None) -> Floats:
 
 def nanquantile(values: Floats, share: float, axis: int = -1, least: int = 1) -> Floats:
     """NaN where fewer than `least` values exist. numpy's own loops over the slices in Python."""
-    ordered = np.moveaxis(values, axis, -1).copy()  # in row order, which sorts soonest
+    values = np.moveaxis(values, axis, -1)
+    width = values.shape[-1]
+    if width == 0:
+        return np.full(values.shape[:-1], np.nan)
+    count = np.isfinite(values).sum(axis=-1, dtype=np.min_scalar_type(width))
+    enough = count >= least
+    ordered = values[enough]  # a copy in row order, which sorts soonest
     ordered.sort()
-    if ordered.shape[-1] == 0:
-        return np.full(ordered.shape[:-1], np.nan)
-    count = np.isfinite(ordered).sum(axis=-1, keepdims=True)
-    place = share * np.maximum(count - 1, 0)
-    below = np.take_along_axis(ordered, np.floor(place).astype(int), axis=-1)
-    above = np.take_along_axis(ordered, np.ceil(place).astype(int), axis=-1)
-    return np.where(count >= least, below + (above - below) * (place % 1), np.nan)[..., 0]
+    place = share * (count[enough] - 1.0)
+    first, whole = np.arange(0, ordered.size, width), place.astype(int)
+    below, above = ordered.take(first + whole), ordered.take(first + whole + (place > whole))
+    found = np.full(count.shape, np.nan)
+    found[enough] = below + (above - below) * (place - whole)
+    return found
 
 
 def nanmedian(values: Floats, axis: int = -1, least: int = 1) -> Floats:
@@ -65,6 +70,6 @@ def nanmedian(values: Floats, axis: int = -1, least: int = 1) -> Floats:
 
 def windows(values: Floats, width: int) -> Floats:
     """Centred windows along axis 0, as a new last axis; NaN beyond the ends."""
-    padding = [(width // 2, (width - 1) // 2)] + [(0, 0)] * (values.ndim - 1)
-    padded = np.pad(values, padding, constant_values=np.nan)
+    padded = np.full((len(values) + width - 1, *values.shape[1:]), np.nan, values.dtype)
+    padded[width // 2 :][: len(values)] = values
     return np.lib.stride_tricks.sliding_window_view(padded, width, axis=0)

@@ -24,7 +24,6 @@ from koradmap.models.inputs import Rows, model_rows
 from koradmap.models.kinds import Model
 from koradmap.models.registry import MODELS, default_for
 from koradmap.models.sample import check_inputs
-from koradmap.quality.membership import are_kma
 from koradmap.quality.network import Network, Periods, load_network
 from koradmap.quality.timeline import Tabulator
 from koradmap.readers.reading import TICK, Records, uses_held
@@ -43,7 +42,7 @@ class Calibration:
     surface: Surface | None  # only days and hours can do without
     fields: Fields | None  # for days or hours
     at_sites: Floats  # clearness before any kriging, (steps, sites), for the baselines
-    by_year: pd.DataFrame  # the national mean, by pyranometers and by sunshine
+    by_year: pd.DataFrame  # the national mean, by pyranometers and by sunshine; none in a fold
     levelled: Levelled | None
 
     @property
@@ -200,7 +199,7 @@ class Calibrator:
 
     @property
     def is_kma(self) -> bool:
-        return bool(are_kma(self.network.sites).any())
+        return bool(self.network.membership.kma.any())
 
     def fell_back(self, calibration: Calibration) -> bool:
         """Whether a model that was to be fitted runs on its shipped coefficients."""
@@ -218,7 +217,9 @@ class Calibrator:
         network = self.network.without(no_radiation, no_sunshine)
         model, level = self._level(no_radiation, no_sunshine) if self.level else (self.model, None)
         found = station_months(network, self.periods, self.rows, model, self.screen)
-        by_year, moved = national_means(network, found, level), None
+        is_fold = (no_radiation | no_sunshine).any()
+        by_year = pd.DataFrame() if is_fold else national_means(network, found, level)
+        moved = None
         if self.level and level:
             moved = levelled(network, found, self.level.network.years, level)
             found = moved.applied(found, self.periods.bins.cell)

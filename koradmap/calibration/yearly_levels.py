@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from koradmap.arrays import Floats, Ints, nanmean, ratio
 from koradmap.calibration.station_months import StationMonths
 from koradmap.kriging.ordinary import FEWEST_STATIONS
-from koradmap.quality.membership import are_kma
 from koradmap.quality.network import Network
 from koradmap.records.schema import days_in
 
@@ -48,7 +47,7 @@ class Levelled:
 def recorder_factors(network: Network) -> Floats:
     """Months by sites: they put the estimates from KMA's older recorders on a par with today's."""
     months, change = network.months.astype(int), RECORDER_CHANGE.astype(int)
-    return 1 + np.outer(np.interp(months, change, [RECORDER_STEP, 0]), are_kma(network.sites))
+    return 1 + np.outer(np.interp(months, change, [RECORDER_STEP, 0]), network.membership.kma)
 
 
 def over_sunshine(network: Network, found: StationMonths, by_year: bool = True) -> Floats:

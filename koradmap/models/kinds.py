@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from koradmap.arrays import Flags, Floats, ratio
+from koradmap.arrays import Flags, Floats, Ints, ratio
 from koradmap.models.hybrid import Terms
 from koradmap.models.inputs import COLUMNS, Rows, days_of_months, take
 from koradmap.records.schema import Step
@@ -152,54 +152,63 @@ class Hybrid(Model):
         return [_arguments(self.groups[core])[0] for core in self.cores]
 
     def coefficient_names(self, group: str) -> list[str]:
-        functions = [self.groups[name] for name in group.split("+")]
-        return [t for f in functions for t in f(*np.ones((len(_arguments(f)[0]), 1)))]
+        return [term for name in group.split("+") for term in _term_names(self.groups[name])]
 
     def fit(self, rows: Rows) -> Coefficients:
-        names, terms, pattern = self._terms(rows)
-        weighted = np.array([*terms, rows["k"]]) * rows["h0"]
-        pattern = np.where(np.isfinite(weighted[-1]), pattern, 0)
+        names = self.coefficient_names("+".join(self.groups))
         # Sums of products add up over patterns, so each row is visited once for all the fits.
-        parts = {
-            bits: weighted[:, pattern == bits] for bits in np.flatnonzero(np.bincount(pattern))
-        }
-        products = {bits: part @ part.T for bits, part in parts.items()}
+        products = np.zeros((2 ** len(self.groups), len(names) + 1, len(names) + 1))
+        counts = np.zeros(len(products), int)
+        patterns = self._patterns(rows) * np.isfinite(rows["k"] * rows["h0"])
+        for bits, block in _blocks(patterns):
+            terms = self._terms(rows, block, bits)
+            weighted = np.array([*terms.values(), rows["k"][block]])
+            weighted *= rows["h0"][block]
+            at = [*map(names.index, terms), -1]
+            products[bits][np.ix_(at, at)] += weighted @ weighted.T
+            counts[bits] += len(block)
         coefficients = {}
         for label, bits in self._combinations():
-            able = [other for other in parts if other & bits == bits]
+            able = np.arange(len(products)) & bits == bits
             used = [names.index(name) for name in self.coefficient_names(label)]
-            if sum(parts[other].shape[1] for other in able) >= 10 * len(used):
-                total = np.sum([products[other] for other in able], axis=0)
+            if counts[able].sum() >= 10 * len(used):
+                total = products[able].sum(axis=0)
                 values = _solve(total[np.ix_(used, used)], total[used, -1])
                 coefficients[label] = {names[i]: v for i, v in zip(used, values, strict=True)}
         return coefficients
 
     def predict(self, rows: Rows, coefficients: Coefficients) -> Floats:
-        names = self.coefficient_names("+".join(self.groups))
-        table = np.full((len(names), 2 ** len(self.groups)), np.nan)
-        for label, bits in self._combinations():  # the richer overwrite the poorer
-            if label in coefficients:
-                able = np.arange(table.shape[1]) & bits == bits
-                table[:, able] = [[coefficients[label].get(name, 0.0)] for name in names]
-        result = np.zeros(len(rows["h0"]))
-        for start in range(0, len(result), CACHED_ROWS):
-            block = slice(start, start + CACHED_ROWS)
-            _, terms, pattern = self._terms(take(rows, block))
-            for values, term in zip(table, terms, strict=True):
-                result[block] += values.take(pattern) * term
+        richest_first = [
+            (bits, coefficients[label])
+            for label, bits in self._combinations()
+            if label in coefficients
+        ][::-1]
+        result = np.full(len(rows["h0"]), np.nan)
+        for has, block in _blocks(self._patterns(rows)):
+            for bits, values in richest_first:
+                if has & bits == bits:
+                    terms = self._terms(rows, block, bits)
+                    result[block] = np.dot([values[name] for name in terms], list(terms.values()))
+                    break
         return result
 
-    def _terms(self, rows: Rows) -> tuple[list[str], list[Floats], Any]:
-        """Term names, their values (0 where absent), and a bit for each group that a row has."""
-        names, terms, pattern = [], [], np.zeros(len(rows["h0"]), int)
-        spread = self._at_own_step(rows)
+    def _patterns(self, rows: Rows) -> Ints:
+        """For each row, a bit for each group that it has."""
+        patterns = np.zeros(len(rows["h0"]), "uint8")
         for bit, function in enumerate(self.groups.values()):
-            present = _present(rows, _arguments(function)[0])
-            pattern += present << bit
-            for name, term in self._call(function, spread).items():
-                names.append(name)
-                terms.append(np.where(present, _over_days(term), 0))
-        return names, terms, pattern
+            patterns += _present(rows, _arguments(function)[0]) * np.uint8(1 << bit)
+        return patterns
+
+    def _terms(self, rows: Rows, block: Ints, bits: int) -> Terms:
+        """Of the groups in `bits`, for some rows that have them all."""
+        functions = [f for bit, f in enumerate(self.groups.values()) if bits >> bit & 1]
+        inputs = {name for function in functions for name in _arguments(function)[0]}
+        part = self._at_own_step(take(rows, block, inputs | ({"month"} & rows.keys())))
+        return {
+            name: _over_days(term)
+            for function in functions
+            for name, term in self._call(function, part).items()
+        }
 
     def _combinations(self) -> Iterator[tuple[str, int]]:
         first, *others = self.groups
@@ -215,6 +224,21 @@ def _arguments(function: Callable[..., Any]) -> tuple[list[str], list[str]]:
     parameters = inspect.signature(function).parameters.values()
     coefficients = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     return [p.name for p in parameters if p.name not in coefficients], coefficients
+
+
+@cache
+def _term_names(group: Callable[..., Terms]) -> list[str]:
+    return list(group(*np.ones((len(_arguments(group)[0]), 1))))
+
+
+def _blocks(patterns: Ints) -> Iterator[tuple[int, Ints]]:
+    """The rows of each pattern that has the first group, in blocks that the cache holds."""
+    order = np.argsort(patterns, kind="stable")
+    ends = np.searchsorted(patterns[order], np.arange(patterns.max(initial=0) + 1), "right")
+    for bits in range(1, len(ends), 2):
+        alike = order[ends[bits - 1] : ends[bits]]
+        for start in range(0, len(alike), CACHED_ROWS):
+            yield bits, alike[start : start + CACHED_ROWS]
 
 
 def _present(rows: Rows, names: list[str]) -> Flags:

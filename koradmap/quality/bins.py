@@ -1,6 +1,7 @@
 """Tables of months by sites, under the rule that a mean needs 80% of its days."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -46,8 +47,14 @@ class MonthlyBins:
         """For each month, the days of records at its best-covered site."""
         return self.total(self.days, self.days > 0).max(axis=1)
 
+    @cached_property
+    def _runs(self) -> Ints:
+        """Where each run of records in one cell starts. Runs are summed far sooner than records."""
+        return np.flatnonzero(np.diff(self.cell, prepend=-1))
+
     def total(self, values: Floats, where: Flags) -> Floats:
-        sums = np.bincount(self.cell, np.where(where, values, 0), self.shape[0] * self.shape[1])
+        by_run = np.add.reduceat(np.where(where, values, 0.0), self._runs)
+        sums = np.bincount(self.cell[self._runs], by_run, self.shape[0] * self.shape[1])
         return np.asarray(sums, float).reshape(self.shape)
 
     def ratio_of_sums(self, top: Floats, bottom: Floats) -> Floats:

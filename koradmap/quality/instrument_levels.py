@@ -30,17 +30,17 @@ def calibration_factors(screening: Screening, xy: Floats) -> Floats:
     # Where its own sunshine is as dull or as bright as the pyranometer, that is the climate.
     bias = INSTRUMENT_SHARE * agreed(clear_days - around, SUNSHINE_SUPPORT * against_sunshine)
     levels = np.where(own.flagged, np.nan, np.nan_to_num(bias))
-    usual_bias = np.nan_to_num(_running(levels, HEALTHY_MONTHS))
-    usual = [_running(table, HEALTHY_MONTHS) for table in healthy]
+    usual_bias = np.nan_to_num(_running(levels, HEALTHY_MONTHS, own.flagged))
+    usual = [_running(table, HEALTHY_MONTHS, own.flagged) for table in healthy]
     for fault in (Fault.LOW, Fault.HIGH):
-        if not (own.fault == fault).any():
+        if not (at_fault := own.fault == fault).any():
             continue
         spells = _during(own, fault)
-        faulty = [_running(table, SPELL_MONTHS, SHORTEST_SPELL) for table in spells]
+        faulty = [_running(table, SPELL_MONTHS, at_fault, SHORTEST_SPELL) for table in spells]
         step = _mean_step(np.subtract(faulty, usual), near.remote)
         level = np.where(np.isnan(step), faulty[0] - around, step + usual_bias)
-        steady = (_is_steady(spells[0]) | _is_steady(spells[1])) & (np.abs(level) < MOST_FACTOR)
-        levels = np.where((own.fault == fault) & steady, level, levels)
+        steady = _is_steady(spells[0], at_fault) | _is_steady(spells[1], at_fault)
+        levels = np.where(steady & (np.abs(level) < MOST_FACTOR), level, levels)
     factors[:, at] = np.exp(levels)
     return factors
 
@@ -54,14 +54,12 @@ def _mean_step(steps: Floats, remote: Flags) -> Floats:
 
 def recorder_repairs(screening: Screening) -> Floats:
     """The factor that puts right a sunshine recorder which reads steadily low; else NaN."""
-    repairs = np.full(screening.fault.shape, np.nan)
-    at = (screening.fault == Fault.LOW).any(axis=0)
-    clear_days, against_pyranometer, _ = _during(screening.of(at), Fault.LOW)
-    level = _running(clear_days, SPELL_MONTHS)
-    denied = SUNSHINE_SUPPORT * _running(against_pyranometer, SPELL_MONTHS) > level
-    plain = _is_steady(clear_days) & ~denied & (-level > LEAST_REPAIR) & (-level < MOST_FACTOR)
-    repairs[:, at] = np.where(plain & np.isfinite(clear_days), np.exp(-level), np.nan)
-    return repairs
+    low = screening.fault == Fault.LOW
+    clear_days, against_pyranometer, _ = _during(screening, Fault.LOW)
+    level = _running(clear_days, SPELL_MONTHS, low)
+    denied = SUNSHINE_SUPPORT * _running(against_pyranometer, SPELL_MONTHS, low) > level
+    plain = _is_steady(clear_days, low) & ~denied & (-level > LEAST_REPAIR) & (-level < MOST_FACTOR)
+    return np.where(plain & np.isfinite(clear_days), np.exp(-level), np.nan)
 
 
 def _during(screening: Screening, fault: Fault) -> list[Floats]:
@@ -70,11 +68,15 @@ def _during(screening: Screening, fault: Fault) -> list[Floats]:
     return [np.where(screening.fault == fault, table, np.nan) for table in tables]
 
 
-def _is_steady(table: Floats) -> Flags:
-    return _running(np.abs(table - _running(table, SPELL_MONTHS)), SPELL_MONTHS) < STEADY
+def _is_steady(table: Floats, spells: Flags) -> Flags:
+    departures = np.abs(table - _running(table, SPELL_MONTHS, spells))
+    return _running(departures, SPELL_MONTHS, spells) < STEADY
 
 
-def _running(table: Floats, months: int, least: int = 3) -> Floats:
-    medians, at = np.full(table.shape, np.nan), any_value(table, 0)
-    medians[:, at] = nanmedian(windows(table[:, at], months), least=least)
+def _running(table: Floats, months: int, wanted: Flags | None = None, least: int = 3) -> Floats:
+    """The median of the months around each one that is wanted."""
+    if wanted is None:
+        return nanmedian(windows(table, months), least=least)
+    medians = np.full(table.shape, np.nan)
+    medians[wanted] = nanmedian(windows(table, months)[wanted], least=least)
     return medians

@@ -18,21 +18,22 @@ _SAME_SITE_DEGREES = 0.3
 class Membership:
     names: list[str]  # the reference first
     of_site: Ints
+    kma: Flags  # whatever its network is called
 
     @classmethod
     def of(cls, sites: pd.DataFrame) -> "Membership":
         """The stations table's `network`; else KMA's stations, and the rest."""
         own = sites["network"] if "network" in sites else pd.Series(None, sites.index, object)
-        kma = are_kma(sites)
+        kma = _are_kma(sites)
         kma_name = own[kma].mode().iloc[0] if own[kma].notna().any() else KMA
         labels = own.astype(object).where(own.notna(), np.where(kma, kma_name, OTHER))
         sizes = sites["station"].groupby(labels).nunique()
         names = sizes.sort_values(ascending=False, kind="stable").index.tolist()
         if sizes.max() < FEWEST_IN_REFERENCE:
-            return cls([" and ".join(names)], np.zeros(len(sites), int))
+            return cls([" and ".join(names)], np.zeros(len(sites), int), kma)
         if sizes.get(kma_name, 0) >= FEWEST_IN_REFERENCE:
             names.sort(key=lambda name: name != kma_name)
-        return cls(names, pd.Index(names).get_indexer(labels))
+        return cls(names, pd.Index(names).get_indexer(labels), kma)
 
     @property
     def all(self) -> list[Flags]:
@@ -47,7 +48,7 @@ class Membership:
         return self.all[1:]
 
 
-def are_kma(sites: pd.DataFrame) -> Flags:
+def _are_kma(sites: pd.DataFrame) -> Flags:
     """By number and position, as other networks use the same numbers."""
     known = datasets._station_table().astype({"station": str}).groupby("station").last()
     theirs = known.reindex(unpadded(sites["station"]))[["lat", "lon"]].to_numpy()

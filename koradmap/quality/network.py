@@ -61,6 +61,7 @@ class Network:
     sites: pd.DataFrame
     crs: CRS  # in metres: every distance is measured in it
     xy: Floats
+    h0: Floats
     days: Periods  # or months, where the records are monthly
     pyranometers: SensorMonths
     recorders: SensorMonths
@@ -72,10 +73,6 @@ class Network:
     def measured(self) -> Floats:
         """Mean daily irradiation."""
         return self.days.bins.ratio_of_sums(column(self.days.placed, "ghi"), self.days.bins.days)
-
-    @cached_property
-    def h0(self) -> Floats:
-        return sun.monthly(self.months[:, None], column(self.sites, "lat"), self.utc_offset).h0
 
     @property
     def years(self) -> tuple[int, int]:
@@ -150,11 +147,22 @@ def build_network(
     lat, lon = column(sites, "lat"), column(sites, "lon")
     crs = metric_crs(lat, lon)
     xy = project(crs, lat, lon)
-    sensors = summarise(placed, days.placed, days.step, days.bins)
-    by_step = {step: checked, days.step: days}
-    members = Membership.of(sites)
+    pyranometers, recorders = summarise(placed, days.placed, days.step, days.bins)
     return Network(
-        records, step, offset, months, sites, crs, xy, days, *sensors, members, by_step, in_years
+        records=records,
+        step=step,
+        utc_offset=offset,
+        months=months,
+        sites=sites,
+        crs=crs,
+        xy=xy,
+        h0=sun.monthly(months[:, None], lat, offset).h0,
+        days=days,
+        pyranometers=pyranometers,
+        recorders=recorders,
+        membership=Membership.of(sites),
+        _by_step={step: checked, days.step: days},
+        in_years=in_years,
     )
 
 

@@ -125,11 +125,14 @@ class Neighbours:
             self.remote = distance[:, 2] > REMOTE_SPACINGS * np.median(distance[present, 2])
 
     def median(self, table: Floats) -> Floats:
-        others = self.sites != np.arange(len(self.sites))[:, None]
-        values = table[:, self.sites]
-        usable = np.isfinite(values) & others
-        usable &= np.cumsum(usable, axis=-1, dtype="int8") <= NEIGHBOURS
-        return nanmedian(np.where(usable, values, np.nan), least=3)
+        """Of the nearest that have a value, for each month and site."""
+        values = np.ascontiguousarray(table.T)[self.sites.T]  # (ranks, sites, months)
+        values[self.sites.T == np.arange(len(self.sites))] = np.nan
+        found = np.zeros(values.shape[1:], "int8")
+        for rank in values:
+            np.copyto(rank, np.nan, where=found >= NEIGHBOURS)
+            found += np.isfinite(rank)
+        return nanmedian(values, axis=0, least=3).T
 
 
 def _judge_pyranometers(
@@ -168,9 +171,12 @@ def _judge_recorders(
     cost = np.where(near.remote, REMOTE_RECORDER_SPELL_COST, RECORDER_SPELL_COST)
     fault = _runs(capped, RECORDER_TOLERANCE, cost)
     fault[_stuck(readings, near)] = Fault.STUCK
-    shared_by_neighbours = readings.zeros < RUN_OVER_NEIGHBOURS * near.median(readings.zeros)
     plausible = (other_sensor > DEAD_BELOW_PYRANOMETER) | (neighbours > DEAD_BELOW_NEIGHBOURS)
-    fault[(readings.zeros >= DEAD_DAYS) & ~shared_by_neighbours & ~plausible] = Fault.DEAD
+    dead = (readings.zeros >= DEAD_DAYS) & ~plausible
+    months = dead.any(axis=1)
+    zeros = readings.zeros[months]
+    dead[months] &= ~(zeros < RUN_OVER_NEIGHBOURS * near.median(zeros))
+    fault[dead] = Fault.DEAD
     return Screening(fault, clear_days, other_sensor, neighbours, departure, readings.run_days)
 
 
@@ -207,16 +213,19 @@ def _runs(departure: Floats, tolerance: float, cost: Floats) -> Ints:
     """The spells that exceed the tolerance by more than `cost` in all, by Viterbi's algorithm."""
     excess = np.stack([np.zeros_like(departure), -departure - tolerance, departure - tolerance], 1)
     excess = np.nan_to_num(excess, nan=-1e-3)
-    best, came_from = np.zeros(excess.shape[1:]), np.zeros(excess.shape, int)
-    best[1:] = -np.inf
-    states = np.arange(3)[:, None]
+    states, sites = np.arange(3)[:, None], np.arange(departure.shape[1])
     entry = (states > 0) * cost
-    for month, gain in enumerate(excess):
-        switched = best.max(axis=0) - entry
-        came_from[month] = np.where(best >= switched, states, best.argmax(axis=0))
-        best = np.maximum(best, switched) + gain
-    fault, state = np.zeros(departure.shape, int), best.argmax(axis=0)
+    best = np.zeros((len(excess) + 1, *entry.shape))  # before each month, for each state
+    best[0, 1:] = -np.inf
+    for before, after, gain in zip(best, best[1:], excess, strict=False):
+        np.maximum(before, np.maximum.reduce(before) - entry, out=after)
+        after += gain
+    none, low, high = best.transpose(1, 0, 2)
+    top = np.maximum(np.maximum(none, low), high)
+    leader = np.where(none == top, Fault.NONE, np.where(low == top, Fault.LOW, Fault.HIGH))
+    came_from = np.where(best >= top[:, None] - entry, states, leader[:, None])
+    fault, state = np.zeros(departure.shape, int), leader[-1]
     for month in reversed(range(len(excess))):
         fault[month] = state
-        state = came_from[month, state, np.arange(len(state))]
+        state = came_from[month][state, sites]
     return fault
