@@ -8,6 +8,7 @@ import pandas as pd
 
 import koradmap as km
 from benchmarks.common import show
+from koradmap import workers
 from koradmap.calibration import calibrator, station_months
 
 SHOWN = ["n", "bias", "mae_percent", "rmse_percent", "r2", "within_90"]
@@ -21,8 +22,9 @@ def steps(records: pd.DataFrame, years: str) -> dict[str, pd.DataFrame]:
     tables = {
         "cubic, band filter, ordinary kriging": run(method="ordinary", model="cubic", screen=False)
     }
-    with patch.object(
-        station_months, "sunshine_factors", lambda clear_sky, *_: np.ones_like(clear_sky)
+    with (
+        patch.object(station_months, "sunshine_factors", lambda table, *_: np.ones_like(table)),
+        patch.object(workers, "MOST_WORKERS", 0),  # a worker would not see the patch
     ):
         tables["+ screening"] = run(method="ordinary", model="cubic")
     tables["+ corrected sunshine"] = run(method="ordinary", model="cubic")

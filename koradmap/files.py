@@ -145,10 +145,15 @@ def check_space(folder: Path, needed: float) -> None:
         )
 
 
-def check_memory(needed: float, remedy: str) -> None:
+def free_memory() -> float:
+    """The bytes that a run may take."""
     import psutil
 
-    if needed > USABLE_MEMORY * psutil.virtual_memory().available:
+    return float(USABLE_MEMORY * psutil.virtual_memory().available)
+
+
+def check_memory(needed: float, remedy: str) -> None:
+    if needed > free_memory():
         raise InputError(
             f"The result needs {size_text(needed)} of memory, which is not free. {remedy}"
         )

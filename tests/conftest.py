@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import koradmap as km
-from koradmap import cli
+from koradmap import cli, workers
 from koradmap.services import client, http
 from tests import synthetic
 from tests.fake_kma import KEY, FakeKma
@@ -67,6 +67,7 @@ def _isolated(tmp_path, monkeypatch):
     for name in ("KORADMAP_DEM_URL", "KORADMAP_COVER_URL"):
         monkeypatch.setenv(name, "nowhere://")  # refused before any connection is made
     monkeypatch.setenv("LANGUAGE", "en")
+    monkeypatch.setattr(workers, "MOST_WORKERS", 0)  # other tests have the other cores
     for name in ("KMA_SERVICE_KEY", "KMA_HUB_KEY", "KORADMAP_CACHE", "PYTHONIOENCODING"):
         monkeypatch.delenv(name, raising=False)
 

@@ -67,7 +67,9 @@ def joined(
     offshore = offshore * (len(offshore) <= MOST_GLOBAL)  # patches would each find their own drift
     for members, core in neighbourhoods(sunshine.points):
         place = np.ix_(members[core], months)
-        *found, drift[months] = _solve(sunshine, residual, measured, offshore, members, months)
+        *found, drift[months] = _solve(
+            sunshine, residual, measured, offshore, sites=members, months=months
+        )
         for target, values in zip((field, rest), found, strict=True):
             target[place] = np.where(np.isfinite(values[core]), values[core], target[place])
     return replace(sunshine, values=field), replace(residual, values=rest), np.nan_to_num(drift)
@@ -78,6 +80,7 @@ def _solve(
     residual: KrigingModel,
     measured: Floats,
     offshore: Floats,
+    *,
     sites: Ints,
     months: Ints,
 ) -> tuple[Floats, Floats, Floats]:

@@ -101,6 +101,7 @@ class Calibrator:
     def of(
         cls,
         network: Network,
+        *,
         model: PathLike | FittedModel = DEFAULT_MODEL,
         method: str = "anchored",
         screen: bool = True,
@@ -142,7 +143,17 @@ class Calibrator:
             h0 = tabulate.timeline.h0(column(network.sites, "lat"), column(network.sites, "lon"))
             fine = FineRecords(at_step, fine_rows, tabulate, np.ascontiguousarray(h0.T))
         terms = [] if covariate is None else read_covariates(covariate, network, layer_crs)
-        calibrator = cls(network, chosen, method, screen, periods, rows, coast, fine, terms)
+        calibrator = cls(
+            network=network,
+            model=chosen,
+            method=method,
+            screen=screen,
+            periods=periods,
+            rows=rows,
+            coast=coast,
+            fine=fine,
+            covariates=terms,
+        )
         return calibrator if level is None else replace(calibrator, level=calibrator._in(level))
 
     def _in(self, years: Years) -> "Calibrator":
@@ -201,6 +212,16 @@ class Calibrator:
     def is_kma(self) -> bool:
         return bool(self.network.membership.kma.any())
 
+    def without_records(self) -> "Calibrator":
+        """Light enough to send to a worker. Calibrating needs only the arrays."""
+        return replace(
+            self,
+            network=self.network.without_records(),
+            periods=self.periods.without_records(),
+            fine=self.fine and replace(self.fine, periods=self.fine.periods.without_records()),
+            level=self.level and self.level.without_records(),
+        )
+
     def fell_back(self, calibration: Calibration) -> bool:
         """Whether a model that was to be fitted runs on its shipped coefficients."""
         return (
@@ -232,15 +253,15 @@ class Calibrator:
             )
         radiation, sunshine = found.flagged
         sites = SiteClearness(
-            network.xy,
-            network.months,
-            found.estimated.T,
-            found.measured.T,
-            found.calibrated.T,
-            sunshine.T,
-            radiation.T,
-            network.crs,
-            network.membership,
+            xy=network.xy,
+            months=network.months,
+            estimated=found.estimated.T,
+            measured=found.measured.T,
+            calibrated=found.calibrated.T,
+            flagged_sunshine=sunshine.T,
+            flagged_radiation=radiation.T,
+            crs=network.crs,
+            membership=network.membership,
         )
         surface = None
         if most >= FEWEST_STATIONS:
@@ -260,7 +281,7 @@ class Calibrator:
         by_record, rows = found.by_record, fine.rows
         if moved:
             rows = rows | {"k": rows["k"] * moved.on_pyranometers.take(fine.periods.bins.cell)}
-        if fine.periods is not self.periods:
+        if fine.periods.step != self.periods.step:
             by_record = np.full(len(rows["k"]), np.nan)
             if np.isfinite(rows["s"]).any():
                 model = default_for(fine.periods.step)

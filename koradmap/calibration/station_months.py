@@ -76,13 +76,13 @@ def station_months(
             own = screenings[0].of(members)
             calibrated[:, members] /= calibration_factors(own, network.xy[members])
     return StationMonths(
-        np.where(usable_sunshine, estimated, np.nan),
-        np.where(healthy_radiation, measured, np.nan),
-        calibrated,
-        model,
-        screenings,
-        outside_bands,
-        np.where(usable_sunshine.take(bins.cell), by_record, np.nan),
+        estimated=np.where(usable_sunshine, estimated, np.nan),
+        measured=np.where(healthy_radiation, measured, np.nan),
+        calibrated=calibrated,
+        model=model,
+        screenings=screenings,
+        outside_bands=outside_bands,
+        by_record=np.where(usable_sunshine.take(bins.cell), by_record, np.nan),
     )
 
 

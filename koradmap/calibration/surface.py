@@ -175,7 +175,14 @@ def _ordinary(sites: SiteClearness) -> Surface:
     sunshine, levels = with_networks(sunshine, sites.estimated, sites.membership)
     relative = tuple(levels / nanmean(estimated))
     return Surface(
-        (sunshine,), (estimated,), floor, scale, persistence, _doubt(sites), errors, levels=relative
+        components=(sunshine,),
+        fitted_to=(estimated,),
+        floor=floor,
+        scale=scale,
+        persistence=persistence,
+        doubt=_doubt(sites),
+        errors=errors,
+        levels=relative,
     )
 
 
@@ -211,10 +218,17 @@ def _anchored(sites: SiteClearness, coast: Coast | None) -> Surface:
         sunshine, by_sunshine = with_networks(sunshine, sites.estimated, sites.membership)
         levels = np.where(np.isnan(levels), by_sunshine, levels) / nanmean(measured)
     sunshine, residual, drift = joined(sunshine, residual, field + residual.values, offshore)
-    components = sunshine, _with_usual_residuals(residual, sites.measured)
-    fitted_to = estimated, residuals
     return Surface(
-        components, fitted_to, floor, scale, persistence, doubt, errors, coast, drift, tuple(levels)
+        components=(sunshine, _with_usual_residuals(residual, sites.measured)),
+        fitted_to=(estimated, residuals),
+        floor=floor,
+        scale=scale,
+        persistence=persistence,
+        doubt=doubt,
+        errors=errors,
+        coast=coast,
+        drift=drift,
+        levels=tuple(levels),
     )
 
 

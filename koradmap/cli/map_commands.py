@@ -95,17 +95,24 @@ def make(
     stations, land = stations_and_land(source.stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, source.timezone)
     calibrator = Calibrator.of(network, **how.arguments, layer_crs=layer_crs)
-    extent = Extent.of(network, land, crs, resolution, region, boundary is not None)
+    extent = Extent.of(
+        network,
+        land,
+        crs=crs,
+        resolution=resolution,
+        region=region,
+        own_boundary=boundary is not None,
+    )
     cells = int(extent.grid.land.sum())
     folder.check_disk(out, cells, calibrator, contents)
 
     calibration = calibrator.calibrate()
     describe(calibrator, calibration)
-    drawing = extent, units, engine, described(records)
-    maps = lazy_maps(calibrator, calibration, *drawing)
+    drawing = {"units": units, "engine": engine, "inputs": described(records)}
+    maps = lazy_maps(calibrator, calibration, extent, **drawing)
     monthly = maps if calibration.surface else None
     if calibration.surface and calibration.fields:
-        monthly = lazy_maps(calibrator, calibration.monthly(), *drawing)
+        monthly = lazy_maps(calibrator, calibration.monthly(), extent, **drawing)
     with cluster(scheduler):
         written = folder.write_folder(
             maps,

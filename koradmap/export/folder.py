@@ -1,6 +1,6 @@
 """Everything that `koradmap map` writes."""
 
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,15 @@ from koradmap.calibration.calibrator import Calibration, Calibrator
 from koradmap.errors import note
 from koradmap.export import table_files
 from koradmap.export.geotiff import PERIODS, geotiff_sink, warn_of_gaps
-from koradmap.export.map_report import Results, write_report
+from koradmap.export.map_report import Results, write_report, write_sheet
 from koradmap.export.netcdf import netcdf_sink
 from koradmap.export.stream import Sink, stream, tiled
 from koradmap.export.zarr import zarr_sink
 from koradmap.files import check_space, publishing, size_text
 from koradmap.mapping import dataset
 from koradmap.mapping.map_units import unit_of
-from koradmap.mapping.validation import measurements, validate, validation_scores
+from koradmap.mapping.validation import measurements, validating, validation_scores
+from koradmap.plots.legends import Setting
 from koradmap.quality.instrument_faults import findings
 from koradmap.quality.network import Network
 
@@ -72,16 +73,20 @@ def write_folder(
     contents: Contents,
 ) -> Written:
     """`monthly` gives the GeoTIFFs and the report. It is `maps` itself, unless those are finer."""
-    network, table, headline = calibrator.network, None, None
+    network, headline = calibrator.network, None
+    validated = contents.validation and np.isfinite(measurements(calibrator)).any()
+    faults = findings(calibration.stations.screenings or (), network.sites, network.months)
+    stations = _station_layer(network, calibration, maps if monthly is None else monthly, faults)
     with publishing(folder) as drafts:
-        _write_rasters(maps, monthly, drafts, contents)
-        if contents.validation and np.isfinite(measurements(calibrator)).any():
-            table = validate(calibrator)
+        with validating(calibrator) if validated else nullcontext(lambda: None) as validation:
+            _write_rasters(maps, monthly, drafts, contents)
+            if monthly is not None and contents.sheet != "none":
+                setting = Setting.of(monthly, contents.language, land=land, stations=stations)
+                write_sheet(monthly, setting, drafts, contents.sheet)
+            table = validation()
+        if table is not None:
             table_files.write_csv(table_files.rounded(table), drafts / "validation.csv")
-        faults = findings(calibration.stations.screenings or (), network.sites, network.months)
-        stations = _station_layer(
-            network, calibration, maps if monthly is None else monthly, faults, table
-        )
+            stations = _with_scores(stations, table)
         table_files.write_draft(stations, drafts / "stations.gpkg", folder / "stations.gpkg")
         if monthly is not None:
             results = Results(
@@ -91,7 +96,6 @@ def write_folder(
                 stations=stations,
                 findings=faults,
                 validation=table,
-                sheet=contents.sheet,
             )
             headline = write_report(results, drafts, contents.language)
             warn_of_gaps(drafts, folder)
@@ -124,7 +128,6 @@ def _station_layer(
     calibration: Calibration,
     maps: xr.Dataset,
     findings: pd.DataFrame,
-    validation: pd.DataFrame | None,
 ) -> gpd.GeoDataFrame:
     """One point for each site, with means over the months that it has."""
     found, unit = calibration.stations, unit_of(maps)
@@ -136,11 +139,14 @@ def _station_layer(
         ghi_measured=nanmean(network.measured, axis=0) * unit.per_mj,
         unit=unit.label,
     )
-    if validation is not None:
-        scores = validation_scores(validation, "station")[["bias_percent", "rmse_percent"]]
-        sites = sites.join(scores, on="station")
     words = findings["sensor"] + " " + findings["fault"] + " " + findings["period"]
     by_station = words.groupby(findings["station"]).agg("; ".join).to_dict()
     sites["findings"] = [by_station.get(station, "") for station in sites["station"]]
     points = gpd.points_from_xy(sites["lon"], sites["lat"], crs=4326)
     return gpd.GeoDataFrame(sites.round(4), geometry=points).to_crs(dataset.georeference(maps)[0])
+
+
+def _with_scores(stations: gpd.GeoDataFrame, validation: pd.DataFrame) -> gpd.GeoDataFrame:
+    scores = validation_scores(validation, "station")[["bias_percent", "rmse_percent"]].round(4)
+    *first, words, shape = stations.columns
+    return stations.join(scores, on="station")[[*first, *scores, words, shape]]

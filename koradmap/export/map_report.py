@@ -1,4 +1,4 @@
-"""report.html: one file that opens offline."""
+"""report.html, one file that opens offline, and the sheet of the months."""
 
 import json
 import re
@@ -47,13 +47,12 @@ class Results:
     stations: gpd.GeoDataFrame
     findings: pd.DataFrame
     validation: pd.DataFrame | None
-    sheet: str  # one of sheets.SCALES, or "none"
 
 
 def write_report(results: Results, folder: Path, language: str) -> dict[str, Any]:
     """Drawn from the GeoTIFFs in `folder`, to show what was written. Returns the headline."""
     maps, unit = results.maps, unit_of(results.maps)
-    periods = {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
+    periods = _periods(folder)
     names = [f"{kind}_{key}" for kind in _RAMPS for key in periods]
     with thread_pool() as pool:
         read = pool.map(lambda name: _read(folder / f"{name}.tif", MOST_PIXELS), names)
@@ -73,7 +72,7 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
         "mean": float(np.nanmean(rasters[f"ghi_{lead}"])),
         "unit": unit.label,
     }
-    stations = results.stations
+    stations, sheet = results.stations, folder / "sheet.png"
     column, row = ~transform @ (stations.geometry.x.to_numpy(), stations.geometry.y.to_numpy())
     page = render(
         "report.html",
@@ -92,7 +91,7 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
         },
         ramps=_RAMPS,
         widened=translator(language)(WIDENED, count=LEAST_ERRORS),
-        sheet=None if results.sheet == "none" else _sheet(results, folder, language, errors),
+        sheet=pictures.data_url(sheet.read_bytes()) if sheet.exists() else None,
         citation=citations.SOFTWARE,
         papers=citations.PAPERS,
         outlines=pictures.outlines(results.land.geometry.array, transform),
@@ -108,6 +107,10 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
     )
     (folder / "report.html").write_text(page, "utf-8")
     return headline
+
+
+def _periods(folder: Path) -> dict[str, str]:
+    return {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
 
 
 def _translated(findings: pd.DataFrame, language: str) -> pd.DataFrame:
@@ -138,19 +141,22 @@ def _picture(values: Floats, kind: str, error: float | None) -> dict[str, Any]:
     return {"low": scale.low, "high": scale.high, "widened": scale.widened, "image": image}
 
 
-def _sheet(results: Results, folder: Path, language: str, errors: dict[str, float | None]) -> str:
-    """Writes the sheet's files, and returns its picture as a data URL."""
-    transform, panels = dataset.georeference(results.maps)[1], {}
-    for key, error in errors.items():
+def write_sheet(maps: xr.Dataset, setting: Setting, folder: Path, scale: str) -> None:
+    """From the GeoTIFFs in `folder`. `scale` is one of `sheets.SCALES`."""
+
+    def panel(key: str) -> sheets.Panel:
         # Averaging keeps an islet that the nearest cell would miss.
         values = _read(folder / f"ghi_{key}.tif", SHEET_PIXELS, Resampling.average)
-        raster = Raster(values, _coarsened(transform, results.maps, values.shape))
-        panels[sheets.YEAR if key == "annual" else int(key)] = sheets.Panel(raster, error)
-    setting = Setting.of(results.maps, language, land=results.land, stations=results.stations)
-    figure = sheets.draw_sheet(Figure(), panels, setting, results.sheet)
+        error = typical_error(_read(folder / f"ghi_std_{key}.tif", MOST_PIXELS))
+        return sheets.Panel(Raster(values, _coarsened(transform, maps, values.shape)), error)
+
+    transform, keys = dataset.georeference(maps)[1], _periods(folder)
+    months = [sheets.YEAR if key == "annual" else int(key) for key in keys]
+    with thread_pool() as pool:
+        panels = dict(zip(months, pool.map(panel, keys), strict=True))
+    figure = sheets.draw_sheet(Figure(), panels, setting, scale)
     sheets.save(figure, folder / "sheet.pdf")
     sheets.save(figure, folder / "sheet.png")
-    return pictures.data_url((folder / "sheet.png").read_bytes())
 
 
 def _regions(

@@ -51,7 +51,14 @@ def _made(now: Held) -> HeldMapping:
     calibrator, calibration = held_calibration(now)
     network = calibrator.network
     with held_back():
-        extent = Extent.of(network, area(None, None), None, RESOLUTION_M, None, False)
+        extent = Extent.of(
+            network,
+            area(None, None),
+            crs=None,
+            resolution=RESOLUTION_M,
+            region=None,
+            own_boundary=False,
+        )
         options = {"units": "MJ", "engine": "batched", "inputs": now.description}
         recipe = recipe_of(calibrator, calibration.monthly(), extent, **options)
     healthy = np.isfinite(calibration.stations.measured).sum(axis=0)

@@ -130,8 +130,24 @@ def make_maps(
     """
     stations, land = stations_and_land(stations, boundary, region, layer_crs, layer)
     network = mapping_network(records, years, stations, timezone)
-    calibrator = Calibrator.of(network, model, method, screen, step, covariate, layer_crs, level)
-    extent = Extent.of(network, land, crs, resolution, region, boundary is not None)
+    calibrator = Calibrator.of(
+        network,
+        model=model,
+        method=method,
+        screen=screen,
+        step=step,
+        covariate=covariate,
+        layer_crs=layer_crs,
+        level=level,
+    )
+    extent = Extent.of(
+        network,
+        land,
+        crs=crs,
+        resolution=resolution,
+        region=region,
+        own_boundary=boundary is not None,
+    )
     if not lazy:
         check_memory(
             2 * 4 * extent.grid.land.size * calibrator.steps,
@@ -140,7 +156,9 @@ def make_maps(
         )
     calibration = calibrator.calibrate()
     describe(calibrator, calibration)
-    maps = lazy_maps(calibrator, calibration, extent, units, engine, described(records))
+    maps = lazy_maps(
+        calibrator, calibration, extent, units=units, engine=engine, inputs=described(records)
+    )
     return maps if lazy else computed(maps)
 
 
@@ -166,6 +184,7 @@ class Extent:
         cls,
         network: Network,
         land: gpd.GeoDataFrame,
+        *,
         crs: Any,
         resolution: float,
         region: str | None,
@@ -182,6 +201,7 @@ def lazy_maps(
     calibrator: Calibrator,
     calibration: Calibration,
     extent: Extent,
+    *,
     units: str,
     engine: str,
     inputs: str,

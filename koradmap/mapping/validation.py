@@ -1,5 +1,9 @@
 """Score the maps at the pyranometers, each left out of the whole road in turn."""
 
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
@@ -12,7 +16,6 @@ from koradmap.arrays import (
     nanmean,
     one_blas_thread,
     ratio,
-    thread_pool,
 )
 from koradmap.calibration.calibrator import DEFAULT_MODEL, SAME_SPOT_M, Calibrator, mapping_network
 from koradmap.calibration.covariates import Covariates
@@ -21,13 +24,13 @@ from koradmap.files import PathLike
 from koradmap.kriging.ordinary import same_spot
 from koradmap.language import translator
 from koradmap.models.fitted import FittedModel
-from koradmap.progress import progress
 from koradmap.quality.network import Network
 from koradmap.readers.reading import Records
 from koradmap.readers.station_lists import Stations
 from koradmap.records.placing import column
 from koradmap.records.schema import KOREA, Step, Timezone, Years
 from koradmap.scores import score_table
+from koradmap.workers import shared_out
 
 SCHEMES = ("station", "pyranometer", "block")
 BLOCKS = 10
@@ -80,8 +83,17 @@ def cross_validate(
     """
     check_choice("leave_out", leave_out, SCHEMES)
     network = mapping_network(records, years, stations, timezone)
-    calibrator = Calibrator.of(network, model, method, screen, step, covariate, level=level)
-    return validate(calibrator, leave_out)
+    calibrator = Calibrator.of(
+        network,
+        model=model,
+        method=method,
+        screen=screen,
+        step=step,
+        covariate=covariate,
+        level=level,
+    )
+    with validating(calibrator, leave_out) as table:
+        return table()
 
 
 def measurements(calibrator: Calibrator) -> Floats:
@@ -91,13 +103,13 @@ def measurements(calibrator: Calibrator) -> Floats:
     return calibrator.network.measured
 
 
-def validate(calibrator: Calibrator, leave_out: str = "station") -> pd.DataFrame:
+@contextmanager
+def validating(
+    calibrator: Calibrator, leave_out: str = "station"
+) -> Iterator[Callable[[], pd.DataFrame]]:
+    """The folds run beside the block's own work. What is yielded finishes them, as a table."""
     network, fine = calibrator.network, calibrator.fine
-    if fine:
-        h0, times, month = fine.h0.T, fine.tabulate.timeline.stamps, fine.tabulate.timeline.month
-    else:
-        h0, times, month = network.h0, network.months, np.arange(len(network.months))
-    measured = measurements(calibrator)
+    measured, h0 = measurements(calibrator), fine.h0.T if fine else network.h0
     scored = np.isfinite(measured) & (h0 > SCORED_H0)
     if not scored.any():
         raise InputError(
@@ -112,16 +124,29 @@ def validate(calibrator: Calibrator, leave_out: str = "station") -> pd.DataFrame
         )
     groups = _groups(network, any_value(measured, 0), leave_out)
     folds = [groups == group for group in np.unique(groups[any_value(measured, 0)])]
-    found = np.full((5, *measured.shape), np.nan)
-    # Folds are alike in size, so threads gain more than the linear algebra's own would.
-    pool = thread_pool()
-    with one_blas_thread(), pool, progress("Validating") as advance:
-        results = pool.map(
-            lambda out: _fold(calibrator, out, leave_out != "pyranometer", h0[:, out]), folds
-        )
-        for done, (out, result) in enumerate(zip(folds, results, strict=True), 1):
-            found[:, :, out] = result
-            advance(done, len(folds))
+    fold = partial(_fold, calibrator.without_records(), leave_out != "pyranometer", h0)
+
+    def table() -> pd.DataFrame:
+        found = np.full((5, *measured.shape), np.nan)
+        with one_blas_thread():
+            for out, result in zip(folds, sharing.finish("Validating"), strict=True):
+                found[:, :, out] = result
+        return _table(calibrator, measured, scored, found)
+
+    with ExitStack() as stack:
+        with one_blas_thread():  # as in the workers, so that it is no matter who does a fold
+            sharing = stack.enter_context(shared_out(fold, folds))
+        yield table
+
+
+def _table(calibrator: Calibrator, measured: Floats, scored: Flags, found: Floats) -> pd.DataFrame:
+    """`found` has each site's results from its own fold."""
+    network = calibrator.network
+    times = network.months
+    month: Ints = np.arange(len(times))
+    if calibrator.fine:
+        timeline = calibrator.fine.tabulate.timeline
+        times, month = timeline.stamps, timeline.month
     when, site = np.nonzero(scored)
     columns = dict(zip(["predicted", "std", *BASELINES], found[:-1, scored], strict=True))
     if calibrator.level:
@@ -210,9 +235,9 @@ def long_term_in_words(table: pd.DataFrame, language: str = "en") -> str:
     )
 
 
-def _fold(calibrator: Calibrator, out: Flags, whole_station: bool, h0: Floats) -> Floats:
+def _fold(calibrator: Calibrator, whole_station: bool, h0: Floats, out: Flags) -> Floats:
     """Radiation, its error, the baselines and the level's factor, each (steps, left-out sites)."""
-    xy = calibrator.network.xy
+    xy, h0 = calibrator.network.xy, h0[:, out]
     try:
         calibration = calibrator.calibrate(out, out & whole_station)
     except InputError:  # too few stations remain, which `validate` reports

@@ -1,9 +1,8 @@
 """Records made ready for calibration: read, placed, checked, and summed up by month and site."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -49,6 +48,9 @@ class Periods:
     bins: MonthlyBins
     dropped: dict[str, int]
 
+    def without_records(self) -> "Periods":
+        return replace(self, placed=pd.DataFrame())
+
 
 @dataclass(frozen=True)
 class Network:
@@ -67,7 +69,8 @@ class Network:
     recorders: SensorMonths
     membership: Membership
     _by_step: dict[Step, Periods]
-    in_years: Callable[[Years], "Network"]  # of the same input, whichever years were chosen here
+    _all_records: pd.DataFrame  # whichever years were chosen
+    _known_sites: pd.DataFrame
 
     @cached_property
     def measured(self) -> Floats:
@@ -78,6 +81,10 @@ class Network:
     def years(self) -> tuple[int, int]:
         """The first and the last."""
         return self.months[0].item().year, self.months[-1].item().year
+
+    def in_years(self, years: Years) -> "Network":
+        """Of the same input."""
+        return build_network(self._all_records, years, self._known_sites, self.utc_offset)
 
     def at(self, step: Step) -> Periods:
         """The records at their own step, or summed to a coarser one."""
@@ -109,6 +116,10 @@ class Network:
             recorders=self.recorders.without(sunshine),
         )
 
+    def without_records(self) -> "Network":
+        none, days = pd.DataFrame(), self.days.without_records()
+        return replace(self, records=none, days=days, _by_step={}, _all_records=none)
+
     def screenings(self) -> tuple[Screening, Screening]:
         """On the pyranometers, and on the sunshine recorders."""
         membership = self.membership
@@ -127,8 +138,7 @@ def build_network(
     records: pd.DataFrame, years: Years, known_sites: pd.DataFrame, offset: float
 ) -> Network:
     """Records that have been read are placed once and checked once. Hours also become days."""
-    in_years = partial(build_network, records, known_sites=known_sites, offset=offset)
-    records = select_years(records, years)
+    all_records, records = records, select_years(records, years)
     step = step_of(records)
     months = _months(records, step)
 
@@ -162,7 +172,8 @@ def build_network(
         recorders=recorders,
         membership=Membership.of(sites),
         _by_step={step: checked, days.step: days},
-        in_years=in_years,
+        _all_records=all_records,
+        _known_sites=known_sites,
     )
 
 

@@ -127,7 +127,8 @@ class Neighbours:
     def median(self, table: Floats) -> Floats:
         """Of the nearest that have a value, for each month and site."""
         values = np.ascontiguousarray(table.T)[self.sites.T]  # (ranks, sites, months)
-        values[self.sites.T == np.arange(len(self.sites))] = np.nan
+        itself = self.sites == np.arange(len(self.sites))[:, None]
+        values[itself.T] = np.nan
         found = np.zeros(values.shape[1:], "int8")
         for rank in values:
             np.copyto(rank, np.nan, where=found >= NEIGHBOURS)

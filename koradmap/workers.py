@@ -1,0 +1,139 @@
+"""Share like tasks with other Python processes, where threads would only wait for Python's lock.
+
+`multiprocessing` would run the user's script again in each process on Windows and macOS. Workers
+only ever save time: what one cannot do, or warns about, is done here instead.
+"""
+
+import gc
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from koradmap.errors import KoradmapWarning
+from koradmap.files import free_memory
+from koradmap.progress import progress
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+MOST_WORKERS = 3
+START_SECONDS = 2.0  # what a worker's imports cost; it must have that much work to do
+BYTES_TO_START, COPIES_OF_INPUT = 400 * 10**6, 4
+
+
+class Sharing(Generic[Task, Result]):
+    """Tasks that wait, and the results so far, by their number."""
+
+    def __init__(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> None:
+        self.function, self.tasks = function, tasks
+        self.waiting = deque(range(len(tasks)))
+        self.results: dict[int, Result] = {}
+
+    def take(self) -> Iterator[int]:
+        while True:
+            try:
+                yield self.waiting.popleft()
+            except IndexError:
+                return
+
+    def do(self, number: int) -> None:
+        self.results[number] = self.function(self.tasks[number])
+
+    def finish(self, label: str) -> list[Result]:
+        """Join in. A task that a worker still holds is done here too: the worker may have died."""
+        numbers = range(len(self.tasks))
+        with progress(label) as advance:
+            for left in (self.take(), numbers):
+                for number in left:
+                    if number not in self.results:
+                        self.do(number)
+                        advance(len(self.results), len(self.tasks))
+        return [self.results[number] for number in numbers]
+
+
+@contextmanager
+def shared_out(
+    function: Callable[[Task], Result], tasks: Sequence[Task]
+) -> Iterator[Sharing[Task, Result]]:
+    """Does the first task to see how long one takes. Workers go on while the block runs."""
+    sharing = Sharing(function, tasks)
+    started = time.thread_time()
+    sharing.do(sharing.waiting.popleft())
+    seconds_left = (time.thread_time() - started) * len(sharing.waiting)
+    count = min(MOST_WORKERS, _cores() - 1, int(seconds_left / START_SECONDS) - 1)
+    # Inside another program, such as QGIS, the executable is that program.
+    is_python = Path(sys.executable or "").name.lower().startswith("python")
+    with ExitStack() as workers:
+        if count > 0 and is_python:
+            packed = pickle.dumps(function, pickle.HIGHEST_PROTOCOL)
+            room = free_memory() // (BYTES_TO_START + COPIES_OF_INPUT * len(packed))
+            for _ in range(min(count, int(room))):
+                with suppress(OSError):
+                    workers.enter_context(_worker(packed, sharing))
+        yield sharing
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def _worker(packed: bytes, sharing: Sharing[Any, Any]) -> Iterator[None]:
+    settings = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | settings,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+    feeder = threading.Thread(target=_feed, args=(process, packed, sharing), daemon=True)
+    feeder.start()
+    try:
+        yield
+    finally:
+        process.kill()
+        feeder.join()
+
+
+def _feed(process: subprocess.Popen[bytes], packed: bytes, sharing: Sharing[Any, Any]) -> None:
+    with suppress(Exception), process:
+        to_worker, from_worker = process.stdin, process.stdout
+        assert to_worker and from_worker
+
+        def ask(question: bytes) -> Any:
+            to_worker.write(question)
+            to_worker.flush()
+            return pickle.load(from_worker)
+
+        ask(packed)  # it answers once it has imported what the function needs
+        for number in sharing.take():
+            sharing.results[number] = ask(pickle.dumps(sharing.tasks[number]))
+
+
+def _serve() -> None:
+    """A worker's life. It ends at the first fault, or when its input closes."""
+    questions, answers = sys.stdin.buffer, sys.stdout.buffer
+    sys.stdout = sys.stderr
+    gc.set_threshold(700_000)
+    function, answer = pickle.load(questions), None
+    warnings.simplefilter("error", KoradmapWarning)
+    while True:
+        pickle.dump(answer, answers)
+        answers.flush()
+        answer = function(pickle.load(questions))
+
+
+if __name__ == "__main__":
+    _serve()
