@@ -3,10 +3,10 @@ use_directory_urls: false  # so that the site also opens from a disk
 theme:
   name: material
   font: false
-  features: [content.code.copy]
+  features: [content.code.copy, navigation.sections]
 hooks: [docs/hooks.py]
 exclude_docs: "*.py"
-markdown_extensions: [tables, pymdownx.superfences]
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
 validation:
   anchors: warn
   unrecognized_links: warn
@@ -26,22 +26,31 @@ nav:
   - Start: index.md
   - 한국어: README.ko.md
   - install.md
+  - Three jobs:
+      - researcher.md
+      - analyst.md
+      - developer.md
+      - developer.ko.md
   - atlas.md
-  - maps.md
-  - covariates.md
-  - places.md
-  - weather.md
-  - siting.md
-  - check.md
-  - land.md
-  - money.md
-  - records.md
-  - Your own tables: tables.md
-  - accuracy.md
-  - normals.md
-  - models.md
-  - performance.md
-  - python.md
-  - reference.md
-  - data/README.md
-  - CONTRIBUTING.md
+  - Radiation and weather:
+      - maps.md
+      - accuracy.md
+      - normals.md
+      - covariates.md
+      - models.md
+      - weather.md
+  - Plants and land:
+      - siting.md
+      - land.md
+      - money.md
+      - check.md
+  - Inputs:
+      - records.md
+      - places.md
+      - tables.md
+      - data/README.md
+  - For programmers:
+      - python.md
+      - reference.md
+      - performance.md
+      - CONTRIBUTING.md

@@ -26,6 +26,7 @@ from tests.test_release import public_objects
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md")), ROOT / "data/README.md"]
+WALK_THROUGHS = [ROOT / f"docs/{name}.md" for name in ("researcher", "analyst", "developer")]
 QUICK = ["--resolution", "5000", "--no-validate"]
 PORTAL = {
     "station": "지점",
@@ -36,8 +37,9 @@ PORTAL = {
 
 
 @pytest.fixture
-def desk(year, maps, country, kma, stores):
-    """The files that the examples speak of."""
+def desk(year, maps, country, kma, stores, *, tmp_path_factory, monkeypatch):
+    """The files that the examples speak of. One cache spares each page the default maps."""
+    monkeypatch.setenv("KORADMAP_CACHE", str(tmp_path_factory.getbasetemp() / "cache-of-the-docs"))
     for folder in ("my-downloads", "my-hourly-records"):
         Path(folder).mkdir()
     year[list(PORTAL)].rename(columns=PORTAL).to_csv(
@@ -72,7 +74,32 @@ def desk(year, maps, country, kma, stores):
     pyplot.close("all")
 
 
+def blocks(page):
+    """Each fenced block's language, the file that it is to be saved as, and its text."""
+    return re.findall(
+        r'```(\w+)(?: title="([^"]+)")?\n(.*?)```', page.read_text("utf-8"), re.DOTALL
+    )
+
+
+def commands(*pages):
+    shell = (text for page in pages for language, _, text in blocks(page) if language == "sh")
+    return {line for text in shell for line in text.splitlines()}
+
+
+def run_elsewhere(page):
+    """The READMEs and the translations repeat commands, which one run is enough for."""
+    if page.name.endswith(".ko.md"):
+        return commands(page.with_name(page.name.replace(".ko", "")))
+    return commands(*WALK_THROUGHS) if page == ROOT / "README.md" else set()
+
+
+def wording(text):
+    """Without the figures, whose last digits differ between machines."""
+    return re.sub(r"[-+]?\d[\d,.]*", "0", " ".join(text.split()))
+
+
 def execute(line, run, stack):
+    """Returns what koradmap printed."""
     program, *arguments = shlex.split(line, comments=True)
     if program == "koradmap":
         if arguments[0] == "atlas":  # it would run for ever
@@ -87,7 +114,8 @@ def execute(line, run, stack):
             arguments += ["--scheduler", stack.enter_context(local).scheduler_address]
         ran = run(*arguments, *QUICK * (arguments[0] == "map"))
         assert ran.out or ran.err or "--out" in arguments
-    elif program == "make":  # these install and test, so they are only rehearsed
+        return ran.err + ran.out
+    if program == "make":  # these install and test, so they are only rehearsed
         if shutil.which("make"):
             subprocess.run(
                 ["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True
@@ -99,19 +127,46 @@ def execute(line, run, stack):
         subprocess.run(
             [sys.executable, "-m", "dask", arguments[0], "--help"], check=True, capture_output=True
         )
+    return ""
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_a_page(page, run, desk):
-    text, names = page.read_text("utf-8"), {}
-    for target in re.findall(r"\]\(([^:)#]+)[#)]", text):
+    names, printed, repeated = {}, "", run_elsewhere(page)
+    for target in re.findall(r'(?:\]\(|src=")([^:)#"]+)[#)"]', page.read_text("utf-8")):
         assert (page.parent / target).exists()
     with ExitStack() as stack:
-        for language, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
-            if language == "python":
-                exec(block, names)
-            for line in block.splitlines() if language == "sh" else ():
-                execute(line, run, stack)
+        for language, file, text in blocks(page):
+            if file:
+                Path(file).write_text(text, "utf-8")
+            elif language == "python":
+                exec(text, names)
+            elif language == "sh":
+                lines = [line for line in text.splitlines() if line not in repeated]
+                printed += "".join(execute(line, run, stack) for line in lines)
+            elif language == "text" and page in WALK_THROUGHS:
+                for line in text.splitlines():
+                    assert wording(line) in wording(printed)
+    if page.stem == "analyst":  # a join on codes of unlike types or lengths would come out empty
+        assert len(gpd.read_file("townships.gpkg")) == 13  # Buan has one 읍 and twelve 면
+
+
+def test_the_korean_walk_through_has_the_english_one_s_commands_and_files():
+    def typed(name):
+        return [
+            re.sub(r" +#.*", "", text)
+            for language, file, text in blocks(ROOT / "docs" / name)
+            if file or language == "sh"
+        ]
+
+    assert typed("developer.ko.md") == typed("developer.md") != []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_a_page_s_commands_suit_cmd_exe(page):
+    """It knows no single quotes, continuations, variables with $, or comments."""
+    for line in commands(page):
+        assert not (line.startswith("koradmap") and re.search(r"['\\$#]", line)), line
 
 
 @pytest.mark.parametrize("name", cli._COMMANDS)
@@ -120,7 +175,8 @@ def test_the_examples_in_the_help(name, run, desk):
     assert examples
     with ExitStack() as stack:
         for line in examples:
-            execute(line, run, stack)
+            if line not in commands(*PAGES):
+                execute(line, run, stack)
 
 
 def test_the_examples_in_the_docstrings(desk, maps):
