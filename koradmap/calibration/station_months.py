@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koradmap.arrays import Flags, Floats
+from koradmap.arrays import Flags, Floats, Ints
 from koradmap.models.fitted import CoefficientSet, FittedModel, defaults, predict
-from koradmap.models.inputs import Rows, take
+from koradmap.models.inputs import Rows
 from koradmap.models.kinds import Model
 from koradmap.models.registry import MODELS
 from koradmap.quality.bands import within_bands
@@ -63,7 +63,7 @@ def station_months(
     if isinstance(model, Model):
         both: Flags = (healthy_radiation & healthy_sunshine & fitted_on).take(bins.cell)
         usable = np.flatnonzero(both & np.isfinite(rows["k"]))
-        model, outside_bands = _fitted(model, take(rows, usable), periods.step == "daily")
+        model, outside_bands = _fitted(model, rows, usable, periods.step == "daily")
     by_record = predict(model, rows, network.sites)
     estimate = by_record * rows["h0"]
     estimated = bins.ratio_of_sums(estimate, rows["h0"])
@@ -96,12 +96,15 @@ def _shade_factors(network: Network, recorders: Screening, trusted: Flags) -> Fl
     return shrink_factors(factors, network.recorders.mean, clearness)
 
 
-def _fitted(model: Model, rows: Rows, filter_bands: bool) -> tuple[FittedModel, int]:
-    kept = within_bands(rows["s"], rows["k"]) if filter_bands else np.ones(len(rows["k"]), bool)
-    rows = rows | {"k": np.where(kept, rows["k"], np.nan)}
+def _fitted(model: Model, rows: Rows, usable: Ints, filter_bands: bool) -> tuple[FittedModel, int]:
+    """Also returns how many of the usable rows the band filter took out."""
+    kept = usable[within_bands(rows["s"][usable], rows["k"][usable])] if filter_bands else usable
+    clearness = np.full(len(rows["k"]), np.nan)
+    clearness[kept] = rows["k"][kept]
+    rows = rows | {"k": clearness}
     # One month of monthly records is too little for most models, and enough for a straight line.
     for tried in (model, MODELS["angstrom"]) if model.step == "daily" else (model,):
         if coefficients := tried.fit(rows):
             sets = (CoefficientSet(FITTED_HERE, coefficients),)
-            return FittedModel(tried.name, tried.step, sets), int((~kept).sum())
+            return FittedModel(tried.name, tried.step, sets), len(usable) - len(kept)
     return defaults(model), 0

@@ -80,8 +80,12 @@ def write_folder(
     with publishing(folder) as drafts:
         with validating(calibrator) if validated else nullcontext(lambda: None) as validation:
             _write_rasters(maps, monthly, drafts, contents)
-            if monthly is not None and contents.sheet != "none":
-                setting = Setting.of(monthly, contents.language, land=land, stations=stations)
+            if monthly is not None and calibration.surface and contents.sheet != "none":
+                months = monthly["time"].to_numpy().astype("datetime64[M]")
+                mapped = np.isin(months, network.months[calibration.surface.mapped])
+                setting = Setting.of(
+                    monthly, contents.language, land=land, stations=stations, mapped=mapped
+                )
                 write_sheet(monthly, setting, drafts, contents.sheet)
             table = validation()
         if table is not None:

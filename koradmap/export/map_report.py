@@ -155,8 +155,7 @@ def write_sheet(maps: xr.Dataset, setting: Setting, folder: Path, scale: str) ->
     with thread_pool() as pool:
         panels = dict(zip(months, pool.map(panel, keys), strict=True))
     figure = sheets.draw_sheet(Figure(), panels, setting, scale)
-    sheets.save(figure, folder / "sheet.pdf")
-    sheets.save(figure, folder / "sheet.png")
+    sheets.save(figure, png=folder / "sheet.png", pdf=folder / "sheet.pdf")
 
 
 def _regions(

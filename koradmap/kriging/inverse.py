@@ -12,8 +12,12 @@ from koradmap.errors import InputError
 from koradmap.kriging.variogram import Variogram
 
 # Patterns are stacked, as many small products would keep threads waiting for Python's lock.
-MOST_PATTERNS = 12  # in a stack
+MOST_PATTERNS = 8  # in a stack
 SPARE_SITES = 12  # that a stack may span beyond its largest pattern; they cost products with 0
+_SINGULAR = (
+    "The kriging system is singular: the variogram is too smooth for stations this close. Give it "
+    "a small nugget."
+)
 
 
 class Gaps(NamedTuple):
@@ -22,8 +26,8 @@ class Gaps(NamedTuple):
     sites: Ints  # of all the patterns together
     fields: Ints
     pattern: Ints  # of each of those fields
-    whiten: Floats  # (rows, sites): for each pattern, the rows of W with WᵀW = Q[M, M]⁻¹
-    rows: Floats  # (patterns, rows): 1 at a pattern's own rows, NaN where it leaves no site
+    whiten: Floats  # (rows, sites): each pattern's rows of W with WᵀW = Q[M, M]⁻¹
+    rows: Floats  # (patterns, rows): 1 at the rows that a pattern has, NaN where it leaves no site
 
 
 class System:
@@ -35,16 +39,14 @@ class System:
 
     def __init__(self, covariance: Floats, means: Floats) -> None:
         self.size, count = means.shape
+        self.means = means
         scale = np.abs(covariance).max() or 1.0  # keeps the two kinds of row alike in size
         bordered = np.block(
             [[covariance, means * scale], [means.T * scale, np.zeros((count,) * 2)]]
         )
         factors, pivots, singular = lapack.dgetrf(bordered)
         if singular or lapack.dgecon(factors, np.abs(bordered).sum(axis=0).max())[0] < 1e-14:
-            raise InputError(
-                "The kriging system is singular: the variogram is too smooth for stations this "
-                "close. Give it a small nugget."
-            )
+            raise InputError(_SINGULAR)
         self.inverse = lapack.dgetri(factors, pivots)[0]
         self.inverse[self.size :] *= scale
         self.inverse[:, self.size :] *= scale
@@ -74,30 +76,48 @@ class System:
 
     def gaps(self, absent: Flags) -> list[Gaps]:
         """`absent` is (sites, fields). A field that lacks no site is in no stack."""
+        solvable = (self.means.T @ ~absent).all(axis=0)
         by_pattern: dict[bytes, list[int]] = {}
         by_field = np.ascontiguousarray(absent.T)
-        for field in np.flatnonzero(absent.any(axis=0)).tolist():
+        for field in np.flatnonzero(absent.any(axis=0) & solvable).tolist():
             by_pattern.setdefault(by_field[field].tobytes(), []).append(field)
         fields = list(by_pattern.values())
         patterns = by_field[[alike[0] for alike in fields]]
-        return [self._stacked(patterns[run], fields[run]) for run in _overlapping(patterns)]
+        stacks = [self._stacked(patterns[run], fields[run]) for run in _overlapping(patterns)]
+        if len(empty := np.flatnonzero(~solvable)):
+            no_result = np.full((1, 1), np.nan)
+            stacks.append(Gaps(empty[:0], empty, 0 * empty, np.zeros((1, 0)), no_result))
+        return stacks
 
     def _stacked(self, patterns: Flags, fields: list[list[int]]) -> Gaps:
-        sites = np.flatnonzero(patterns.any(axis=0))
-        among, count = self.inverse[np.ix_(sites, sites)], patterns.sum()
-        whiten, rows = np.zeros((count, len(sites))), np.zeros((len(patterns), count))
-        end = 0
-        for number, pattern in enumerate(patterns[:, sites]):
-            missing = pattern.nonzero()[0]
-            start, end = end, end + len(missing)
-            factor, failed = lapack.dpotrf(among.take(missing, 0).take(missing, 1), lower=True)
-            if failed or len(missing) == self.size:
-                rows[number] = np.nan
-            else:
-                whiten[start:end, missing] = lapack.dtrtri(factor, lower=True)[0]
-                rows[number, start:end] = 1
-        pattern = np.repeat(np.arange(len(fields)), list(map(len, fields)))
+        """The sites that all the patterns lack are dropped first, and so their rows are shared."""
+        by_all, by_any = patterns.all(axis=0), patterns.any(axis=0)
+        common, others = np.flatnonzero(by_all), np.flatnonzero(by_any & ~by_all)
+        sites, count = np.concatenate([common, others]), len(common)
+        among = self.inverse.take(sites, 0).take(sites, 1)
+        shared = _whitening(among[:count, :count])
+        through = shared @ among[:count, count:]
+        left = among[count:, count:] - through.T @ through
+        lacks = patterns[:, others]
+        # Padded with the identity, all patterns are factorised in one call.
+        padded = np.where(lacks[:, :, None] & lacks[:, None], left, np.eye(len(others)))
+        own = _whitening(padded)[lacks]
+        whiten = np.zeros((count + len(own), len(sites)))
+        whiten[:count, :count], whiten[count:, count:] = shared, own
+        whiten[count:, :count] = -own @ (through.T @ shared)
+        numbers = np.arange(len(patterns))
+        rows = np.ones((len(patterns), len(whiten)))
+        rows[:, count:] = numbers[:, None] == lacks.nonzero()[0]
+        pattern = np.repeat(numbers, list(map(len, fields)))
         return Gaps(sites, np.concatenate(fields), pattern, whiten, rows)
+
+
+def _whitening(matrices: Floats) -> Floats:
+    """W such that WᵀW is the inverse, for a matrix or a stack of them."""
+    try:
+        return np.linalg.inv(np.linalg.cholesky(matrices))
+    except np.linalg.LinAlgError:
+        raise InputError(_SINGULAR) from None
 
 
 def _overlapping(patterns: Flags) -> Iterator[slice]:

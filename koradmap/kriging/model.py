@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -34,26 +34,31 @@ class KrigingModel:
             return Local(ENGINES[engine], *parts)
         return ENGINES[engine](*parts)
 
-    def estimator(self, fields: slice = slice(None)) -> Estimator:
+    def estimator(self) -> Estimator:
         """Without the variance, which costs far more."""
         used = np.isfinite(self.values).any(axis=1)
         if used.sum() > MOST_GLOBAL:
-            return partial(_estimate_alone, self.predictor(fields=fields))
-        system = System.ordinary(self.points[used], self.variogram, self.error[used])
-        weights = system.solve(self.values[used, fields])[0].T
-        return partial(_estimate, self.points[used], self.variogram, weights)
+            return partial(_estimate_alone, self.predictor())
+        weights, _, mean = self._solved
+        return partial(_estimate, self.points[used], self.variogram, weights[used].T, mean)
 
     def weights(self) -> tuple[Floats, Floats]:
         """Each value's dual weight and precision, as `System.solve` explains."""
+        return self._solved[:2]
+
+    @cached_property
+    def _solved(self) -> tuple[Floats, Floats, Floats]:
+        """Also each field's mean, which holds only where one system takes all the sites."""
         weights, precision = np.full((2, *self.values.shape), np.nan)
+        mean = np.full(self.values.shape[1], np.nan)
         used = np.flatnonzero(np.isfinite(self.values).any(axis=1))
         for members, core in neighbourhoods(self.points[used]):
             at = used[members]
             system = System.ordinary(self.points[at], self.variogram, self.error[at])
-            weights[at[core]], precision[at[core]] = (
-                part[core] for part in system.solve(self.values[at])
-            )
-        return weights, precision
+            solution, precisions = system.solve(self.values[at])
+            weights[at[core]], precision[at[core]] = solution[:-1][core], precisions[core]
+            mean = solution[-1]
+        return weights, precision, mean
 
     def left_out(self) -> tuple[Floats, Floats]:
         """Each value's prediction from the others, and its variance without the site's error."""
@@ -62,8 +67,10 @@ class KrigingModel:
         return self.values - ratio(weights, precision), variance
 
 
-def _estimate(points: Floats, variogram: Variogram, weights: Floats, targets: Floats) -> Floats:
-    return weights[:, -1:] - weights[:, :-1] @ variogram(cdist(points, targets))
+def _estimate(
+    points: Floats, variogram: Variogram, weights: Floats, mean: Floats, targets: Floats
+) -> Floats:
+    return mean[:, None] - weights @ variogram(cdist(points, targets))
 
 
 def _estimate_alone(predict: Predictor, targets: Floats) -> Floats:

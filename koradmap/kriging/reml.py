@@ -1,6 +1,8 @@
 """Fit one variogram to many fields by restricted maximum likelihood (REML)."""
 
+import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,15 +42,21 @@ def fit(xy: Floats, values: Floats, models: Sequence[str], reach: float | None =
     extent = float(distance.max())
     spacing = float(np.median(np.sort(distance, axis=1)[:, 1])) or extent / 10
     places = [np.searchsorted(sites, block[0]) for block in blocks]
-    pairs = [np.ravel_multi_index(np.ix_(at, at), distance.shape) for at in places]
+    pairs = [at[:, None] * len(sites) + at for at in places]
 
     def deviance(covariance: Floats) -> tuple[float, float]:
         return _deviance([covariance.take(at) for at in pairs], [block[1] for block in blocks])
 
+    @lru_cache(maxsize=1)  # with `reach`, the range is the same each time
+    def correlation(model: str, far: float) -> Floats:
+        return 1 - SHAPES[model](distance / far)
+
     def unscaled(model: str, logs: Floats) -> tuple[float, float, Floats]:
         far, shape = extent * (reach or float(np.exp(logs[1]))), SHAPES[model]
         nugget = float(np.exp(logs[0]) * shape(np.array(spacing / far)))
-        return far, nugget, 1 - shape(distance / far) + nugget * np.eye(len(sites))
+        covariance = correlation(model, far).copy()
+        covariance.flat[:: len(sites) + 1] += nugget
+        return far, nugget, covariance
 
     def search(model: str) -> tuple[float, str, Floats]:
         free = 1 if reach else 2
@@ -94,10 +102,11 @@ def _deviance(covariances: list[Floats], fields: list[Floats]) -> tuple[float, f
         if failed:
             return np.inf, np.nan
         white = lapack.dtrtrs(factor, block, lower=True)[0]
-        ones, rest = white[:, 0], white[:, 1:]
-        squares += (rest**2).sum() - ((ones @ rest) ** 2).sum() / (ones @ ones)
-        determinants += rest.shape[1] * (2 * np.log(factor.diagonal()).sum() + np.log(ones @ ones))
-        freedom += rest.shape[1] * (len(ones) - 1)
+        ones, (sites, count) = white[:, 0], white[:, 1:].shape
+        along, flat = ones @ white, white[:, 1:].ravel("F")
+        squares += flat @ flat - along[1:] @ along[1:] / along[0]
+        determinants += count * (2 * np.log(factor.diagonal()).sum() + math.log(along[0]))
+        freedom += count * (sites - 1)
     scale = max(squares / freedom, 1e-300)
     return freedom * np.log(scale) + determinants, float(scale)
 
@@ -117,19 +126,19 @@ def _blocks(xy: Floats, values: Floats) -> list[Block]:
 
 
 def _spans(present: Flags) -> Iterator[tuple[Ints, list[int]]]:
-    shared, fields = np.zeros(len(present), bool), list[int]()
-    counts = present.sum(axis=0).tolist()
-    for field, (here, count) in enumerate(zip(present.T, counts, strict=True)):
-        if count < 3:
+    """Runs of fields, with the sites that all of a run have."""
+    as_bits = map(int.from_bytes, map(bytes, np.packbits(present.T, axis=1)))
+    runs, shared = list[list[int]](), 0
+    for field, here in enumerate(as_bits):
+        if here.bit_count() < 3:
             continue
-        if np.count_nonzero(shared & here) < max(0.75 * count, 3):
-            if fields:
-                yield np.flatnonzero(shared), fields
-            shared, fields = here, []
-        shared = shared & here
-        fields.append(field)
-    if fields:
-        yield np.flatnonzero(shared), fields
+        if (shared & here).bit_count() < max(0.75 * here.bit_count(), 3):
+            runs.append([])
+            shared = here
+        shared &= here
+        runs[-1].append(field)
+    for fields in runs:
+        yield np.flatnonzero(present[:, fields].all(axis=1)), fields
 
 
 def _patches(xy: Floats, sites: Ints, count: int) -> list[Ints]:

@@ -4,7 +4,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, reduce
 from itertools import combinations
 from typing import Any
 
@@ -159,7 +159,7 @@ class Hybrid(Model):
         # Sums of products add up over patterns, so each row is visited once for all the fits.
         products = np.zeros((2 ** len(self.groups), len(names) + 1, len(names) + 1))
         counts = np.zeros(len(products), int)
-        patterns = self._patterns(rows) * np.isfinite(rows["k"] * rows["h0"])
+        patterns = self._patterns(rows) * _present(rows, ["k", "h0"])
         for bits, block in _blocks(patterns):
             terms = self._terms(rows, block, bits)
             weighted = np.array([*terms.values(), rows["k"][block]])
@@ -233,16 +233,15 @@ def _term_names(group: Callable[..., Terms]) -> list[str]:
 
 def _blocks(patterns: Ints) -> Iterator[tuple[int, Ints]]:
     """The rows of each pattern that has the first group, in blocks that the cache holds."""
-    order = np.argsort(patterns, kind="stable")
-    ends = np.searchsorted(patterns[order], np.arange(patterns.max(initial=0) + 1), "right")
-    for bits in range(1, len(ends), 2):
-        alike = order[ends[bits - 1] : ends[bits]]
+    changes = np.flatnonzero(patterns[1:] != patterns[:-1])
+    for bits in np.union1d(patterns[changes], patterns[-1:]).tolist():
+        alike = np.flatnonzero(patterns == bits) if bits & 1 else changes[:0]
         for start in range(0, len(alike), CACHED_ROWS):
             yield bits, alike[start : start + CACHED_ROWS]
 
 
 def _present(rows: Rows, names: list[str]) -> Flags:
-    return np.logical_and.reduce([np.isfinite(rows[name]) for name in names])
+    return reduce(np.logical_and, (np.isfinite(rows[name]) for name in names))
 
 
 def _over_days(values: Floats) -> Floats:

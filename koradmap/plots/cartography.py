@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 from pyproj import Transformer
 from rasterio.transform import Affine
 
@@ -132,7 +132,9 @@ class BaseMap:
             )
             image.set_clip_path(land, ax.transData)
         ax.add_artist(PathPatch(land, fill=False, ec=INK, lw=width, joinstyle="round", zorder=2))
-        ax.set(xlim=(box.west, box.east), ylim=(box.south, box.north), xticks=[], yticks=[])
+        ax.set(xlim=(box.west, box.east), ylim=(box.south, box.north))
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(NullLocator())  # quicker than setting no ticks
         ax.set_aspect(self.aspect)
         ax.spines[:].set(linewidth=0.5 if steps == FINE else 0.3, color="#666666")
 

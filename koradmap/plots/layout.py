@@ -155,10 +155,14 @@ def _free(
         np.linspace(frame.south + edge_y, frame.north - edge_y, 40),
     )
     x, y = columns.ravel(), rows.ravel()
-    boxes = shapely.box(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
-    distance = np.hypot(x - wish[0], y - wish[1])
-    distance[shapely.intersects(land, boxes)] = np.inf
-    for box in taken:
-        distance[shapely.intersects(boxes, shapely.box(*box))] = np.inf
-    best = distance.argmin()
-    return Box.around(x[best], y[best], width, height) if np.isfinite(distance[best]) else None
+    nearest_first = np.argsort(np.hypot(x - wish[0], y - wish[1]), kind="stable")
+    for some in np.array_split(nearest_first, 20):
+        boxes = shapely.box(
+            x[some] - width / 2, y[some] - height / 2, x[some] + width / 2, y[some] + height / 2
+        )
+        free = ~shapely.intersects(land, boxes)
+        for box in taken:
+            free &= ~shapely.intersects(boxes, shapely.box(*box))
+        if free.any():
+            return Box.around(x[some[free][0]], y[some[free][0]], width, height)
+    return None

@@ -71,8 +71,12 @@ class Setting:
         *,
         land: gpd.GeoDataFrame,
         stations: gpd.GeoDataFrame | None = None,
+        mapped: Flags | None = None,
     ) -> "Setting":
-        """`maps` has only the steps that are drawn. `land` is in their CRS."""
+        """`maps` has only the steps that are drawn, and `land` is in their CRS.
+
+        `mapped` says which steps have values, and spares lazy maps being computed to find out.
+        """
         language = chosen_language(language)
         translate = translator(language)
         if stations is not None and not _are_points(stations):
@@ -86,7 +90,9 @@ class Setting:
             raise InputError("The `boundary` lies outside the maps. Give the one that made them.")
         credits = translated_credits(maps.attrs.get("credits", ""), language)
         timed = "time" in maps.dims
-        times = maps.indexes["time"][have_values(maps)] if timed else pd.DatetimeIndex([])
+        times = pd.DatetimeIndex([])
+        if timed:
+            times = maps.indexes["time"][have_values(maps) if mapped is None else mapped]
         return cls(
             base=BaseMap(land.geometry, language, whole),
             place=_place(land, _options(maps).get("region"), language),

@@ -4,13 +4,15 @@ import calendar
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
+from koradmap.arrays import thread_pool
 from koradmap.plots import legends
 from koradmap.plots.cartography import Raster
 from koradmap.plots.colour_scales import Scale
@@ -82,12 +84,22 @@ def draw_month(
     ax.set_title(f"{name}  {_mean(panel, setting)}", pad=3, y=1, **lettering(8))
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, *, png: Path, pdf: Path) -> None:
     """Journals ask for TrueType fonts, which matplotlib does not embed by default."""
     logging.getLogger("fontTools.subset").setLevel(logging.ERROR)  # it lists the tables it drops
-    png: dict[str, Any] = {"pil_kwargs": {"compress_level": COMPRESSION}}
-    with rc_context({"pdf.fonttype": 42, "savefig.bbox": "standard"}):
-        figure.savefig(path, dpi=DPI, **(png if path.suffix == ".png" else {}))
+    settings = {"pdf.fonttype": 42, "pdf.compression": COMPRESSION, "savefig.bbox": "standard"}
+    figure.set(dpi=DPI, facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+
+    def pack() -> None:
+        picture.convert("RGB").save(png, dpi=(DPI, DPI), compress_level=COMPRESSION)
+
+    with thread_pool() as pool, rc_context(settings):
+        packed = pool.submit(pack)  # beside the drawing of the PDF
+        figure.savefig(pdf, dpi=DPI)
+        packed.result()
 
 
 def _draw_year(ax: Axes, panel: Panel | None, setting: Setting, scale: Scale | None) -> str:
