@@ -4,6 +4,7 @@
 only ever save time: what one cannot do, or warns about, is done here instead.
 """
 
+import atexit
 import gc
 import os
 import pickle
@@ -15,6 +16,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -27,6 +29,7 @@ Result = TypeVar("Result")
 MOST_WORKERS = 3
 START_SECONDS = 2.0  # what a worker's imports cost; it must have that much work to do
 BYTES_TO_START, COPIES_OF_INPUT = 400 * 10**6, 4
+_early: list[subprocess.Popen[bytes]] = []
 
 
 class Sharing(Generic[Task, Result]):
@@ -68,17 +71,35 @@ def shared_out(
     started = time.thread_time()
     sharing.do(sharing.waiting.popleft())
     seconds_left = (time.thread_time() - started) * len(sharing.waiting)
-    count = min(MOST_WORKERS, _cores() - 1, int(seconds_left / START_SECONDS) - 1)
-    # Inside another program, such as QGIS, the executable is that program.
-    is_python = Path(sys.executable or "").name.lower().startswith("python")
+    count = min(_most_workers(), max(int(seconds_left / START_SECONDS) - 1, len(_early)))
     with ExitStack() as workers:
-        if count > 0 and is_python:
+        if count > 0:
             packed = pickle.dumps(function, pickle.HIGHEST_PROTOCOL)
             room = free_memory() // (BYTES_TO_START + COPIES_OF_INPUT * len(packed))
             for _ in range(min(count, int(room))):
                 with suppress(OSError):
-                    workers.enter_context(_worker(packed, sharing))
+                    workers.enter_context(_at_work(packed, sharing))
         yield sharing
+
+
+def start_early(module: str) -> None:
+    """A worker for the next sharing imports the module, on a core that our imports leave idle."""
+    with suppress(OSError):
+        if _most_workers() and not _early:
+            _early.append(_start(module))
+
+
+@atexit.register
+def _stop_unused() -> None:
+    while _early:
+        with _early.pop() as process:
+            process.kill()
+
+
+def _most_workers() -> int:
+    # Inside another program, such as QGIS, the executable is that program.
+    is_python = Path(sys.executable or "").name.lower().startswith("python")
+    return min(MOST_WORKERS, _cores() - 1) if is_python else 0
 
 
 def _cores() -> int:
@@ -87,17 +108,21 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
-@contextmanager
-def _worker(packed: bytes, sharing: Sharing[Any, Any]) -> Iterator[None]:
+def _start(*modules: str) -> subprocess.Popen[bytes]:
     settings = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, *modules],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         env=os.environ | settings,
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
+
+
+@contextmanager
+def _at_work(packed: bytes, sharing: Sharing[Any, Any]) -> Iterator[None]:
+    process = _early.pop() if _early else _start()
     feeder = threading.Thread(target=_feed, args=(process, packed, sharing), daemon=True)
     feeder.start()
     try:
@@ -127,6 +152,8 @@ def _serve() -> None:
     questions, answers = sys.stdin.buffer, sys.stdout.buffer
     sys.stdout = sys.stderr
     gc.set_threshold(700_000)
+    for module in sys.argv[1:]:
+        import_module(module)
     function, answer = pickle.load(questions), None
     warnings.simplefilter("error", KoradmapWarning)
     while True:

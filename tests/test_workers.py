@@ -65,9 +65,17 @@ def test_an_error_is_raised_here(eager):
 
 def test_another_program_is_not_started_for_a_python(eager, monkeypatch):
     monkeypatch.setattr("sys.executable", "qgis-bin.exe")
-    monkeypatch.setattr(workers, "_worker", lambda *_: pytest.fail("it was started"))
+    monkeypatch.setattr(workers, "_start", lambda *_: pytest.fail("it was started"))
     with workers.shared_out(partial(square, os.getpid(), None), range(3)) as sharing:
         assert [result for result, _ in sharing.finish("Squaring")] == [0, 1, 4]
+
+
+def test_an_early_worker_serves_even_a_small_job_and_then_ends(eager, monkeypatch):
+    monkeypatch.setattr(workers, "START_SECONDS", 1e9)
+    workers.start_early("json")
+    [process] = workers._early
+    assert shared(None)[1][1] != os.getpid()
+    assert process.returncode is not None
 
 
 def test_a_workers_folds_equal_our_own(year, request, monkeypatch):

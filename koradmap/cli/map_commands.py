@@ -81,6 +81,8 @@ def make(
       koradmap map my-downloads --units kWh
       koradmap map --years 2022 --step daily --out days
     """
+    if not no_validate:
+        _prepare_validation()
     from koradmap.calibration.calibrator import Calibrator, mapping_network
     from koradmap.calibration.describing import describe
     from koradmap.export import folder
@@ -151,6 +153,7 @@ def validate(
       koradmap validate --years 2020-2023 --out validation.csv
       koradmap validate --years 2022 --leave-out block --by month
     """
+    _prepare_validation()
     from koradmap.export.table_files import deliver, rounded
     from koradmap.mapping.validation import cross_validate, long_term_in_words, validation_scores
 
@@ -164,6 +167,12 @@ def validate(
     _say_scores(validation_scores(table))
     if pattern := long_term_in_words(table):
         say(pattern)
+
+
+def _prepare_validation() -> None:
+    from koradmap.workers import start_early
+
+    start_early("koradmap.mapping.validation")
 
 
 def _say_summary(written: "Written", out: Path, step: str) -> None:

@@ -4,6 +4,7 @@ import calendar
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -87,7 +88,7 @@ def draw_month(
 def save(figure: Figure, *, png: Path, pdf: Path) -> None:
     """Journals ask for TrueType fonts, which matplotlib does not embed by default."""
     logging.getLogger("fontTools.subset").setLevel(logging.ERROR)  # it lists the tables it drops
-    settings = {"pdf.fonttype": 42, "pdf.compression": COMPRESSION, "savefig.bbox": "standard"}
+    settings: Any = {"pdf.fonttype": 42, "pdf.compression": COMPRESSION, "savefig.bbox": "standard"}
     figure.set(dpi=DPI, facecolor="white")
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
