@@ -31,3 +31,18 @@ def test_a_coast_without_a_height_takes_a_near_station_s_and_says_so(monkeypatch
     lat, lon = np.array([[37.48, 130.88], [37.48, 130.88], [37.24, 131.87]]).T
     assert altitudes.or_looked_up(np.array([np.nan, 5, np.nan]), lat, lon).tolist() == [221, 5, 0]
     assert "Ulleungdo (221 m)" in said[0]
+
+
+def test_a_wide_land_abroad_takes_few_look_ups_and_keeps_a_slope(monkeypatch):
+    """The truth is a plane that rises to the east twice as fast as to the south."""
+    asked = set()
+
+    def plane(row, column):
+        asked.add((row, column))
+        return row + 2.0 * column
+
+    monkeypatch.setattr(altitudes, "from_pvlib", plane)
+    lat, lon = (part.ravel() for part in np.mgrid[30:48:0.1, -120:-75:0.1])
+    found = altitudes.smoothed(lat, lon, altitudes.affordable_stride(lat, lon))
+    assert len(asked) < 1.2 * altitudes.MOST_LOOK_UPS
+    assert found == pytest.approx((90 - lat) * 12 - 0.5 + 2 * ((lon + 180) * 12 - 0.5))

@@ -8,7 +8,7 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from koradmap.arrays import Flags, Floats, ratio
-from koradmap.datasets.altitudes import smoothed
+from koradmap.datasets.altitudes import affordable_stride, smoothed
 from koradmap.formats.coordinates import unproject
 from koradmap.scores import Z_90
 
@@ -29,15 +29,18 @@ class Doubt:
     stations: KDTree
     usual_m: float
     usual_height: float
+    height_stride: int
 
     @classmethod
     def of(cls, crs: CRS, xy: Floats) -> "Doubt":
-        tree, heights = KDTree(xy), smoothed(*unproject(crs, xy))
+        lat, lon = unproject(crs, xy)
+        stride = affordable_stride(lat, lon)
+        tree, heights = KDTree(xy), smoothed(lat, lon, stride)
         spacing = float(np.median(tree.query(xy, [2])[0]))
-        return cls(crs, tree, 2 * spacing, float(np.quantile(heights, 0.9)))
+        return cls(crs, tree, 2 * spacing, float(np.quantile(heights, 0.9)), stride)
 
     def at(self, xy: Floats, offshore: Floats) -> Floats:
-        heights = smoothed(*unproject(self.crs, xy))
+        heights = smoothed(*unproject(self.crs, xy), self.height_stride)
         high = np.maximum(heights - self.usual_height, 0) / 1000
         far = np.maximum(self.stations.query(xy)[0] - self.usual_m, 0) / 100_000
         parts = ON_ISLANDS * offshore, PER_KM_OF_HEIGHT * high, PER_100_KM * far

@@ -3,6 +3,7 @@
 That takes 2 ms for each place and is slow to import, so its answers around Korea are bundled.
 """
 
+import math
 from functools import cache
 from pathlib import Path
 
@@ -11,12 +12,13 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from koradmap import datasets
-from koradmap.arrays import Floats, Ints
+from koradmap.arrays import Flags, Floats, Ints
 from koradmap.errors import listed, note
 
 CELLS_PER_DEGREE = 12  # about 9 km. Rows count from 90°N, and columns from 180°W.
 BUNDLED_ROWS, BUNDLED_COLUMNS = range(600, 696), range(3636, 3756)  # 40-32°N, 123-133°E
 BUNDLED_FILE = Path(__file__).with_name("altitudes.npy")
+MOST_LOOK_UPS = 2000  # for one map abroad
 NEAR_STATION_KM = 10  # from farther away, a station's height is no better a guess than 0 m
 
 
@@ -37,11 +39,19 @@ def looked_up(lat: Floats, lon: Floats) -> Floats:
     return _with_stations(lat, lon)[0]
 
 
-def smoothed(lat: ArrayLike, lon: ArrayLike) -> Floats:
-    """Metres, interpolated between the cells."""
-    (top, down), (left, across) = (divmod(index, 1) for index in _indices(lat, lon))
+def affordable_stride(lat: Floats, lon: Floats) -> int:
+    """Every how many cells `smoothed` can look, over the land that these places span."""
+    rows, columns = _indices(lat, lon)
+    if _are_bundled(rows.astype(int), columns.astype(int)).all():
+        return 1
+    return max(math.ceil(math.sqrt(np.ptp(rows) * np.ptp(columns) / MOST_LOOK_UPS)), 1)
+
+
+def smoothed(lat: ArrayLike, lon: ArrayLike, stride: int = 1) -> Floats:
+    """Metres, interpolated between every `stride`th cell."""
+    (top, down), (left, across) = (divmod(index / stride, 1) for index in _indices(lat, lon))
     corners = [
-        row_weight * column_weight * _of_cells(row, column)
+        row_weight * column_weight * _of_cells(stride * row, stride * column)
         for row, row_weight in ((top, 1 - down), (top + 1, down))
         for column, column_weight in ((left, 1 - across), (left + 1, across))
     ]
@@ -79,12 +89,16 @@ def _indices(lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
     return rows * CELLS_PER_DEGREE - 0.5, columns * CELLS_PER_DEGREE - 0.5
 
 
+def _are_bundled(rows: Ints, columns: Ints) -> Flags:
+    return np.isin(rows, BUNDLED_ROWS) & np.isin(columns, BUNDLED_COLUMNS)
+
+
 def _of_cells(rows: Floats, columns: Floats) -> Floats:
     """0 where the place is not finite."""
     width, known = 360 * CELLS_PER_DEGREE, np.isfinite(rows + columns)
     row = rows[known].clip(0, width // 2 - 1).astype(int)
     column = columns[known].clip(0, width - 1).astype(int)
-    abroad = ~(np.isin(row, BUNDLED_ROWS) & np.isin(column, BUNDLED_COLUMNS))
+    abroad = ~_are_bundled(row, column)
     found = np.empty(len(row))
     found[~abroad] = _bundled()[
         row[~abroad] - BUNDLED_ROWS[0], column[~abroad] - BUNDLED_COLUMNS[0]

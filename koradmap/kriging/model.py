@@ -15,8 +15,23 @@ from koradmap.kriging.local import MOST_GLOBAL, Engine, Local, Predictor, neighb
 from koradmap.kriging.reference import Reference
 from koradmap.kriging.variogram import Variogram
 
-Estimator = Callable[[Floats], Floats]  # from targets to (fields, targets)
 ENGINES: dict[str, Engine] = {"batched": Batched, "pykrige": Reference}
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Estimates from one system, as plain arrays that the cache can keep."""
+
+    points: Floats
+    variogram: Variogram
+    weights: Floats  # (fields, sites)
+    mean: Floats
+
+    def __call__(self, targets: Floats) -> Floats:
+        return self.mean[:, None] - self.weights @ self.variogram(cdist(self.points, targets))
+
+
+Estimator = Solved | Callable[[Floats], Floats]  # from targets to (fields, targets)
 
 
 @dataclass(frozen=True)
@@ -40,7 +55,7 @@ class KrigingModel:
         if used.sum() > MOST_GLOBAL:
             return partial(_estimate_alone, self.predictor())
         weights, _, mean = self._solved
-        return partial(_estimate, self.points[used], self.variogram, weights[used].T, mean)
+        return Solved(self.points[used], self.variogram, weights[used].T, mean)
 
     def weights(self) -> tuple[Floats, Floats]:
         """Each value's dual weight and precision, as `System.solve` explains."""
@@ -65,12 +80,6 @@ class KrigingModel:
         weights, precision = self.weights()
         variance = np.maximum(ratio(1, precision) - self.error[:, None], 0)
         return self.values - ratio(weights, precision), variance
-
-
-def _estimate(
-    points: Floats, variogram: Variogram, weights: Floats, mean: Floats, targets: Floats
-) -> Floats:
-    return mean[:, None] - weights @ variogram(cdist(points, targets))
 
 
 def _estimate_alone(predict: Predictor, targets: Floats) -> Floats:

@@ -4,16 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
 
 from koradmap.arrays import Floats
 from koradmap.calibration.coast import Coast
 from koradmap.calibration.fields import fitted_model, without_thin
 from koradmap.kriging.drift import slopes
-from koradmap.kriging.inverse import System
-from koradmap.kriging.local import MOST_GLOBAL
-from koradmap.kriging.model import Estimator, KrigingModel
-from koradmap.kriging.variogram import Variogram
+from koradmap.kriging.model import Estimator
 from koradmap.progress import progress
 from koradmap.quality.timeline import Tabulator
 from koradmap.records.impossible import WEATHER
@@ -50,29 +46,9 @@ BEHAVIOURS = {
 
 
 @dataclass(frozen=True)
-class Solved:
-    """A model's estimator as plain arrays, which the cache can keep: solving takes long."""
-
-    points: Floats
-    variogram: Variogram
-    weights: Floats  # (fields, sites and then the mean)
-
-    def __call__(self, xy: Floats) -> Floats:
-        return self.weights[:, -1:] - self.weights[:, :-1] @ self.variogram(cdist(self.points, xy))
-
-
-def _solved(model: KrigingModel) -> Solved | Estimator:
-    used = np.isfinite(model.values).any(axis=1)
-    if used.sum() > MOST_GLOBAL:
-        return model.estimator()
-    system = System.ordinary(model.points[used], model.variogram, model.error[used])
-    return Solved(model.points[used], model.variogram, system.solve(model.values[used])[0].T)
-
-
-@dataclass(frozen=True)
 class Quantity:
     behaviour: Behaviour
-    rest: Solved | Estimator  # what height and the sea leave
+    rest: Estimator  # what height and the sea leave
     slopes: Floats  # (2, fields): per km of height, and for the share of sea
 
     @classmethod
@@ -84,13 +60,13 @@ class Quantity:
         among = np.arange(0, values.shape[1], stride)
         model = fitted_model(xy, values - terms @ usual, among)
         if not spread.any():
-            return cls(behaviour, _solved(model), np.zeros((2, values.shape[1])))
+            return cls(behaviour, model.estimator(), np.zeros((2, values.shape[1])))
         # The variogram is fitted again to what the drift leaves, which then is solved for anew.
         sample = replace(model, values=model.values[:, among])
         rest = sample.values - terms * spread @ slopes(sample, terms * spread)
         model = replace(fitted_model(xy, rest), values=model.values)
         found = usual + spread[:, None] * slopes(model, terms * spread)
-        return cls(behaviour, _solved(replace(model, values=values - terms @ found)), found)
+        return cls(behaviour, replace(model, values=values - terms @ found).estimator(), found)
 
     def at(self, xy: Floats, terms: Floats) -> Floats:
         values = self.rest(xy)

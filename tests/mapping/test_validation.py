@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import koradmap as km
+from koradmap.mapping import validation
 from tests import synthetic
 
 
@@ -53,7 +54,8 @@ def test_the_command_prints_the_table_and_says_the_scores(run, country):
     assert "inverse distance" in ran.err
 
 
-def test_a_large_network_is_left_out_in_groups():
+def test_a_large_network_is_left_out_in_groups(monkeypatch):
+    monkeypatch.setattr(validation, "MOST_FOLDS", 60)  # five folds, as for thousands of stations
     country = synthetic.Country.make(700, 31)
     table = km.cross_validate(country.records, **country.place)
     assert table["predicted"].count() == 350
