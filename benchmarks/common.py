@@ -5,6 +5,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -29,16 +31,22 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 
 def process(*command: object, repeats: int = 1) -> dict[str, float]:
-    """A command's best time, and its peak resident memory, sampled every 5 ms."""
+    """A command's best time, and the peak resident memory of it and its workers."""
 
     def run() -> float:
         child = psutil.Popen(
             list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
         )
-        peak = 0
-        while child.poll() is None:
-            peak = max(peak, child.memory_info().rss)
-            time.sleep(0.005)
+        peak, workers = 0, []
+        for sample in count():
+            if child.poll() is not None:
+                break
+            with suppress(psutil.NoSuchProcess):
+                if sample % 50 == 0:  # finding them takes longer than a sample
+                    workers = child.children()
+                alive = filter(psutil.Process.is_running, [child, *workers])
+                peak = max(peak, sum(one.memory_info().rss for one in alive))
+            time.sleep(0.01)
         if child.returncode:
             raise RuntimeError(child.stderr.read().decode())
         return peak / 1e6

@@ -26,14 +26,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         ours, plain = Path(scratch, "ours"), Path(scratch, "plain")
         script = Path(__file__).with_name("plain_script.py")
-        rows = in_turns(
-            {
-                "map --no-validate": [*KORADMAP, "map", "--no-validate", "--out", ours],
-                "map": [*KORADMAP, "map", "--out", ours],
-                "plain script": [sys.executable, script, plain],
-            },
-            rounds=4,
-        )
+        jobs = ["map --no-validate --sheet none", "map --no-validate", "map"]
+        commands = {job: [*KORADMAP, *job.split(), "--out", ours] for job in jobs}
+        rows = in_turns(commands | {"plain script": [sys.executable, script, plain]}, rounds=3)
         rows["writing the bytes"] = {"seconds": write_bytes(ours, Path(scratch, "bytes"))}
         # The methods differ on purpose, so the maps share their cells and agree only roughly.
         assert (np.isnan(annual(ours)) == np.isnan(annual(plain))).all()
