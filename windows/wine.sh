@@ -26,9 +26,9 @@ copy="$home/내 문서/koradmap"
 
 export WINEPREFIX=$folder/wine WINEDEBUG=-all
 export WINEPATH="$windows_home\\파이썬;$windows_home\\파이썬\\Library\\bin;$windows_home\\파이썬\\Scripts"
-# No .NET and no browser, which Wine would download; no menu entries; no debugger to wait for a click.
+# No Mono and no Gecko, which Wine would download; no browser, menu entries or debugger.
 # NumPy needs Microsoft's C runtime, which comes with the Python.
-export WINEDLLOVERRIDES='mscoree,mshtml=;winemenubuilder.exe,winedbg.exe=d;ucrtbase=n,b'
+export WINEDLLOVERRIDES='mscoree,mshtml=;winebrowser.exe,winemenubuilder.exe,winedbg.exe=d;ucrtbase=n,b'
 unset DISPLAY WAYLAND_DISPLAY PYTHONPATH PYTHONUTF8 PYTHONIOENCODING KORADMAP_CACHE KORADMAP_DATA
 trap 'wineserver --kill || true' EXIT
 
@@ -95,6 +95,7 @@ cd "$copy"
 data=${KORADMAP_TEST_DATA:-$checkout/../shared/data}
 KORADMAP_TEST_DATA=Z:$(cd "$checkout" && realpath --canonicalize-missing "$data")
 export KORADMAP_TEST_DATA
+cp windows/ticking_clock.py "$python/Lib/site-packages/sitecustomize.py"
 windows python windows/check.py
 windows python -m pip install --quiet --no-index --no-deps --no-build-isolation .
 windows "$@"
