@@ -139,8 +139,10 @@ def _outlines(spots: Flags, tile: RatedTile) -> np.ndarray:
     return shapely.make_valid(shapes, method="structure")
 
 
-def joined(tiles: list[OutlinedTile], least_cells: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The patches, with `wkb` and GROUND; and the tiles' `parts`, each with its `patch`.
+def joined(
+    tiles: list[OutlinedTile], least_cells: float
+) -> tuple[np.ndarray, pd.DataFrame, pd.DataFrame]:
+    """The patches as WKB; their GROUND; and the tiles' `parts`, each with its `patch`.
 
     Pieces that share a stretch of an edge are one patch.
     """
@@ -171,7 +173,7 @@ def joined(tiles: list[OutlinedTile], least_cells: float) -> tuple[pd.DataFrame,
         if len(members) > 1:
             whole[number] = shapely.union_all(shapes[members]).wkb
         shapes[members] = None
-    return patches.assign(wkb=whole), parts.assign(patch=patch[parts["piece"].to_numpy(int)])
+    return whole, patches, parts.assign(patch=patch[parts["piece"].to_numpy(int)])
 
 
 def _connected(one: Ints, other: Ints, count: int) -> Ints:

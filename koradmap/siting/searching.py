@@ -35,7 +35,7 @@ from koradmap.siting.zonal import overlap
 
 COLUMNS = ["rank", "area_m2", "slope", "elevation", "ghi_annual_kwh", "ghi_annual_std_kwh"]
 COLUMNS += ["pv_yield_p50", "pv_yield_p90", "capacity_kw", "energy_mwh", "within_error_of_next"]
-BATCH_VERTICES = 10**6  # outlines are moved in batches, as each move makes a copy
+BATCH_VERTICES = 200_000  # outlines are moved in batches, as each move makes a copy
 _VERTEX_BYTES = 16
 
 
@@ -162,15 +162,15 @@ def find_patches(
         searched.warn_of_sea()
 
     tiles = _tiles(rater, land, Zones.of(exclusions, land), units)
-    ground, parts = joined(tiles, limits.min_area / rater.grid.cell_m**2)
+    wkb, ground, parts = joined(tiles, limits.min_area / rater.grid.cell_m**2)
     tiles = [tile._replace(pieces=None, parts=None) for tile in tiles]  # to free their outlines
-    shapes, ground["usable_m2"], values = _placed(ground.pop("wkb"), rater, land.crs)
+    shapes, ground["usable_m2"], values = _placed(wkb, rater, land.crs)
     small = ground["usable_m2"] < limits.min_area
     steep = limits.too_steep(ground["slope"]) & ~small
     fate = np.select([small, steep], ["least area", "mean slope"], "usable")
     accounts = searched.accounts(tiles, ground["usable_m2"].groupby(fate).sum())
     kept = ~small & ~steep
-    ground, shapes = ground[kept].copy(), shapes[kept]
+    ground, shapes, values = ground[kept].copy(), shapes[kept], values[kept]
     if ground.empty:
         warn("No land passes the limits.")
     elif heights:
@@ -178,7 +178,7 @@ def find_patches(
     if not heights:
         ground[["slope", "height"]] = np.nan
 
-    table = rate(shapes, values[kept], system, ground)
+    table = rate(shapes, values, system, ground)
     if units:
         seen = pd.concat([tile.seen for tile in tiles]).groupby(level=0).sum()
         totals = units.totals(table, parts[parts["patch"].isin(table.index)], seen, resource)
@@ -247,14 +247,19 @@ def _tiles(
     raise InputError(f"The land lies outside {grid.name}. Give a raster that covers it.")
 
 
-def _placed(wkb: pd.Series, rater: Rater, crs: CRS) -> tuple[gpd.GeoSeries, Floats, Floats]:
-    """The outlines on that plane, their m², and their means of the resource's layers."""
+def _placed(wkb: np.ndarray, rater: Rater, crs: CRS) -> tuple[gpd.GeoSeries, Floats, Floats]:
+    """The outlines on that plane, their m², and their means of the resource's layers.
+
+    To save memory, `wkb` is emptied as it is read, and a patch that is too small has only its m².
+    """
     shapes, resource = np.empty(len(wkb), object), rater.terrain.resource
     areas, values = np.zeros(len(shapes)), np.zeros((len(shapes), len(resource.layers)))
     batches = np.cumsum(list(map(len, wkb))) // (_VERTEX_BYTES * BATCH_VERTICES)
     for at in pd.Series(batches).groupby(batches).indices.values():
-        batch = from_cells(shapely.from_wkb(wkb.to_numpy()[at]), rater.grid)
-        areas[at] = batch.to_crs(EQUAL_AREA).area
+        batch = from_cells(shapely.from_wkb(wkb[at]), rater.grid)
+        wkb[at], areas[at] = None, batch.to_crs(EQUAL_AREA).area
+        large = areas[at] >= rater.limits.min_area
+        at, batch = at[large], batch[large]
         met = overlap(batch.to_crs(resource.crs), resource.transform, resource.mapped.shape)
         values[at] = met.means(resource.layers)
         shapes[at] = batch.to_crs(crs).make_valid(method="structure").to_numpy()

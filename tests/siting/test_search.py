@@ -95,6 +95,9 @@ def test_without_heights_and_without_result(maps):
     ].sum() == pytest.approx(1800 * 1780, rel=0.002)
     with pytest.warns(km.KoradmapWarning, match="No land passes"):
         assert km.search(boundary=SQUARE, maps=maps, exclude=SQUARE).empty
+    too_small = km.search(boundary=SQUARE, maps=maps, min_area=10**8)
+    assert too_small.empty
+    assert too_small.attrs["land_m2"]["least area"] == pytest.approx(1800**2, rel=0.002)
     with pytest.raises(km.InputError, match="`setback`"):
         km.search(boundary=SQUARE, maps=maps, exclude=ROAD)
 
