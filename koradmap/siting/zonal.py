@@ -12,7 +12,7 @@ from exactextract.feature import Feature, FeatureSource
 from exactextract.raster import NumPyRasterSource
 from rasterio.transform import Affine
 
-from koradmap.arrays import Floats, Ints, ratio
+from koradmap.arrays import Flags, Floats, Ints, ratio
 
 
 class Overlap(NamedTuple):
@@ -45,7 +45,7 @@ def overlap(shapes: gpd.GeoSeries, transform: Affine, size: tuple[int, ...]) -> 
     spread = placed & (shapely.area(in_cells) > 0) & (bounds[:, :2] != bounds[:, 2:]).any(axis=1)
     single = np.flatnonzero(placed & ~spread)
     columns, rows = np.floor(shapely.get_coordinates(shapely.point_on_surface(in_cells[single])).T)
-    inside = (rows >= 0) & (rows < size[0]) & (columns >= 0) & (columns < size[1])
+    inside = _on_grid(rows, columns, size)
     rows, columns = rows[inside].astype(int), columns[inside].astype(int)
     parts: list[tuple[Ints, Ints, Ints, Floats]] = [
         (single[inside], rows, columns, np.ones(len(rows)))
@@ -88,17 +88,37 @@ class _Outlines(FeatureSource):
 def _polygons(
     in_cells: Floats, which: Ints, size: tuple[int, ...]
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    polygons = in_cells[which]
-    mixed = shapely.get_type_id(polygons) == shapely.GeometryType.GEOMETRYCOLLECTION
-    polygons[mixed] = shapely.buffer(polygons[mixed], 0)
-    blank = NumPyRasterSource(np.broadcast_to(np.int8(0), size), 0, 0, size[1], size[0])
+    """exactextract crashes on a hole that touches its raster's edge from outside.
+
+    So its raster has a rim of one cell, and no polygon reaches the rim's far side.
+    """
+    height, width = size
+    polygons = _cut(in_cells[which], shapely.box(-0.5, -0.5, width + 0.5, height + 0.5))
+    left = shapely.area(polygons) > 0
+    which, polygons, areas = which[left], polygons[left], shapely.area(in_cells[which[left]])
+    if not len(which):
+        return which, which, which, areas
+    rimmed = np.broadcast_to(np.int8(0), (height + 2, width + 2))
+    blank = NumPyRasterSource(rimmed, -1, -1, width + 1, height + 1)
     found: pd.DataFrame = exact_extract(
-        blank,
-        _Outlines(polygons),
-        ["cell_id", "coverage"],
-        output="pandas",
+        blank, _Outlines(polygons), ["cell_id", "coverage"], output="pandas"
     )
     counts = found["cell_id"].map(len).to_numpy()
-    rows, columns = divmod(np.concatenate(found["cell_id"].tolist()).astype(int), size[1])
-    share = np.concatenate(found["coverage"].tolist()) / np.repeat(shapely.area(polygons), counts)
-    return np.repeat(which, counts), size[0] - 1 - rows, columns, share  # its y runs upwards
+    down, across = divmod(np.concatenate(found["cell_id"].tolist()).astype(int), width + 2)
+    rows, columns = height - down, across - 1  # its y runs upwards
+    share = np.concatenate(found["coverage"].tolist()) / np.repeat(areas, counts)
+    inside = _on_grid(rows, columns, size)
+    return np.repeat(which, counts)[inside], rows[inside], columns[inside], share[inside]
+
+
+def _cut(polygons: Floats, box: shapely.Polygon) -> Floats:
+    beyond = ~shapely.covers(box, shapely.envelope(polygons))
+    valid = shapely.make_valid(polygons[beyond], method="structure", keep_collapsed=False)
+    polygons[beyond] = shapely.intersection(valid, box)
+    mixed = shapely.get_type_id(polygons) == shapely.GeometryType.GEOMETRYCOLLECTION
+    polygons[mixed] = shapely.buffer(polygons[mixed], 0)
+    return polygons
+
+
+def _on_grid(rows: Floats | Ints, columns: Floats | Ints, size: tuple[int, ...]) -> Flags:
+    return (rows >= 0) & (rows < size[0]) & (columns >= 0) & (columns < size[1])
