@@ -89,7 +89,10 @@ def radiation(
     panes = setting.base.draw(ax, raster, **legends.painting(scale, ramp))
     bar = make_axes(ax, shrink=0.65, aspect=25, pad=0.03)[0]
     legends.colour_bar(bar, scale, ramp, setting.quantity(std), lying=False)
-    ax.set_title(setting.translate(title), pad=17 if setting.subject else 6, **lettering(11))
+    title = setting.translate(title)
+    if std:
+        title = setting.translate("{period}: standard error", period=title)
+    ax.set_title(title, pad=17 if setting.subject else 6, **lettering(11))
     above: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
     ax.annotate(setting.subject, (0.5, 1), (0, 5), ha="center", **above, **lettering(8))
     notes = [setting.years_by_month, setting.error_note([scale]), setting.mark_stations(panes)]

@@ -4,7 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
@@ -122,9 +122,8 @@ def as_records(records: Records, stations: pd.DataFrame, utc_offset: float) -> p
     if not records.inputs and records.station is None and records.step is None:
         own_names.check_all_met()
         return _held_table()
-    if records.add_bundled or not records.inputs:
-        records = replace(records, inputs=[_held_table(), *records.inputs])
-    return _read(records, stations, utc_offset)
+    with_held = records.add_bundled or not records.inputs
+    return _read(records, stations, utc_offset, with_held=with_held)
 
 
 def _held_table() -> pd.DataFrame:
@@ -150,12 +149,15 @@ def described(records: Records) -> str:
     return Path(str(records)).name or str(records)
 
 
-def _read(request: Unread, sites: pd.DataFrame, offset: float) -> pd.DataFrame:
+def _read(
+    request: Unread, sites: pd.DataFrame, offset: float, *, with_held: bool = False
+) -> pd.DataFrame:
     step, station = request.step, request.station
     if step is not None:
         check_choice("step", step, STEPS)
     translator = Translator(sites, station, offset, _quantity(request))
-    found = by_step(list(request.inputs), translator)
+    first = [from_frame(held().description, _held_table(), translator.layout)] if with_held else []
+    found = by_step([*first, *request.inputs], translator)
     for account, file in translator.accounts.items():
         note(f"{file}: {account}")
     steps = sorted(found, key=STEPS.index)
@@ -238,8 +240,8 @@ def by_step(given: list, translator: Translator) -> dict[Step, list[tuple[str, p
 
 def _tables(given: list, translator: Translator, passed_over: list[InputError]) -> Iterator[Table]:
     for one in given:
-        if isinstance(one, pd.DataFrame):
-            yield from_frame("The table", one, translator.layout)
+        if isinstance(one, Table | pd.DataFrame):
+            yield one if isinstance(one, Table) else from_frame("The table", one, translator.layout)
             continue
         if not isinstance(one, str | os.PathLike):
             raise InputError(f"Cannot read a {type(one).__name__}. Give paths or data frames.")

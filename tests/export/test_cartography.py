@@ -130,6 +130,12 @@ def test_a_figure_names_only_the_years_that_it_draws(maps):
     assert "Jan–" not in words(km.plot.radiation(county).figure)
 
 
+def test_a_map_of_errors_is_not_titled_like_one_of_radiation(maps):
+    county = maps.isel(x=slice(60, 68), y=slice(60, 68))
+    assert km.plot.radiation(county, 5, std=True).get_title() == "May: standard error"
+    assert km.plot.radiation(county, std=True, language="ko").get_title() == "연평균: 표준오차"
+
+
 def test_each_month_of_a_sheet_has_its_own_values_and_a_missing_one_says_so(maps):
     spring = maps.sel(time=slice("2021-03", "2021-05"))
     figure = km.plot.sheet(spring, scale="each")

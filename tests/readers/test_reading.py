@@ -237,3 +237,15 @@ def test_a_label_stays_text_in_a_spreadsheet_and_reads_back(run):
     assert Path("b.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     assert pd.read_csv("b.csv")["station"].item() == "'=옥상()"
     assert km.read("b.csv")["station"].item() == "=옥상()"
+
+
+def test_a_file_is_laid_over_the_bundled_records_which_a_conflict_names(run, bundled):
+    rows = "station,time,sunshine\n108,2022-01-13,1.5\n108,2030-01-13,2.5\n"
+    Path("mine.csv").write_text(rows, "utf-8")
+    done = run("read", "mine.csv", "--add-bundled", "--station", "108", "--out", "all.csv")
+    assert "in the bundled records gives way to 1.5" in " ".join(done.err.split())
+    found = km.read("all.csv").set_index("time")
+    seoul = bundled[bundled["station"] == 108].set_index("time")
+    assert len(found) == len(seoul) + 1
+    assert list(found["sunshine"][["2022-01-13", "2030-01-13"]]) == [1.5, 2.5]
+    assert found["ghi"]["2022-01-13"] == seoul["ghi"]["2022-01-13"]
