@@ -33,6 +33,19 @@ def test_a_coast_without_a_height_takes_a_near_station_s_and_says_so(monkeypatch
     assert "Ulleungdo (221 m)" in said[0]
 
 
+def test_a_station_on_a_mountain_lends_no_height_to_the_shore_below():
+    """Naesan-ri on Jindo lies at 15 m in a DEM of 1 km, and station 175 above it at 479 m."""
+    assert altitudes.looked_up(np.array([34.5045]), np.array([126.3678])) < 30
+
+
+def test_korea_keeps_every_cell_in_a_network_that_reaches_far_abroad():
+    lat, lon = np.array([35.34, 33.36, 0]), np.array([127.73, 126.53, 100])
+    stride = altitudes.affordable_stride(lat, lon)
+    assert stride > 1
+    found = altitudes.smoothed(lat, lon, stride)
+    assert found[:2].tolist() == altitudes.smoothed(lat[:2], lon[:2]).tolist()
+
+
 def test_a_wide_land_abroad_takes_few_look_ups_and_keeps_a_slope(monkeypatch):
     """The truth is a plane that rises to the east twice as fast as to the south."""
     asked = set()

@@ -18,7 +18,7 @@ from koradmap.errors import listed, note
 CELLS_PER_DEGREE = 12  # about 9 km. Rows count from 90°N, and columns from 180°W.
 BUNDLED_ROWS, BUNDLED_COLUMNS = range(600, 696), range(3636, 3756)  # 40-32°N, 123-133°E
 BUNDLED_FILE = Path(__file__).with_name("altitudes.npy")
-MOST_LOOK_UPS = 2000  # for one map abroad
+MOST_LOOK_UPS = 20_000  # for one map abroad: 12° by 12°, and under a minute
 NEAR_STATION_KM = 10  # from farther away, a station's height is no better a guess than 0 m
 
 
@@ -42,16 +42,16 @@ def looked_up(lat: Floats, lon: Floats) -> Floats:
 def affordable_stride(lat: Floats, lon: Floats) -> int:
     """Every how many cells `smoothed` can look, over the land that these places span."""
     rows, columns = _indices(lat, lon)
-    if _are_bundled(rows.astype(int), columns.astype(int)).all():
-        return 1
     return max(math.ceil(math.sqrt(np.ptp(rows) * np.ptp(columns) / MOST_LOOK_UPS)), 1)
 
 
 def smoothed(lat: ArrayLike, lon: ArrayLike, stride: int = 1) -> Floats:
-    """Metres, interpolated between every `stride`th cell."""
-    (top, down), (left, across) = (divmod(index / stride, 1) for index in _indices(lat, lon))
+    """Metres, interpolated between every `stride`th cell, or around Korea between all."""
+    indices = _indices(lat, lon)
+    step = np.where(_are_bundled(*np.floor(indices)), 1, stride)
+    (top, down), (left, across) = (divmod(index / step, 1) for index in indices)
     corners = [
-        row_weight * column_weight * _of_cells(stride * row, stride * column)
+        row_weight * column_weight * _of_cells(step * row, step * column)
         for row, row_weight in ((top, 1 - down), (top + 1, down))
         for column, column_weight in ((left, 1 - across), (left + 1, across))
     ]
@@ -67,11 +67,15 @@ def from_pvlib(row: int, column: int) -> float:
 
 
 def _with_stations(lat: Floats, lon: Floats) -> tuple[Floats, list[str]]:
-    """A cell on a coast is averaged with the sea's floor, which puts most of Ulleungdo at 0 m."""
-    heights = _of_cells(*np.floor(np.add(_indices(lat, lon), 0.5)))
+    """A cell on a coast is averaged with the sea's floor, which puts most of Ulleungdo at 0 m.
+
+    Only stations in such cells lend their height, as one on a hill inland says nothing of a coast.
+    """
+    heights = _of_nearest_cells(lat, lon)
     if not (sunk := np.flatnonzero(heights == 0)).size:
         return heights, []
     stations = datasets._station_table().groupby("station").last()
+    stations = stations[_of_nearest_cells(stations["lat"], stations["lon"]) == 0]
     tree = KDTree(_in_km(stations["lat"], stations["lon"]))
     away, nearest = tree.query(_in_km(lat[sunk], lon[sunk]))
     lenders = stations.iloc[nearest[away <= NEAR_STATION_KM]]
@@ -90,7 +94,12 @@ def _indices(lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def _are_bundled(rows: Ints, columns: Ints) -> Flags:
-    return np.isin(rows, BUNDLED_ROWS) & np.isin(columns, BUNDLED_COLUMNS)
+    in_rows = (rows >= BUNDLED_ROWS.start) & (rows < BUNDLED_ROWS.stop)
+    return in_rows & (columns >= BUNDLED_COLUMNS.start) & (columns < BUNDLED_COLUMNS.stop)
+
+
+def _of_nearest_cells(lat: ArrayLike, lon: ArrayLike) -> Floats:
+    return _of_cells(*np.floor(np.add(_indices(lat, lon), 0.5)))
 
 
 def _of_cells(rows: Floats, columns: Floats) -> Floats:

@@ -74,6 +74,9 @@ def read_candidates(
     invalid = ~absent & ~shapely.is_valid(shapes)
     shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
     notes.add(invalid, "invalid geometry, repaired")
+    # A collection is valid even where its parts overlap, and its area would count those twice.
+    mixed = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    shapes[mixed] = shapely.union_all(shapes[mixed, None], axis=1)
     return found.set_geometry(gpd.GeoSeries(shapes, crs=found.crs, name=found.geometry.name)), notes
 
 

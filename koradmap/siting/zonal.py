@@ -14,6 +14,8 @@ from rasterio.transform import Affine
 
 from koradmap.arrays import Flags, Floats, Ints, ratio
 
+NUDGE = 1.3e-7, 0.7e-7  # of a cell, across and down: along no likely edge
+
 
 class Overlap(NamedTuple):
     """One entry for each shape and cell that meet."""
@@ -96,19 +98,33 @@ def _polygons(
     polygons = _cut(in_cells[which], shapely.box(-0.5, -0.5, width + 0.5, height + 0.5))
     left = shapely.area(polygons) > 0
     which, polygons, areas = which[left], polygons[left], shapely.area(in_cells[which[left]])
-    if not len(which):
-        return which, which, which, areas
+    number, cell, coverage = _coverage(polygons, size)
+    # It may also lose the cell at whose corner an edge passes. A nudge takes the edge off it.
+    covered = np.bincount(number, coverage, len(polygons))
+    missed = np.flatnonzero(~np.isclose(covered, shapely.area(polygons), rtol=1e-5))
+    again = _coverage(shapely.transform(polygons[missed], lambda xy: xy + NUDGE), size)
+    kept = ~np.isin(number, missed)
+    number = np.r_[number[kept], missed[again[0]]]
+    cell, coverage = np.r_[cell[kept], again[1]], np.r_[coverage[kept], again[2]]
+
+    down, across = divmod(cell, width + 2)
+    rows, columns = height - down, across - 1  # its y runs upwards
+    inside, share = _on_grid(rows, columns, size), coverage / areas[number]
+    return which[number][inside], rows[inside], columns[inside], share[inside]
+
+
+def _coverage(polygons: Floats, size: tuple[int, ...]) -> tuple[Ints, Ints, Floats]:
+    """A polygon's number, a cell's number in the rimmed raster, and the share of that cell."""
+    if not len(polygons):
+        return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+    height, width = size
     rimmed = np.broadcast_to(np.int8(0), (height + 2, width + 2))
     blank = NumPyRasterSource(rimmed, -1, -1, width + 1, height + 1)
     found: pd.DataFrame = exact_extract(
         blank, _Outlines(polygons), ["cell_id", "coverage"], output="pandas"
     )
-    counts = found["cell_id"].map(len).to_numpy()
-    down, across = divmod(np.concatenate(found["cell_id"].tolist()).astype(int), width + 2)
-    rows, columns = height - down, across - 1  # its y runs upwards
-    share = np.concatenate(found["coverage"].tolist()) / np.repeat(areas, counts)
-    inside = _on_grid(rows, columns, size)
-    return np.repeat(which, counts)[inside], rows[inside], columns[inside], share[inside]
+    cells, coverage = (np.concatenate(found[name].tolist()) for name in ("cell_id", "coverage"))
+    return np.repeat(np.arange(len(found)), found["cell_id"].map(len)), cells.astype(int), coverage
 
 
 def _cut(polygons: Floats, box: shapely.Polygon) -> Floats:

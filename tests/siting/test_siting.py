@@ -75,6 +75,12 @@ def test_a_small_parcel_is_weighted_by_area_in_any_crs(maps):
         assert found["area_m2"] == pytest.approx(2000, rel=0.002)
 
 
+def test_the_overlapping_parts_of_a_collection_count_once(maps):
+    parts = [shapely.box(X, Y, X + 200, Y + 200), shapely.box(X + 100, Y + 100, X + 400, Y + 200)]
+    found = km.rank(layer(shapely.GeometryCollection(parts)), maps)
+    assert found["area_m2"].item() == pytest.approx(60_000, rel=2e-3)
+
+
 def test_one_bad_candidate_does_not_lose_the_others(maps):
     bow_tie = shapely.Polygon([(X, Y), (X + 99, Y + 99), (X + 99, Y), (X, Y + 99)])
     found = km.rank(

@@ -35,3 +35,10 @@ def test_ragged_patches_that_run_over_the_edges(seed):
     spots = grid @ Affine.translation(-2, -3) @ Affine.scale(0.5)
     outlines = features.shapes(usable.astype("uint8"), usable, transform=spots)
     check([shapely.geometry.shape(outline) for outline, _ in outlines], grid)
+
+
+def test_no_cell_is_lost_where_edges_pass_through_corners():
+    grid = Affine(30, 0, 990_000, 0, -30, 1_800_600)
+    columns, rows = np.random.default_rng(0).integers(-4, 13, (2, 4000, 3))
+    triangles = shapely.polygons(np.stack(grid @ (columns, rows), axis=-1))
+    check(triangles[shapely.area(triangles) > 0], grid)
