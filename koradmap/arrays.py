@@ -1,8 +1,10 @@
 """Array types, threads for them, and NaN-aware reductions that stay quiet on an empty slice."""
 
 import os
+import warnings
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
 
@@ -15,8 +17,22 @@ Flags = NDArray[np.bool_]
 MOST_THREADS = 4  # more would mostly wait for Python's lock, each with its own arrays
 
 
-def thread_pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS))
+@contextmanager
+def thread_pool() -> Iterator[ThreadPoolExecutor]:
+    with _filters_kept(), ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
+        yield pool
+
+
+@contextmanager
+def in_threads() -> Iterator[None]:
+    """Goes around work that Dask shares out."""
+    with _filters_kept(), one_blas_thread():
+        yield
+
+
+def _filters_kept() -> AbstractContextManager[object]:
+    """rasterio mutes all warnings while it warps, and threads that overlap leave them muted."""
+    return warnings.catch_warnings()
 
 
 def one_blas_thread() -> AbstractContextManager[object]:

@@ -183,8 +183,11 @@ def _validation(table: pd.DataFrame | None, language: str) -> dict[str, Any] | N
     parts = (shown[shown["healthy"] == healthy] for healthy in (True, False))
     healthy, faulty = (chart.dots(part["measured"], part["predicted"]) for part in parts)
     by_month = validation_scores(table, "month").rename(lambda month: PERIODS[f"{month:02}"])
+    # The baselines stand beside the healthy instruments, on the same months, as in the terminal.
+    on_healthy = validation_scores(table[table["healthy"]]).drop("all instruments")
+    on_all = validation_scores(table).loc[["all instruments"]]
     return {
-        "overall": validation_scores(table).to_dict("index"),
+        "overall": pd.concat([on_healthy, on_all]).to_dict("index"),
         "by_month": by_month.to_dict("index"),
         "long_term": long_term_in_words(table, language),
         "chart": chart,

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from dask.delayed import delayed
 
-from koradmap.arrays import Floats, one_blas_thread
+from koradmap.arrays import Floats, in_threads
 from koradmap.mapping.dataset import step_of
 from koradmap.mapping.tiles import MOST_STEPS, scheduler, tile_side
 from koradmap.progress import progress
@@ -54,7 +54,7 @@ def stream(data: xr.Dataset, sinks: Sequence[Sink], label: str = "Writing") -> N
     tile_bytes = sum(array.itemsize * np.prod(array.chunksize) for array in arrays)
     batch = cores * int(np.clip(BYTES_PER_CORE // tile_bytes, 2, TILES_PER_CORE))
     places = list(np.ndindex(blocks[0].shape))
-    with one_blas_thread(), progress(label) as advance:
+    with in_threads(), progress(label) as advance:
         for start in range(0, len(places), batch):
             now = places[start : start + batch]
             tasks = [delayed(_prepared)(preparers, *(b[at] for b in blocks)) for at in now]

@@ -20,7 +20,13 @@ def _templates(language: str) -> Environment:
         lstrip_blocks=True,
     )
     templates.globals |= {"_": translator(language), "language": language}
+    templates.tests["never_seen"] = _is_never_seen
     return templates
+
+
+def _is_never_seen(row: dict[str, float]) -> bool:
+    """Of a row of a search's totals, whose zeros would pass for a result."""
+    return row["unseen_area_m2"] > 0.995 * row["area_m2"] > 0 and not row["usable_area_m2"]
 
 
 def render(template: str, language: str = "en", /, **values: Any) -> str:

@@ -45,8 +45,8 @@ class Dem(Mosaic):
     def middle_steps(self) -> Floats:
         return self.steps(self.shape[0] / 2, self.shape[1] / 2)
 
-    def warn_of_limits(self, lat: Floats, lon: Floats) -> None:
-        """Where it is too coarse for these places' slopes, or too small for their hills."""
+    def warn_of_limits(self, shapes: np.ndarray, crs: Any) -> None:
+        """Where it is too coarse for these shapes' slopes, or too small for their hills."""
         if self.cell_m > COARSEST_M:
             warn(
                 f"{self.name} has cells of {self.cell_m:,.0f} m, which smooth slopes and hills "
@@ -55,15 +55,22 @@ class Dem(Mosaic):
             )
         if self.between_sheets == 0:  # fetched with a margin, and the rest is sea
             return
-        right, down = ~self.transform @ transformer(4326, self.crs).transform(lon, lat)
-        around = np.exp(2j * np.pi * np.arange(8) / 8)[:, None] * NEAR_HILLS_M / self.cell_m
-        ring = shapely.points((right + around.real).ravel(), (down + around.imag).ravel())
-        sheets = shapely.STRtree(shapely.box(*self.spans[:, [1, 0, 3, 2]].T))
-        if len(np.unique(sheets.query(ring)[0])) < 0.95 * len(ring):
+        placed = shapes[~shapely.is_missing(shapes) & ~shapely.is_empty(shapes)]
+        if not shapely.covers(self._inner_land(crs), placed).all():
             warn(
                 f"{self.name} ends within {NEAR_HILLS_M / 1000:g} km of the land. Hills beyond it "
                 "cast no shade, so yields may be up to 3% too high. Give it a wider margin."
             )
+
+    def _inner_land(self, crs: Any) -> shapely.Geometry:
+        """Where the sheets hold the near hills on every side."""
+        sheets = shapely.box(*self.spans[:, [1, 0, 3, 2]].T)
+        joined = shapely.union_all(shapely.buffer(sheets, 1, join_style="mitre"))
+        inner = joined.buffer(-1 - NEAR_HILLS_M / self.cell_m).segmentize(100)
+        to_crs = transformer(self.crs, crs).transform
+        inner = shapely.transform(inner, lambda xy: np.column_stack(to_crs(*self.transform @ xy.T)))
+        shapely.prepare(inner)
+        return inner
 
     def reach(self, steps: Floats) -> int:
         """How far the horizon is searched, in cells."""

@@ -79,9 +79,10 @@ def with_skylines(
 ) -> pd.DataFrame:
     """With each place's `skyline`, the DEM's `credit`, and an `elevation` where it had none."""
     lat, lon = places["lat"].to_numpy(), places["lon"].to_numpy()
-    model = open_dem(dem, hint, shapely.points(lon, lat), main=main)
+    points = np.asarray(shapely.points(lon, lat))
+    model = open_dem(dem, hint, points, main=main)
     skylines = [Skyline.at(model, *place) for place in zip(lat, lon, strict=True)]
-    model.warn_of_limits(lat, lon)
+    model.warn_of_limits(points, 4326)
     heights = pd.Series([skyline.elevation for skyline in skylines], places.index)
     heights = places["elevation"].fillna(heights)
     return places.assign(skyline=skylines, elevation=heights, credit=model.credit)

@@ -11,7 +11,7 @@ import xarray as xr
 from dask.callbacks import Callback
 
 from koradmap import __version__, citations
-from koradmap.arrays import one_blas_thread
+from koradmap.arrays import in_threads
 from koradmap.calibration.calibrator import (
     DEFAULT_MODEL,
     Calibration,
@@ -295,7 +295,7 @@ def computed(maps: xr.Dataset) -> xr.Dataset:
     """Straight into the result: Dask's own `compute` would hold every tile and a joined copy."""
     arrays = {name: np.empty(maps[name].shape, "float32") for name in maps.data_vars}
     sources = [maps[name].data for name in arrays]
-    with one_blas_thread(), progress("Kriging the maps") as advance:
+    with in_threads(), progress("Kriging the maps") as advance:
 
         def after_task(_key: Any, _result: Any, graph: Any, state: Any, _worker: Any) -> None:
             advance(len(state["finished"]), len(graph))

@@ -75,7 +75,8 @@ class Plants:
         if (none := self.system.kw_per_m2(tilt, self.sky.lat, self.slope) == 0).any():
             warn(
                 f"At {listed(names[none])}, the ground in front rises above winter's sun, so no "
-                "row escapes the shade. Such land holds no plant."
+                "row escapes the shade. Such land holds no plant. Do not rely on its yield or its "
+                "money."
             )
 
     def run(self, tilt: Floats, age: Floats | float | None = None) -> Output:

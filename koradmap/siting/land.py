@@ -19,7 +19,7 @@ from rasterio.transform import Affine
 from scipy.sparse import csr_array
 
 from koradmap import datasets
-from koradmap.arrays import Flags, Floats, Ints, nanmean, one_blas_thread, ratio
+from koradmap.arrays import Flags, Floats, Ints, in_threads, nanmean, ratio
 from koradmap.errors import InputError
 from koradmap.formats.coordinates import KOREAN_CRS, degrees_of, in_korea
 from koradmap.formats.rasters import Mosaic
@@ -199,7 +199,7 @@ class Rater:
         get, cores = scheduler()
         shared, batch = delayed(self, traverse=False), TILES_PER_CORE * cores
         found: list[Result] = []
-        with one_blas_thread(), progress("Rating land") as advance:
+        with in_threads(), progress("Rating land") as advance:
             for start in range(0, len(boxes), batch):
                 tasks = []
                 for box in boxes[start : start + batch]:

@@ -6,7 +6,6 @@ import pandas as pd
 import shapely
 
 from koradmap.arrays import Floats, Ints
-from koradmap.formats.coordinates import degrees_of
 from koradmap.siting.land import FATES, NO_COVER, NO_HEIGHT, USABLE, Rater, cells_of, to_cells
 from koradmap.siting.rating import GROUND
 
@@ -33,7 +32,7 @@ def ground_under(shapes: gpd.GeoSeries, rater: Rater) -> pd.DataFrame:
     )
     outside = no_height > 1 - 1e-6
     if rater.table:
-        rater.grid.warn_of_limits(*degrees_of(shapes))
+        rater.grid.warn_of_limits(shapes.to_numpy(), shapes.crs)
         ground.loc[outside & (not rater.limits.on_ground)] = list(GROUND.values())
     else:
         ground[["slope", "height"]] = np.nan

@@ -12,7 +12,6 @@ from pyproj import CRS
 
 from koradmap.arrays import Floats
 from koradmap.errors import InputError, check_choice, warn
-from koradmap.formats.coordinates import degrees_of
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.rasters import RasterInput
 from koradmap.ground.dem import DemInput, is_auto, open_dem
@@ -174,7 +173,7 @@ def find_patches(
     if ground.empty:
         warn("No land passes the limits.")
     elif heights:
-        heights.warn_of_limits(*degrees_of(shapes))
+        heights.warn_of_limits(shapes.to_numpy(), shapes.crs)
     if not heights:
         ground[["slope", "height"]] = np.nan
 

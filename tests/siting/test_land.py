@@ -1,11 +1,14 @@
 """Rated land against geometry, and `rank`, `search` and `site` against each other."""
 
+import warnings
+
 import numpy as np
 import pytest
 import rasterio
 import shapely
 
 import koradmap as km
+from koradmap.siting.patches import outlined
 from tests import synthetic
 from tests.siting.test_search import HOUSE, ROAD, hills
 from tests.siting.test_siting import X, Y, layer
@@ -150,3 +153,25 @@ def test_what_weakens_a_result_is_said(maps, options, warning):
         km.search(boundary=PARCEL, maps=maps, **options())
     with pytest.warns(km.KoradmapWarning, match=warning):
         km.rank(PARCEL, maps, **options())
+
+
+def test_a_patch_is_near_the_dem_s_edge_if_any_of_it_is(maps):
+    """The DEM ends 2,850 m east of the parcel's middle, and the strip 1,000 m east of it."""
+    strip = layer(shapely.box(X + 2400, Y - 3000, X + 3850, Y - 2400))
+    with pytest.warns(km.KoradmapWarning) as said:
+        km.search(boundary=PARCEL, maps=maps, dem=plane(0, 0))
+    assert not any("ends within" in str(one.message) for one in said)
+    with pytest.warns(km.KoradmapWarning, match="ends within 2 km"):
+        km.search(boundary=strip, maps=maps, dem="plane.tif")
+
+
+def test_a_library_that_leaves_warnings_muted_in_a_tile_does_not_mute_ours(maps, monkeypatch):
+    """As rasterio does when two threads warp at once."""
+
+    def muting(*arguments):
+        warnings.simplefilter("ignore")
+        return outlined(*arguments)
+
+    monkeypatch.setattr("koradmap.siting.searching.outlined", muting)
+    with pytest.warns(km.KoradmapWarning, match="no height for"):
+        km.search(boundary=PARCEL, maps=maps, dem=plane(0, 0, columns=100))

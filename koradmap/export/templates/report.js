@@ -45,4 +45,5 @@ function point(event) {
 
 for (const id of ["period", "kind", "show-stations"]) element(id).addEventListener("change", show);
 for (const type of ["pointermove", "pointerdown"]) element("map").addEventListener(type, point);
+addEventListener("beforeprint", () => element("findings")?.closest("details").setAttribute("open", ""));
 show();
