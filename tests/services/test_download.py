@@ -206,6 +206,7 @@ def test_the_forecast_pages_and_falls_back_to_the_issue_before(kma):
     assert kma.calls[0]["base_time"] != kma.calls[1]["base_time"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux takes its trust from SSL_CERT_FILE")
 def test_a_proxy_s_certificate_is_explained_and_can_be_trusted(kma, monkeypatch):
     authority, server = trustme.CA(), fake_kma.FakeKma()
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
