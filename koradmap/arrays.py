@@ -30,9 +30,13 @@ def in_threads() -> Iterator[None]:
         yield
 
 
-def _filters_kept() -> AbstractContextManager[object]:
-    """rasterio mutes all warnings while it warps, and threads that overlap leave them muted."""
-    return warnings.catch_warnings()
+@contextmanager
+def _filters_kept() -> Iterator[None]:
+    """rasterio mutes all warnings while it sets up a scratch raster. Threads that overlap there
+    leave them muted, or let its warning about the scratch raster through."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Dataset has no geotransform")
+        yield
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
