@@ -16,7 +16,9 @@ import koradmap as km
 from koradmap.atlas import server as serving
 from koradmap.atlas.content import Atlas
 from koradmap.progress import progress
+from tests.export.test_search_report import part
 from tests.journeys.test_atlas import asked, downloaded, find, page, type_in  # noqa: F401
+from tests.siting.test_search import hills
 
 # The licences prescribe their notices' words.
 NOTICES = re.compile(
@@ -165,6 +167,22 @@ def test_a_patch_s_report_has_the_money_of_its_row(atlas):
     site = json.loads(asked(atlas, f"/api/site?{terms}&{own}")[1])["site"]
     row = float(re.search(r'data-name="irr">([^<]*)', html)[1])
     assert site["finance"]["irr"] == pytest.approx(row, abs=0.1)
+
+
+def test_a_township_beyond_the_dem_has_dashes_where_zeros_would_mislead(maps):
+    """Of Okcheon's nine townships, the hills reach a corner of Iwon-myeon alone."""
+    options, dem = {"has_dem": True, "has_cover": False}, hills()
+    with serving.AtlasServer(0, None, options, lambda: Atlas(maps, dem)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        html = json.loads(asked(server, "/api/search?region=Okcheon-gun", b"")[1])["html"]
+        key = re.search(r'data-id="(\w+)"', html)[1]
+        report = asked(server, f"/api/result?id={key}&kind=html")[1]
+        server.shutdown()
+    for shown in (html, report):
+        rows = part(shown, "totals").split("<tr")[2:-1]
+        (with_figures,) = (row for row in rows if "–" not in row)
+        assert len(rows) == 9
+        assert "Iwon-myeon" in with_figures
 
 
 def test_a_year_of_bills_and_newer_records(page, run):  # noqa: F811
