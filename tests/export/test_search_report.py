@@ -93,10 +93,8 @@ def test_the_korean_page_has_the_files_figures_and_no_english(run, maps):
 def test_a_search_without_heights_or_cover_says_what_it_counted(run, maps):
     with pytest.warns(km.KoradmapWarning) as caught:
         km.search(boundary=SQUARE, maps=maps)
-    assert [re.search("mountains|towns", str(one.message))[0] for one in caught] == [
-        "mountains",
-        "towns",
-    ]
+    ours = [str(one.message) for one in caught if one.category is km.KoradmapWarning]
+    assert [re.search("mountains|towns", text)[0] for text in ours] == ["mountains", "towns"]
     km.export_netcdf(maps, "maps/radiation.nc")
     SQUARE.to_file("land.gpkg")
     said = run("search --boundary land.gpkg --exclude land.gpkg --maps maps --report a.html").err

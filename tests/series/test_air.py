@@ -56,7 +56,7 @@ def test_a_made_day_is_coldest_at_sunrise_and_warm_dry_and_windy_after_noon(date
     hours = pd.DataFrame({name: v[1, :, 0] for name, v in made.columns.items()}, range(1, 25))
     midnight = pd.DatetimeIndex([date], tz="Etc/GMT-9")
     events = pvlib.solarposition.sun_rise_set_transit_spa(midnight, *PLACE.iloc[0]).iloc[0]
-    clock = (events - midnight[0]) / pd.Timedelta("1h")
+    clock = (events - midnight[0]) / pd.Timedelta("1h") % 24  # pvlib 0.13 rises a day early
 
     assert hours["temp_air"].idxmin() == pytest.approx(clock["sunrise"], abs=1)
     assert np.ptp(hours["temp_air"]) == pytest.approx(12, abs=0.3)

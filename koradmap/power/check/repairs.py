@@ -44,7 +44,8 @@ def periods_late(measured: pd.Series, expected: pd.Series, monthly: bool) -> int
 
 def clock_findings(measured: pd.Series, expected: pd.Series) -> list[Finding]:
     """Of hours. Each day has one vote, so that no spike or dead month decides."""
-    both = pd.DataFrame({"ours": expected, "theirs": measured}).dropna()
+    # On one index, since pandas 2 garbles the union of two regular ones that count in seconds.
+    both = pd.DataFrame({"ours": expected, "theirs": measured}, measured.index).dropna()
     starts = pd.DatetimeIndex(both.index) - pd.Timedelta("1h")
     sums = both.groupby(starts.normalize()).sum()
     middles = both.mul(starts.hour, axis=0).groupby(starts.normalize()).sum() / sums
