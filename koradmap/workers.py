@@ -29,6 +29,8 @@ Result = TypeVar("Result")
 MOST_WORKERS = 3
 START_SECONDS = 2.0  # what a worker's imports cost; it must have that much work to do
 BYTES_TO_START, COPIES_OF_INPUT = 400 * 10**6, 4
+# Linux's allocator would hand each task's arrays back to the system, only to ask for them again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 _early: list[subprocess.Popen[bytes]] = []
 
 
@@ -115,7 +117,7 @@ def _start(*modules: str) -> subprocess.Popen[bytes]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        env=os.environ | settings,
+        env=os.environ | _KEEP_MEMORY | settings,
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
 

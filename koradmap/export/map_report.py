@@ -54,15 +54,16 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
     maps, unit = results.maps, unit_of(results.maps)
     periods = _periods(folder)
     names = [f"{kind}_{key}" for kind in _RAMPS for key in periods]
+
+    def picture(name: str) -> dict[str, Any]:
+        kind, key = name.rsplit("_", 1)
+        return _picture(rasters[name], kind, errors[key])
+
     with thread_pool() as pool:
         read = pool.map(lambda name: _read(folder / f"{name}.tif", MOST_PIXELS), names)
         rasters = dict(zip(names, read, strict=True))
-    errors = {key: typical_error(rasters[f"ghi_std_{key}"]) for key in periods}
-    layers = {
-        f"{kind}_{key}": _picture(rasters[f"{kind}_{key}"], kind, errors[key])
-        for kind in _RAMPS
-        for key in periods
-    }
+        errors = {key: typical_error(rasters[f"ghi_std_{key}"]) for key in periods}
+        layers = dict(zip(names, pool.map(picture, names), strict=True))
     height, width = next(iter(rasters.values())).shape
     crs, transform = dataset.georeference(maps)
     transform = _coarsened(transform, maps, (height, width))

@@ -65,9 +65,10 @@ class MonthlyBins:
 
     def largest(self, values: Floats, nth: int = 1) -> Floats:
         left = np.where(np.isfinite(values), values, -np.inf)
-        for _ in range(nth):
-            top = np.full(self.shape[0] * self.shape[1], -np.inf)
-            np.maximum.at(top, self.cell, left)
+        top = np.full(self.shape[0] * self.shape[1], -np.inf)
+        np.maximum.at(top, self.cell, left)
+        if nth > 1:
             tied = np.flatnonzero(left == top[self.cell])
             left[tied[np.unique(self.cell[tied], return_index=True)[1]]] = -np.inf
+            return self.largest(left, nth - 1)
         return np.where(np.isfinite(top), top, np.nan).reshape(self.shape)
