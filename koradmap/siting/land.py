@@ -6,6 +6,7 @@ the column, y the row), where tiles meet on exact lines.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import IntEnum, auto
 from typing import Any, NamedTuple, TypeVar
 
 import dask
@@ -37,15 +38,26 @@ from koradmap.siting.zonal import overlap
 from koradmap.slopes import shading
 
 Result = TypeVar("Result")
-# What befalls a spot of land. Of several causes, the first counts.
-USABLE, SEA, NO_HEIGHT, SLOPE, ASPECT, NO_COVER, FIRST_CLASS = range(7)
-FATES = ["usable", "sea", "no height", "slope", "aspect", "no land cover"]
-FATES += [f"land cover: {name}" for name in CLASSES]
 LEVEL_CELL_M = 100  # of the grid that serves without heights
 MOST_SPOTS_ACROSS = 2560  # a tile
 TILES_PER_CORE = 8
 FAR_EVERY = 4  # rows between those whose far horizon is searched
 MOST_CELLS = 2 * 10**9  # all Korea at 30 m has 0.1 billion
+
+
+class Fate(IntEnum):
+    """What befalls a spot of land. The unusable classes of land cover are numbered after these."""
+
+    USABLE = 0
+    SEA = auto()
+    NO_HEIGHT = auto()
+    SLOPE = auto()
+    ASPECT = auto()
+    NO_LAND_COVER = auto()
+
+
+FATES = [fate.name.lower().replace("_", " ") for fate in Fate]
+FATES += [f"land cover: {name}" for name in CLASSES]
 
 
 class RatedTile(NamedTuple):
@@ -67,7 +79,7 @@ class RatedTile(NamedTuple):
         shares = np.bincount(met.shape * len(FATES) + fates, met.share, len(shapes) * len(FATES))
         cells = met.rows // self.fineness, met.columns // self.fineness
         sums = [
-            met.total(np.nan_to_num(self.ground[name][cells]) * (fates == USABLE))
+            met.total(np.nan_to_num(self.ground[name][cells]) * (fates == Fate.USABLE))
             for name in GROUND
         ]
         return shares.reshape(-1, len(FATES)).astype(float), np.column_stack(sums)
@@ -147,20 +159,20 @@ class Rater:
             sea |= (tile.heights == 0) & (
                 burn(self.dry_land, sea.shape, grid, all_touched=True) == 0
             )
-        failed = [
-            sea,
-            np.isnan(slope),
-            ~self.limits.gentle(slope),
-            ~self.limits.facing_well(slope, tile.aspect),
-        ]
-        fates = np.select(failed, [SEA, NO_HEIGHT, SLOPE, ASPECT], USABLE).astype("uint8")
+        failed = {  # of several causes, the first counts
+            Fate.SEA: sea,
+            Fate.NO_HEIGHT: np.isnan(slope),
+            Fate.SLOPE: ~self.limits.gentle(slope),
+            Fate.ASPECT: ~self.limits.facing_well(slope, tile.aspect),
+        }
+        fates = np.select(list(failed.values()), list(failed), Fate.USABLE).astype("uint8")
         met, wanted = overlap(gpd.GeoSeries(shapes), grid, sea.shape), np.zeros(sea.shape, bool)
-        wanted[met.rows, met.columns] = fates[met.rows, met.columns] == USABLE
+        wanted[met.rows, met.columns] = fates[met.rows, met.columns] == Fate.USABLE
         if self.land_cover:
             fates = fates.repeat(self.fineness, axis=0).repeat(self.fineness, axis=1)
             window = self.grid.window(rows[0], columns[0], *sea.shape)
             codes = self.land_cover.codes_on(window, self.fineness)
-            fates = np.where(fates == USABLE, _fates_of_codes(self.land_cover)[codes], fates)
+            fates = np.where(fates == Fate.USABLE, _fates_of_codes(self.land_cover)[codes], fates)
         return RatedTile(grid, self.fineness, fates, self._ground(tile, wanted, open_ghi))
 
     def _ground(self, tile: shading.Tile, wanted: Flags, open_ghi: Floats) -> dict[str, Floats]:
@@ -212,8 +224,8 @@ class Rater:
 
 
 def _fates_of_codes(land_cover: LandCover) -> Ints:
-    unusable = np.where(land_cover.classes < 0, NO_COVER, FIRST_CLASS + land_cover.classes)
-    return np.where(land_cover.usable, USABLE, unusable).astype("uint8")
+    unusable = np.where(land_cover.classes < 0, Fate.NO_LAND_COVER, len(Fate) + land_cover.classes)
+    return np.where(land_cover.usable, Fate.USABLE, unusable).astype("uint8")
 
 
 def cells_of(bounds: Any) -> tuple[Ints, Ints]:

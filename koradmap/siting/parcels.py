@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 
 from koradmap.arrays import Floats, Ints
-from koradmap.siting.land import FATES, NO_COVER, NO_HEIGHT, USABLE, Rater, cells_of, to_cells
+from koradmap.siting.land import FATES, Fate, Rater, cells_of, to_cells
 from koradmap.siting.rating import GROUND
 
 
@@ -25,8 +25,8 @@ def ground_under(shapes: gpd.GeoSeries, rater: Rater) -> pd.DataFrame:
     sums /= np.where(is_point, 1, shapely.area(in_cells))[:, None]
     shares, totals = sums[:, : len(FATES)], sums[:, len(FATES) :]
 
-    usable = shares[:, USABLE]
-    no_height = (1 - shares.sum(axis=1)).round(6) + shares[:, NO_HEIGHT]
+    usable = shares[:, Fate.USABLE]
+    no_height = (1 - shares.sum(axis=1)).round(6) + shares[:, Fate.NO_HEIGHT]
     ground = pd.DataFrame(totals, columns=list(GROUND)).div(
         np.where(usable > 0, usable, np.nan), axis=0
     )
@@ -36,7 +36,7 @@ def ground_under(shapes: gpd.GeoSeries, rater: Rater) -> pd.DataFrame:
         ground.loc[outside & (not rater.limits.on_ground)] = list(GROUND.values())
     else:
         ground[["slope", "height"]] = np.nan
-    unseen = no_height + shares[:, NO_COVER]
+    unseen = no_height + shares[:, Fate.NO_LAND_COVER]
     return ground.assign(
         usable=np.where(outside, np.nan, usable), unseen=unseen, no_height=no_height
     )

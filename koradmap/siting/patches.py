@@ -15,9 +15,7 @@ from koradmap.errors import warn
 from koradmap.kriging.grid import FEATURES_LOCK
 from koradmap.siting.land import (
     FATES,
-    NO_COVER,
-    NO_HEIGHT,
-    USABLE,
+    Fate,
     RatedTile,
     Rater,
     cells_of,
@@ -65,10 +63,10 @@ def outlined(
     areas = np.array([region, *shapely.intersection(units.to_numpy(object), region)])
     fates = tile.sums(areas)[0] * shapely.area(areas)[:, None] * cell_m2
     removed = dict(zip(FATES[1:], fates[0, 1:], strict=True))
-    seen = np.delete(fates, [NO_HEIGHT, NO_COVER], axis=1).sum(axis=1)
+    seen = np.delete(fates, [Fate.NO_HEIGHT, Fate.NO_LAND_COVER], axis=1).sum(axis=1)
     seen_by_unit = pd.Series([seen[0] - seen[1:].sum(), *seen[1:]], [ELSEWHERE, *units.index])
 
-    shapes = _within(_outlines(tile.fates == USABLE, tile), region)
+    shapes = _within(_outlines(tile.fates == Fate.USABLE, tile), region)
     excluded = {}
     for layer, zones in overlay.zones.groupby("layer", sort=False):
         with_room = with_setbacks(zones["shape"].to_numpy(), zones["setback"].to_numpy())
