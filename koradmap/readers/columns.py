@@ -35,6 +35,7 @@ class Column:
     words: Callable[[str], float] | None = None  # reads cells that are no numbers; else NaN
     doubt: Callable[[Floats], str | None] | None = None  # the unit that bare figures look like
     tolerance: float = 0.005  # within this share, two columns say the same
+    summed: bool = False  # where the user gives its name to several headers
 
     def rank(self, name: str) -> int | None:
         ranks = (at for at, pattern in enumerate(self._tiers) if pattern.fullmatch(name))

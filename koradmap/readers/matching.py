@@ -232,6 +232,8 @@ class Matched:
             f"{self.table.name} has {count} columns for {column.name}: {listed(rivals, 30)}. Say "
             f"which is meant, as in {remedy(rivals[-1], column.name)}."
         )
+        if column.summed:
+            fault += " If they are parts of it, name each in that way, and they are summed."
         if column.essential:
             raise InputError(fault)
         warn(f"{fault} Until then, they are left out.")

@@ -31,8 +31,8 @@ _UNIT_MARK = re.compile(_UNIT + "$")
 FEWEST_PERIODS = 2
 
 
-def _energy(name: str, headers: str) -> Column:
-    return Column(name, headers, units.ENERGY, large=True, unless=_NOT_MEASURED)
+def _energy(name: str, headers: str, *, summed: bool = False) -> Column:
+    return Column(name, headers, units.ENERGY, large=True, unless=_NOT_MEASURED, summed=summed)
 
 
 METERS = Kind(
@@ -57,6 +57,7 @@ METERS = Kind(
             "kwh",
             f"measured({_ENERGY})? > {_UNIT}?{_ENERGY}{_UNIT}? {_ENERGY}합계 eday etoday"
             " > pv solar 전력량 발전",
+            summed=True,
         ),
         _energy(
             "running_total",

@@ -182,7 +182,8 @@ def test_a_header_in_two_rows():
 
 def test_two_columns_that_could_be_the_output_are_a_question():
     table = pd.DataFrame({"일자": DATES, "발전량(동쪽)": DAYS / 4, "발전량(서쪽)": DAYS * 3 / 4})
-    with pytest.raises(km.InputError, match=r"two columns for kwh: 발전량\(동쪽\), 발전량\(서쪽\)"):
+    question = r"two columns for kwh: 발전량\(동쪽\), 발전량\(서쪽\).* If they are parts of it"
+    with pytest.raises(km.InputError, match=question):
         read(table)
     same(read(table, columns={"발전량(동쪽)": "kwh"}), DAYS / 4)
     same(read(table, columns=dict.fromkeys(table.columns[1:], "kwh")), DAYS)
