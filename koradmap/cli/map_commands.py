@@ -129,7 +129,7 @@ def make(
     unit = {"monthly": "M", "daily": "D", "hourly": "m"}[how.step]
     first, last = maps["time"].to_numpy()[[0, -1]].astype(f"datetime64[{unit}]")
     say(f"\nMapped {first} to {last} on {cells:,} land cells.")
-    _say_summary(written, out, how.step)
+    _say_summary(written, out, how.step, is_part=bool(region or boundary))
 
 
 def validate(
@@ -175,11 +175,13 @@ def _prepare_validation() -> None:
     start_early("koradmap.mapping.validation")
 
 
-def _say_summary(written: "Written", out: Path, step: str) -> None:
+def _say_summary(written: "Written", out: Path, step: str, *, is_part: bool) -> None:
     if written.headline:
         say("{period} mean: {mean:.2f} {unit}.".format(**written.headline))
     if written.validation is not None:
         _say_validation(written.validation, step)
+        if is_part:
+            say("These errors are those at all the radiation stations, inside this area or not.")
     count = sum(name.endswith(".tif") for name in written.files)
     others = listed(name for name in written.files if not name.endswith((".tif", ".qml")))
     if written.headline:

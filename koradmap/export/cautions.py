@@ -18,8 +18,8 @@ ON_THE_PAGE = (
 # How each warning is known, and what the page says for it.
 REWORDED = {
     "has cells of {size} m, which smooth": (
-        "The elevation model has cells of {size} m, which smooth slopes and hills away. Too much "
-        "land passes, and yields are too high."
+        "The elevation model has cells of {size} m, which smooth slopes and hills away. Ground "
+        "seems more usable than it is, and yields are too high."
     ),
     "ends within {distance} km of the land": (
         "The elevation model ends within {distance} km of some of the land. Hills beyond it cast "

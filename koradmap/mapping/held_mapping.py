@@ -34,8 +34,8 @@ def held_maps() -> xr.Dataset:
 def held_recipe() -> Recipe:
     now = held()
     now.say()
-    which = "these" if now.key else "the bundled"
-    note("No maps given, so those of {} records of {}-{} serve.".format(which, *now.reach.years))
+    (first, last), which = now.reach.years, "updated" if now.key else "bundled"
+    note(f"No maps given, so they are made from the {which} records of {first}-{last}.")
     return mapping_of(now).recipe
 
 

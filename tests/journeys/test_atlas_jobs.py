@@ -227,6 +227,10 @@ def test_a_year_of_bills_and_newer_records(page, run):  # noqa: F811
     assert_korean(page)
     page.set_input_files("#records input", "new.csv")
     expect(page.locator("[data-name=network_until]")).to_have_text("2024-07-03")
+    expect(page.locator("#outcome")).to_have_text("자료를 추가했습니다.")
+    Path("again.csv").write_bytes(Path("new.csv").read_bytes())
+    page.set_input_files("#records input", "again.csv")
+    expect(page.locator("#outcome")).to_contain_text("바뀐 것이 없습니다")
     assert_korean(page)
 
 

@@ -285,7 +285,8 @@ def test_refusals(text, cause):
 )
 def test_merged_headers_in_a_workbook(above, below, shares):
     rows = [[day, *(kwh * share for share in shares)] for day, kwh in DAYS.items()]
-    table = pd.DataFrame([["일자", *above], [None, *below], *rows])
+    merged = [None] * (len(below) - len(above))
+    table = pd.DataFrame([["일자", *above, *merged], [None, *below], *rows])
     table.to_excel("a.xlsx", header=False, index=False)
     same(read_meter("a.xlsx", PLANTS[:1], 9).table.set_index("time"), DAYS)
 
