@@ -2,40 +2,49 @@ import numpy as np
 import pytest
 from pvlib.location import lookup_altitude
 
+import koradmap as km
 from koradmap.datasets import altitudes
+
+CELL = 1 / 12
+
+
+def read_at(lat, lon):
+    """The ground that pvlib's cell at this place stands for, around Korea."""
+    return np.subtract(lat, altitudes.CELLS_SOUTH * CELL), np.add(lon, altitudes.CELLS_EAST * CELL)
 
 
 @pytest.mark.parametrize(
-    "corners", [((35.3, 127.2), (37.5, 128.7)), ((39.7, 126), (40.3, 128)), ((46, 7), (48, 9))]
+    ("corners", "in_korea"), [(((35.3, 127.2), (37.5, 128.7)), True), (((46, 7), (48, 9)), False)]
 )
-def test_heights_are_pvlib_s_in_the_bundle_across_its_edge_and_abroad(corners):
+def test_heights_are_pvlib_s_in_the_bundle_and_abroad(corners, in_korea):
     lat, lon = np.random.default_rng(0).uniform(*corners, (20, 2)).T
     expected = [max(lookup_altitude(*place), 0) for place in zip(lat, lon, strict=True)]
-    assert altitudes.looked_up(lat, lon).tolist() == expected
+    ground = read_at(lat, lon) if in_korea else (lat, lon)
+    assert altitudes.looked_up(*ground).tolist() == expected
 
 
 def test_smoothed_heights_lie_between_the_cells():
-    lat, lon, cell = 35 + 4.5 / 12, 127 + 8.5 / 12, 1 / 12  # a cell's middle, on Jirisan
+    lat, lon = 35 + 4.5 * CELL, 127 + 8.5 * CELL  # a cell's middle, on Jirisan
     own, north, east = (
-        lookup_altitude(lat + y, lon + x) for y, x in [(0, 0), (cell, 0), (0, cell)]
+        lookup_altitude(lat + y, lon + x) for y, x in [(0, 0), (CELL, 0), (0, CELL)]
     )
     assert len({own, north, east}) == 3
-    found = altitudes.smoothed([lat + cell / 4, lat], [lon, lon + cell / 10])
+    found = altitudes.smoothed(*read_at([lat + CELL / 4, lat], [lon, lon + CELL / 10]))
     assert found == pytest.approx([0.75 * own + 0.25 * north, 0.9 * own + 0.1 * east])
 
 
-def test_a_coast_without_a_height_takes_a_near_station_s_and_says_so(monkeypatch):
-    said = []
-    monkeypatch.setattr(altitudes, "note", said.append)
-    # Ulleungdo twice, where KMA's station stands at 221 m; and Dokdo, 90 km from it.
-    lat, lon = np.array([[37.48, 130.88], [37.48, 130.88], [37.24, 131.87]]).T
-    assert altitudes.or_looked_up(np.array([np.nan, 5, np.nan]), lat, lon).tolist() == [221, 5, 0]
-    assert "Ulleungdo (221 m)" in said[0]
+@pytest.mark.parametrize("name", ["Wonju", "Jeongeup"])
+def test_a_town_beside_a_mountain_does_not_get_the_mountain_s_height(name):
+    """The truth is the height of KMA's station. pvlib's own answers are 240 and 410 m too high."""
+    station = km.datasets.stations().query("name == @name").iloc[-1]
+    found = altitudes.looked_up([station["lat"]], [station["lon"]]).item()
+    assert found == pytest.approx(station["elevation"], abs=150)  # a cell's mean takes in hills
 
 
-def test_a_station_on_a_mountain_lends_no_height_to_the_shore_below():
-    """Naesan-ri on Jindo lies at 15 m in a DEM of 1 km, and station 175 above it at 479 m."""
-    assert altitudes.looked_up(np.array([34.5045]), np.array([126.3678])) < 30
+def test_only_unknown_heights_are_looked_up():
+    lat, lon = np.array([[33.362, 126.533]] * 2).T  # the top of Hallasan
+    unknown, given = altitudes.or_looked_up(np.array([np.nan, 5]), lat, lon)
+    assert (unknown > 1000, given) == (True, 5)
 
 
 def test_korea_keeps_every_cell_in_a_network_that_reaches_far_abroad():

@@ -9,34 +9,28 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
-from koradmap import datasets
 from koradmap.arrays import Flags, Floats, Ints
-from koradmap.errors import listed, note
 
 CELLS_PER_DEGREE = 12  # about 9 km. Rows count from 90°N, and columns from 180°W.
 BUNDLED_ROWS, BUNDLED_COLUMNS = range(600, 696), range(3636, 3756)  # 40-32°N, 123-133°E
 BUNDLED_FILE = Path(__file__).with_name("altitudes.npy")
+# Around Korea, a cell has the height of the ground this far from it. Allowing for that cuts its
+# error against a DEM's means from 115 m to 18 m. Elsewhere the displacement is another, or unknown.
+CELLS_SOUTH, CELLS_EAST = 0.2, 0.9
 MOST_LOOK_UPS = 20_000  # for one map abroad: 12° by 12°, and under a minute
-NEAR_STATION_KM = 10  # from farther away, a station's height is no better a guess than 0 m
 
 
 def or_looked_up(heights: Floats, lat: Floats, lon: Floats) -> Floats:
     """The heights, with coarse ones where they are NaN and the place is known."""
     heights, unknown = heights.astype(float), np.isnan(heights) & np.isfinite(lat)
-    heights[unknown], lenders = _with_stations(lat[unknown], lon[unknown])
-    if lenders:
-        note(
-            "The coarse look-up has no height on this coast, so that of the nearest station is "
-            f"taken: {listed(lenders, 3)}."
-        )
+    heights[unknown] = looked_up(lat[unknown], lon[unknown])
     return heights
 
 
-def looked_up(lat: Floats, lon: Floats) -> Floats:
-    """Metres, without a word of where they come from."""
-    return _with_stations(lat, lon)[0]
+def looked_up(lat: ArrayLike, lon: ArrayLike) -> Floats:
+    """Metres, of the nearest cell."""
+    return _of_cells(*np.floor(np.add(_indices(lat, lon), 0.5)))
 
 
 def affordable_stride(lat: Floats, lon: Floats) -> int:
@@ -66,40 +60,16 @@ def from_pvlib(row: int, column: int) -> float:
     return max(lookup_altitude(lat, lon), 0)
 
 
-def _with_stations(lat: Floats, lon: Floats) -> tuple[Floats, list[str]]:
-    """A cell on a coast is averaged with the sea's floor, which puts most of Ulleungdo at 0 m.
-
-    Only stations in such cells lend their height, as one on a hill inland says nothing of a coast.
-    """
-    heights = _of_nearest_cells(lat, lon)
-    if not (sunk := np.flatnonzero(heights == 0)).size:
-        return heights, []
-    stations = datasets._station_table().groupby("station").last()
-    stations = stations[_of_nearest_cells(stations["lat"], stations["lon"]) == 0]
-    tree = KDTree(_in_km(stations["lat"], stations["lon"]))
-    away, nearest = tree.query(_in_km(lat[sunk], lon[sunk]))
-    lenders = stations.iloc[nearest[away <= NEAR_STATION_KM]]
-    heights[sunk[away <= NEAR_STATION_KM]] = lenders["elevation"]
-    named = lenders.drop_duplicates("name").itertuples()
-    return heights, [f"{station.name} ({station.elevation:g} m)" for station in named]
-
-
-def _in_km(lat: ArrayLike, lon: ArrayLike) -> Floats:
-    return np.column_stack([lat, lon]) * (111, 90)  # of a degree in Korea
-
-
 def _indices(lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
-    rows, columns = 90 - np.asarray(lat), np.asarray(lon) + 180
-    return rows * CELLS_PER_DEGREE - 0.5, columns * CELLS_PER_DEGREE - 0.5
+    rows = (90 - np.asarray(lat)) * CELLS_PER_DEGREE - 0.5
+    columns = (np.asarray(lon) + 180) * CELLS_PER_DEGREE - 0.5
+    around_korea = _are_bundled(rows, columns)
+    return rows - CELLS_SOUTH * around_korea, columns - CELLS_EAST * around_korea
 
 
-def _are_bundled(rows: Ints, columns: Ints) -> Flags:
+def _are_bundled(rows: Floats | Ints, columns: Floats | Ints) -> Flags:
     in_rows = (rows >= BUNDLED_ROWS.start) & (rows < BUNDLED_ROWS.stop)
     return in_rows & (columns >= BUNDLED_COLUMNS.start) & (columns < BUNDLED_COLUMNS.stop)
-
-
-def _of_nearest_cells(lat: ArrayLike, lon: ArrayLike) -> Floats:
-    return _of_cells(*np.floor(np.add(_indices(lat, lon), 0.5)))
 
 
 def _of_cells(rows: Floats, columns: Floats) -> Floats:
