@@ -36,6 +36,7 @@ def held_recipe() -> Recipe:
     now.say()
     (first, last), which = now.reach.years, "updated" if now.key else "bundled"
     note(f"No maps given, so they are made from the {which} records of {first}-{last}.")
+    now.warn_of_gaps(first, last)
     return mapping_of(now).recipe
 
 

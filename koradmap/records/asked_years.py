@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from koradmap.errors import InputError, warn
-from koradmap.records.held import held
-from koradmap.records.reach import BUNDLED, Reach, in_words, within
+from koradmap.records.held import ADD_DAYS, held
+from koradmap.records.reach import BUNDLED, Reach
 from koradmap.records.schema import Years, parse_years, period_starts, step_of
 
-_UPDATE = "Add the other days with `km.update`, from files of data.kma.go.kr or with a key."
 _OTHER_INPUT = (
     "Choose other years or input. With no input, the bundled records serve, and `km.update` adds "
     "KMA's other years to them."
@@ -28,14 +27,14 @@ def select_years(records: pd.DataFrame, years: Years) -> pd.DataFrame:
     whole = f"The records run from {span[0]:%Y-%m-%d} to {span[1]:%Y-%m-%d}"
     asked = str(first) if first == last else f"{first}-{last}"
     reach = _reach_if_held(span[1].date())
-    remedy = _UPDATE if reach else _OTHER_INPUT
+    remedy = ADD_DAYS if reach else _OTHER_INPUT
     if not chosen.any():
         raise InputError(f"{whole} and hold nothing in {asked}. {remedy}")
     ends_early = span[1].date() < date(last, 12, 31) if reach else span[1].year < last
     if first < span[0].year or ends_early:
         warn(f"{whole}, so they cover only part of {asked}. {remedy}")
-    if reach and (gaps := within(reach.gaps, first, last)):
-        warn(f"Most stations lack {in_words(*gaps)}. {remedy}")
+    if reach:
+        held().warn_of_gaps(first, last)
     return records[chosen].reset_index(drop=True)
 
 

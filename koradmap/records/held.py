@@ -18,6 +18,7 @@ from koradmap.records.merge import overlaid
 from koradmap.records.reach import BUNDLED, Reach, in_words, reach_of, within
 
 Result = TypeVar("Result")
+ADD_DAYS = "Add the other days with `km.update`, from files of data.kma.go.kr or with a key."
 UPDATED = "the bundled records with an update"
 _DESCRIPTION = "the bundled records with an update of {first} to {last} (checksum {key})"
 _DESCRIBED = re.compile(
@@ -56,6 +57,10 @@ class Held:
     def say(self) -> None:
         if self.key:
             note(f"Using {self.description}.")
+
+    def warn_of_gaps(self, first_year: int, last_year: int) -> None:
+        if gaps := within(self.reach.gaps, first_year, last_year):
+            warn(f"Most stations lack {in_words(*gaps)}. {ADD_DAYS}")
 
     def warn_without_temperature(self, first_year: int, last_year: int) -> None:
         if days := within(self.reach.without_temperature, first_year, last_year):

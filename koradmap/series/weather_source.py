@@ -16,7 +16,7 @@ from koradmap.calibration.describing import describe, warn_of_parting_years
 from koradmap.calibration.fields import Fields, Predictor
 from koradmap.calibration.held_calibration import held_calibration
 from koradmap.datasets.altitudes import or_looked_up
-from koradmap.errors import InputError, held_back
+from koradmap.errors import InputError, held_back, listed, warn
 from koradmap.formats.coordinates import project
 from koradmap.models.splitting import direct_and_diffuse
 from koradmap.readers import own_names
@@ -127,9 +127,15 @@ class WeatherSource:
         network = calibrator.network
         assert calibrator.fine and calibration.fields
         lat, lon, heights = (column(network.sites, name) for name in ("lat", "lon", "elevation"))
-        heights = or_looked_up(heights, lat, lon)
-        fine = calibrator.fine
+        without_height = network.sites["station"][np.isnan(heights)].unique()
+        heights, fine = or_looked_up(heights, lat, lon), calibrator.fine
         air = Air.fit(fine.periods.placed, fine.tabulate, network.xy, heights, calibrator.coast)
+        if len(without_height) and air.quantities:
+            warn(
+                "These stations have no height, so a coarse one is looked up: "
+                f"{listed(without_height)}. The air in hills may be off by several degrees. Add "
+                "the column elevation to the stations' table."
+            )
         return cls(
             radiation=calibration.fields,
             air=air,
@@ -167,6 +173,8 @@ def held_source() -> WeatherSource:
     """The held records' default years, for the climate behind maps that hold radiation alone."""
     now = held()
     now.say()
+    now.warn_of_gaps(*now.reach.years)
+    now.warn_without_temperature(*now.reach.years)
     return _source_of(now)
 
 
@@ -189,12 +197,13 @@ def weather_source(
     step: Step,
     level: Years = None,
 ) -> WeatherSource:
-    if uses_held(records):
-        held().warn_without_temperature(*parse_years(years or held().reach.years))
     usual_records = uses_held(records) and stations is None and utc_offset(timezone) == sun.KST
     usual_years = usual_records and (years is None or parse_years(years) == held().reach.years)
     if usual_years and level is None:
         own_names.check_all_met()
-        warn_of_parting_years(held_source().by_year)
-        return held_source()
+        source = held_source()
+        warn_of_parting_years(source.by_year)
+        return source
+    if uses_held(records):
+        held().warn_without_temperature(*parse_years(years or held().reach.years))
     return WeatherSource.fit(records, years, stations, timezone, step=step, level=level)

@@ -11,7 +11,7 @@ from koradmap.siting.rating import GROUND
 
 
 def ground_under(shapes: gpd.GeoSeries, rater: Rater) -> pd.DataFrame:
-    """The shares that are `usable`, `unseen` and have `no_height`; and GROUND over the usable.
+    """The shares that are `usable`, `unseen`, `sea` or of `no_height`; GROUND over the usable.
 
     Of a shape that is wholly outside the DEM, the usable share is unknown. Its ground counts as
     open and level, unless there are limits to check on it.
@@ -38,7 +38,10 @@ def ground_under(shapes: gpd.GeoSeries, rater: Rater) -> pd.DataFrame:
         ground[["slope", "height"]] = np.nan
     unseen = no_height + shares[:, Fate.NO_LAND_COVER]
     return ground.assign(
-        usable=np.where(outside, np.nan, usable), unseen=unseen, no_height=no_height
+        usable=np.where(outside, np.nan, usable),
+        unseen=unseen,
+        no_height=no_height,
+        sea=shares[:, Fate.SEA],
     )
 
 

@@ -153,7 +153,7 @@ def rank(
         values[unwanted] = np.nan
         rated = np.isfinite(values[:, 0])
         ground = pd.DataFrame(
-            GROUND | {"usable": 1.0, "unseen": 0.0, "no_height": 0.0}, shapes.index
+            GROUND | {"usable": 1.0, "unseen": 0.0, "sea": 0.0, "no_height": 0.0}, shapes.index
         )
         if rated.any() and (dem is not None or land_cover is not None):
             from koradmap.siting.land import Rater  # Numba is slow to load
@@ -255,6 +255,7 @@ def _note_ground(
     notes.add(partly, "partly outside the DEM; that part is not counted as usable")
     no_cover = ground["unseen"] - ground["no_height"] > SLIVER
     notes.add(no_cover, "land without a known cover is not counted as usable")
+    notes.add(ground["sea"] > SLIVER, "ground that is taken for sea is not counted as usable")
     notes.add(ground["usable"] == 0, "no ground within the limits")
     notes.add(ground["room"] == 0, "too steep: no row escapes the shade")
     if rater.table:

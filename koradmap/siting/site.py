@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from koradmap.arrays import Floats, ratio
-from koradmap.datasets.altitudes import or_looked_up
+from koradmap.datasets.altitudes import looked_up
 from koradmap.defaults import MOST_KW
-from koradmap.errors import InputError, check_range, warn
+from koradmap.errors import InputError, check_range, note, warn
 from koradmap.formats.coordinates import check_position, project
 from koradmap.formats.datums import CrsHint
 from koradmap.formats.text import tidy
@@ -100,7 +100,12 @@ def assess_site(
     site = pd.DataFrame({"lat": [lat], "lon": lon, "elevation": np.nan, "credit": ""})
     if dem is not None:
         site = with_skylines(site, dem, CrsHint(layer_crs), main=True)
-    site["elevation"] = or_looked_up(*site[["elevation", "lat", "lon"]].to_numpy(float).T)
+    if site["elevation"].isna().item():
+        site["elevation"] = looked_up([lat], [lon])
+        note(
+            f"The height is from a coarse look-up ({site['elevation'].item():g} m), which can be "
+            "far off in hills. Give `dem` for better temperatures and snow."
+        )
     resource, values = _sample(maps, lat, lon)
     open_ghi = values[Resource.MONTHS]
     mean = np.average(open_ghi, weights=MEAN_DAYS)

@@ -36,6 +36,14 @@ def test_a_left_out_station_against_kma_s_measurements(year):
     assert (found["temp_min"] <= found["temp_air"]).all()
 
 
+def test_stations_without_heights_are_named(country):
+    stations = country.stations.assign(elevation=[np.nan, *range(39)])
+    first = stations["station"].iloc[0]
+    with pytest.warns(km.KoradmapWarning, match=f"have no height, .* looked up: {first}\\. "):
+        records = country.records.assign(temp_air=10.0)
+        km.weather_at(48.5, 9.5, records=records, stations=stations, timezone=1)
+
+
 def test_heights_are_given_then_from_the_dem_then_looked_up(country):
     stations = country.stations.assign(elevation=np.arange(40) * 30.0)
     records = country.records.merge(stations[["station", "elevation"]])

@@ -148,6 +148,15 @@ def test_messages_about_missing_days_name_update(run, newer):
     assert "Using the bundled records with an update" in said
 
 
+def test_answers_from_the_cache_name_what_the_default_years_lack(run, newer):
+    four_days = newer["time"].between("2024-09-10", "2024-09-13")
+    km.update(newer[~four_days].drop(columns="temp_air"))
+    for command in ("site", "pv"):
+        said = run(f"{command} --lat 36.19 --lon 127.51").err
+        assert said.count("Most stations lack 2024-09-10 to 2024-09-13") == 1
+        assert said.count("no temperature for 2024-07-01") == 1
+
+
 def test_the_same_file_twice_changes_nothing_and_a_correction_is_told(run, newer):
     run("update", portal_file("a.csv", week(newer)))
     before = store.store_file().stat()

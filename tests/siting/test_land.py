@@ -2,6 +2,7 @@
 
 import warnings
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio
@@ -175,3 +176,15 @@ def test_a_library_that_leaves_warnings_muted_in_a_tile_does_not_mute_ours(maps,
     monkeypatch.setattr("koradmap.siting.searching.outlined", muting)
     with pytest.warns(km.KoradmapWarning, match="no height for"):
         km.search(boundary=PARCEL, maps=maps, dem=plane(0, 0, columns=100))
+
+
+def test_a_parcel_is_told_of_ground_that_is_taken_for_sea(maps):
+    """Songdo's reclaimed shore reaches beyond the bundled outlines."""
+    middle = gpd.GeoSeries([shapely.Point(126.61, 37.41)], crs=4326).to_crs(5179)[0]
+    parcel, found = layer(middle.buffer(100, cap_style="square")), {}
+    for height in (0, 1):
+        ground = np.full((200, 200), height)
+        dem = synthetic.write_dem(f"{height}.tif", ground, middle.x - 3000, middle.y + 3000)
+        found[height] = km.rank(parcel, maps, dem=dem).iloc[0]
+    assert found[0]["usable_area_m2"] < 0.8 * found[1]["usable_area_m2"]
+    assert ["taken for sea" in one["note"] for one in found.values()] == [True, False]
