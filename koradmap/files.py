@@ -206,6 +206,13 @@ def _take_place(draft: Path, target: Path) -> None:
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
+    except UnicodeEncodeError:
+        if str(path.resolve()).encode(errors="ignore") == os.fsencode(path.resolve()):
+            raise
+        raise OutputError(
+            f"Cannot write {path}: this format needs a path in UTF-8. Choose a name and a folder "
+            "in plain letters. Earlier results are unchanged."
+        ) from None
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EFBIG) or "No space left" in str(error)
         cause = os.strerror(error.errno) if error.errno else str(error)

@@ -137,6 +137,13 @@ def test_a_file_that_is_opened_during_a_run_is_named_and_nothing_is_replaced(win
     assert {Path("out", name).read_text("ascii") for name in names} == {"earlier"}
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux takes any bytes for a name")
+def test_a_name_that_kept_its_bytes_from_a_korean_zip_is_refused_plainly():
+    name = os.fsdecode("결과.parquet".encode("cp949"))
+    with pytest.raises(km.OutputError, match="a path in UTF-8"), files.replacing(name) as draft:
+        table_files.write_draft(pd.DataFrame({"a": [1]}), draft, Path(name))
+
+
 @only_windows
 def test_a_read_only_output_is_named(run):
     run("models --out a.csv")
