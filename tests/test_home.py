@@ -13,7 +13,9 @@ def test_the_libraries_that_write_home_find_a_place():
     import matplotlib
 
     assert Path(ladybug.config.folders.default_epw_folder).is_relative_to(Path.home())
-    assert Path(matplotlib.get_configdir()).is_relative_to(Path.home().resolve())
+    # On Windows it may go by LOCALAPPDATA, which is thrown away too.
+    thrown_away = Path.home().resolve(), Path(os.environ["LOCALAPPDATA"]).resolve()
+    assert any(map(Path(matplotlib.get_configdir()).is_relative_to, thrown_away))
 
 
 def test_an_empty_home_stays_empty(tmp_path):

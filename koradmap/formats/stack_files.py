@@ -124,8 +124,12 @@ def _cdf5(path: Path) -> xr.backends.NetCDF4DataStore:
     """Only netCDF4 reads this format. On Windows it must be told to spell the path as C does."""
     import netCDF4
 
+    class Named(netCDF4.Dataset):
+        def filepath(self, encoding: str | None = None) -> str:
+            return str(path)  # xarray asks, and C's spelling would be read back as UTF-8
+
     spelling = "mbcs" if ON_WINDOWS else None
-    return xr.backends.NetCDF4DataStore(netCDF4.Dataset(path, encoding=spelling))
+    return xr.backends.NetCDF4DataStore(Named(path, encoding=spelling))
 
 
 def band_layers(file: StackFile) -> list[StackLayer]:

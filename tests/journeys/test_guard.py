@@ -5,6 +5,7 @@ import os
 import pickle
 import shutil
 import unicodedata
+from contextlib import suppress
 from functools import wraps
 from itertools import product
 from pathlib import Path
@@ -133,10 +134,10 @@ def test_however_the_input_is_named(run, no_work, monkeypatch, line, victim):
 @pytest.mark.parametrize(("given", "real"), [("a.csv", "a.csv"), ("a.shp", "a.dbf")])
 def test_a_link_is_the_same_file(run, no_work, link, given, real):
     write(real)
-    try:
+    with suppress(OSError):
         link(real, "b.csv")
-    except OSError:
-        pytest.skip("links cannot be made here")
+    if not Path("b.csv").exists():  # Wine reports success, and makes nothing
+        pytest.skip("this system makes no such link")
     assert LOST in run("rank", given, "--out", "b.csv", status=2).err
 
 
