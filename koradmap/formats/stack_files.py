@@ -19,7 +19,7 @@ from rasterio.windows import Window
 from koradmap import guard
 from koradmap.arrays import Floats
 from koradmap.errors import InputError
-from koradmap.files import ON_WINDOWS, size_text
+from koradmap.files import size_text
 from koradmap.formats import rasters
 from koradmap.formats.sources import Source, load, unreadable
 from koradmap.formats.stack_dates import when_named
@@ -121,15 +121,11 @@ def opened_netcdf(file: StackFile) -> Iterator[xr.Dataset]:
 
 
 def _cdf5(path: Path) -> xr.backends.NetCDF4DataStore:
-    """Only netCDF4 reads this format. On Windows it must be told to spell the path as C does."""
+    """Only netCDF4 reads this format. It gets the bytes, as it misspells Hangul on Windows."""
     import netCDF4
 
-    class Named(netCDF4.Dataset):
-        def filepath(self, encoding: str | None = None) -> str:
-            return str(path)  # xarray asks, and C's spelling would be read back as UTF-8
-
-    spelling = "mbcs" if ON_WINDOWS else None
-    return xr.backends.NetCDF4DataStore(Named(path, encoding=spelling))
+    content = path.read_bytes().ljust(2**20, b"\0")  # it reads past the end of a small file
+    return xr.backends.NetCDF4DataStore(netCDF4.Dataset("covariate", memory=content))
 
 
 def band_layers(file: StackFile) -> list[StackLayer]:

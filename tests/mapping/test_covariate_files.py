@@ -1,8 +1,6 @@
 """Covariates as they are published. The truth is what was written, unless a test says otherwise."""
 
-import locale
 import shutil
-import sys
 import zipfile
 from pathlib import Path
 
@@ -311,11 +309,7 @@ def test_cdf5_which_only_netcdf4_reads_is_read_under_a_hangul_path():
         era5("2022-07", 2).to_dataset().dump_to_store(xr.backends.NetCDF4DataStore(file))
     path = Path("a.nc").rename("일사량 자료.nc")
     assert path.read_bytes().startswith(b"CDF\x05")
-    if sys.platform == "win32" and locale.getencoding() not in ("cp949", "cp65001", "utf-8"):
-        with pytest.raises(km.InputError, match="nccopy"):
-            by_month(path)
-    else:
-        assert by_month(path) == spelled("2022-07", 2)
+    assert by_month(path) == spelled("2022-07", 2)
 
 
 def kier_table():
