@@ -47,7 +47,7 @@ def postgis():
 
 def python(*arguments, **settings):
     command = [sys.executable, *arguments]
-    return subprocess.run(command, env=os.environ | settings, capture_output=True, encoding="utf-8")
+    return subprocess.run(command, env=os.environ | settings, capture_output=True, errors="replace")
 
 
 def written_codes():
