@@ -60,7 +60,7 @@ def _install(root: Path, python: Path) -> None:
     if not succeeds(root, python, "-m", "pip", "install", "--prefer-binary", *anew, ".[atlas]"):
         raise Stop(
             "패키지를 설치하지 못했습니다. 다음을 확인하고 다시 실행해 주세요.\n"
-            "- 인터넷 연결 (회사에서는 프록시나 방화벽이 pypi.org를 막을 수 있습니다)\n"
+            "- 인터넷 연결 (회사에서는 프록시나 방화벽이 내려받기를 막을 수 있습니다)\n"
             "- 디스크의 여유 공간 2 GB\n"
             "- 폴더 경로가 너무 길면 C:\\koradmap 같은 곳으로 옮겨 주세요.\n"
             "- 갓 나온 Python에는 패키지가 아직 없을 수 있습니다. 바로 앞 버전을 써 주세요."
