@@ -15,7 +15,6 @@ from koradmap.calibration.calibrator import Calibration, Calibrator
 from koradmap.errors import note
 from koradmap.export import table_files
 from koradmap.export.geotiff import PERIODS, geotiff_sink, warn_of_gaps
-from koradmap.export.map_report import Results, write_report, write_sheet
 from koradmap.export.netcdf import netcdf_sink
 from koradmap.export.stream import Sink, stream, tiled
 from koradmap.export.zarr import zarr_sink
@@ -23,7 +22,6 @@ from koradmap.files import check_space, publishing, size_text
 from koradmap.mapping import dataset
 from koradmap.mapping.map_units import unit_of
 from koradmap.mapping.validation import measurements, validating, validation_scores
-from koradmap.plots.legends import Setting
 from koradmap.quality.instrument_faults import findings
 from koradmap.quality.network import Network
 
@@ -79,14 +77,19 @@ def write_folder(
     stations = _station_layer(network, calibration, maps if monthly is None else monthly, faults)
     with publishing(folder) as drafts:
         with validating(calibrator) if validated else nullcontext(lambda: None) as validation:
+            # matplotlib is slow to import, so the folds start first.
+            from koradmap.export.map_report import Previews, Results, write_report, write_sheet
+            from koradmap.plots.legends import Setting
+
             _write_rasters(maps, monthly, drafts, contents)
+            previews = Previews.read(drafts)
             if monthly is not None and calibration.surface and contents.sheet != "none":
                 months = monthly["time"].to_numpy().astype("datetime64[M]")
                 mapped = np.isin(months, network.months[calibration.surface.mapped])
                 setting = Setting.of(
                     monthly, contents.language, land=land, stations=stations, mapped=mapped
                 )
-                write_sheet(monthly, setting, drafts, contents.sheet)
+                write_sheet(monthly, previews, setting, drafts, contents.sheet)
             table = validation()
         if table is not None:
             table_files.write_csv(table_files.rounded(table), drafts / "validation.csv")
@@ -95,6 +98,7 @@ def write_folder(
         if monthly is not None:
             results = Results(
                 maps=monthly,
+                previews=previews,
                 calibration=calibration,
                 land=land,
                 stations=stations,

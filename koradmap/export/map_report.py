@@ -40,8 +40,30 @@ _RAMPS = {"ghi": colours.RADIATION, "ghi_std": colours.ERROR}
 
 
 @dataclass(frozen=True)
+class Previews:
+    """The GeoTIFFs, read back small, so that the report and the sheet show what was written."""
+
+    periods: dict[str, str]
+    rasters: dict[str, Floats]  # by the file's stem
+    errors: dict[str, float | None]  # a typical cell's, by period
+
+    @classmethod
+    def read(cls, folder: Path) -> "Previews":
+        periods = {
+            key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()
+        }
+        names = [f"{kind}_{key}" for kind in _RAMPS for key in periods]
+        with thread_pool() as pool:
+            read = pool.map(lambda name: _read(folder / f"{name}.tif", MOST_PIXELS), names)
+            rasters = dict(zip(names, read, strict=True))
+        errors = {key: typical_error(rasters[f"ghi_std_{key}"]) for key in periods}
+        return cls(periods, rasters, errors)
+
+
+@dataclass(frozen=True)
 class Results:
     maps: xr.Dataset
+    previews: Previews
     calibration: Calibration
     land: gpd.GeoDataFrame  # in the maps' CRS
     stations: gpd.GeoDataFrame
@@ -50,20 +72,16 @@ class Results:
 
 
 def write_report(results: Results, folder: Path, language: str) -> dict[str, Any]:
-    """Drawn from the GeoTIFFs in `folder`, to show what was written. Returns the headline."""
+    """Returns the headline."""
     maps, unit = results.maps, unit_of(results.maps)
-    periods = _periods(folder)
-    names = [f"{kind}_{key}" for kind in _RAMPS for key in periods]
+    periods, rasters = results.previews.periods, results.previews.rasters
 
     def picture(name: str) -> dict[str, Any]:
         kind, key = name.rsplit("_", 1)
-        return _picture(rasters[name], kind, errors[key])
+        return _picture(rasters[name], kind, results.previews.errors[key])
 
     with thread_pool() as pool:
-        read = pool.map(lambda name: _read(folder / f"{name}.tif", MOST_PIXELS), names)
-        rasters = dict(zip(names, read, strict=True))
-        errors = {key: typical_error(rasters[f"ghi_std_{key}"]) for key in periods}
-        layers = dict(zip(names, pool.map(picture, names), strict=True))
+        layers = dict(zip(rasters, pool.map(picture, rasters), strict=True))
     height, width = next(iter(rasters.values())).shape
     crs, transform = dataset.georeference(maps)
     transform = _coarsened(transform, maps, (height, width))
@@ -110,10 +128,6 @@ def write_report(results: Results, folder: Path, language: str) -> dict[str, Any
     return headline
 
 
-def _periods(folder: Path) -> dict[str, str]:
-    return {key: name for key, name in PERIODS.items() if (folder / f"ghi_{key}.tif").exists()}
-
-
 def _translated(findings: pd.DataFrame, language: str) -> pd.DataFrame:
     """Their words are few, and stand between figures."""
     translate = translator(language)
@@ -142,16 +156,20 @@ def _picture(values: Floats, kind: str, error: float | None) -> dict[str, Any]:
     return {"low": scale.low, "high": scale.high, "widened": scale.widened, "image": image}
 
 
-def write_sheet(maps: xr.Dataset, setting: Setting, folder: Path, scale: str) -> None:
+def write_sheet(
+    maps: xr.Dataset, previews: Previews, setting: Setting, folder: Path, scale: str
+) -> None:
     """From the GeoTIFFs in `folder`. `scale` is one of `sheets.SCALES`."""
 
     def panel(key: str) -> sheets.Panel:
-        # Averaging keeps an islet that the nearest cell would miss.
-        values = _read(folder / f"ghi_{key}.tif", SHEET_PIXELS, Resampling.average)
-        error = typical_error(_read(folder / f"ghi_std_{key}.tif", MOST_PIXELS))
-        return sheets.Panel(Raster(values, _coarsened(transform, maps, values.shape)), error)
+        values = previews.rasters[f"ghi_{key}"]
+        if values.shape != (maps.sizes["y"], maps.sizes["x"]):
+            # Averaging keeps an islet that the preview's nearest cell would miss.
+            values = _read(folder / f"ghi_{key}.tif", SHEET_PIXELS, Resampling.average)
+        raster = Raster(values, _coarsened(transform, maps, values.shape))
+        return sheets.Panel(raster, previews.errors[key])
 
-    transform, keys = dataset.georeference(maps)[1], _periods(folder)
+    transform, keys = dataset.georeference(maps)[1], previews.periods
     months = [sheets.YEAR if key == "annual" else int(key) for key in keys]
     with thread_pool() as pool:
         panels = dict(zip(months, pool.map(panel, keys), strict=True))
