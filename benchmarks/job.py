@@ -28,7 +28,7 @@ def main() -> None:
         script = Path(__file__).with_name("plain_script.py")
         jobs = ["map --no-validate --sheet none", "map --no-validate", "map"]
         commands = {job: [*KORADMAP, *job.split(), "--out", ours] for job in jobs}
-        rows = in_turns(commands | {"plain script": [sys.executable, script, plain]}, rounds=3)
+        rows = in_turns(commands | {"plain script": [sys.executable, script, plain]}, rounds=9)
         rows["writing the bytes"] = {"seconds": write_bytes(ours, Path(scratch, "bytes"))}
         # The methods differ on purpose, so the maps share their cells and agree only roughly.
         assert (np.isnan(annual(ours)) == np.isnan(annual(plain))).all()
