@@ -1,6 +1,8 @@
 """The public stores of heights and land cover: which tiles an area needs, fetched once."""
 
 import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -153,9 +155,22 @@ def _download(store: Store, files: dict[Corner, Path]) -> None:
     with connection(address) as client:
         for number, (corner, file) in enumerate(files.items(), 1):
             url = f"{address}/{store.path_of(*corner)}"
-            with progress(f"Tile {number} of {len(files)}") as advance:
+            with progress(f"Tile {number} of {len(files)}") as advance, _turn_at(file):
+                if file.is_file() and is_still_sound(file, store.bounds_of(*corner)):
+                    continue  # another run has fetched it meanwhile, and may be reading it
                 attempt = partial(_fetch, client, url, file, advance, store=store, corner=corner)
                 retrying(attempt, f"{store.name} for {file.name}")
+
+
+@contextmanager
+def _turn_at(file: Path) -> Iterator[None]:
+    """Runs share the cache, as the atlas and a script may. One at a time fetches a tile."""
+    from filelock import FileLock
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # some network drives have no locks
+            stack.enter_context(FileLock(cache_folder() / "fetching" / f"{file.stem}.lock"))
+        yield
 
 
 def _fetch(

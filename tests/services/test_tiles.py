@@ -1,8 +1,10 @@
 """The tile stores, on loopback. Expected values are the same heights given as a file."""
 
 import shutil
+import time
 import warnings
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -117,6 +119,32 @@ def test_a_damaged_tile_is_fetched_again(stores, maps, damage, by_version_1_1):
         shutil.rmtree("cache/koradmap/checked")
     with pytest.warns(km.KoradmapWarning, match="damaged, and is fetched again"):
         assert km.assess_site(35.5, 127.5, maps, dem="auto") == before
+
+
+def fetch(*lons):
+    return tile_stores.fetch_tiles(tile_stores.HEIGHTS, shapely.points(lons, 35.5), 0)
+
+
+def test_a_tile_that_another_run_has_fetched_meanwhile_is_left_alone(stores):
+    def heights(south, west):
+        if west == 127:
+            fetch(128.5)
+        return fake_stores.rolling_hills(south, west)
+
+    stores.heights = heights
+    assert len(fetch(127.5, 128.5)) == 2
+    assert len(stores.calls) == 2
+
+
+def test_runs_that_want_one_tile_at_once_fetch_it_once(stores):
+    def slowly(south, west):
+        time.sleep(0.3)
+        return fake_stores.rolling_hills(south, west)
+
+    stores.heights = slowly
+    with ThreadPoolExecutor(3) as pool:
+        assert [len(files) for files in pool.map(fetch, [127.5] * 3)] == [1, 1, 1]
+    assert len(stores.calls) == 1
 
 
 def test_no_wrong_bit_among_the_heights_passes():
