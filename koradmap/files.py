@@ -5,6 +5,7 @@ import os
 import shutil
 import stat
 import sys
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,6 +23,7 @@ USABLE_MEMORY = 0.8  # of what is free
 _SHARING_VIOLATION = 32  # Windows' number for a file that is open elsewhere
 _DRAFTS = ".koradmap-draft-"
 _OLDER_DRAFTS = ".koradmap-file-"
+_STRAY_SECONDS = 60  # a younger lock without a folder may be of a run that is just starting
 # What a GIS keeps beside a file: statistics, overviews, a journal. They would falsify the new one.
 _SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm")
 
@@ -100,6 +102,12 @@ def _clear_abandoned(parent: Path) -> None:
                 with FileLock(f"{path}.lock", timeout=0):
                     shutil.rmtree(path, ignore_errors=True)
                 Path(f"{path}.lock").unlink()
+    # On Windows a lock outlives its folder if another run has it open just then.
+    for lock in parent.glob(f"{_DRAFTS}*.lock"):
+        with suppress(OSError):
+            is_old = time.time() - lock.stat().st_mtime > _STRAY_SECONDS
+            if is_old and not lock.with_suffix("").exists():
+                lock.unlink()
 
 
 def file_name(text: str) -> str:

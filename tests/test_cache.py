@@ -196,7 +196,16 @@ def test_entries_that_windows_holds_open_only_cost_time(monkeypatch):
 def test_runs_at_once_share_the_cache():
     with ThreadPoolExecutor(8) as pool:
         assert all(pool.map(lambda _: Builder().is_served(), range(16)))
-    assert len(entries()) == 1
+    (entry,) = [one for one in entries() if not one.name.startswith(".koradmap-draft-")]
+
+    # Windows keeps a draft or its lock that another run was looking at. A later write clears it.
+    entry.with_name(".koradmap-draft-stray.lock").touch()
+    for left in set(entries()) - {entry}:
+        os.utime(left, (0, 0))
+    (starting := entry.with_name(".koradmap-draft-young.lock")).touch()
+    entry.unlink()
+    assert Builder().is_served()
+    assert entries() == [starting, entry]
 
 
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
