@@ -196,6 +196,8 @@ def test_entries_that_windows_holds_open_only_cost_time(monkeypatch):
 def test_runs_at_once_share_the_cache():
     with ThreadPoolExecutor(8) as pool:
         assert all(pool.map(lambda _: Builder().is_served(), range(16)))
+    if os.name != "nt":
+        assert len(entries()) == 1
     (entry,) = [one for one in entries() if not one.name.startswith(".koradmap-draft-")]
 
     # Windows keeps a draft or its lock that another run was looking at. A later write clears it.
