@@ -318,13 +318,14 @@ class _Figures:
 def _difference_totals(
     file: str, figures: _Figures, keys: pd.DataFrame, seconds: Floats | float
 ) -> None:
-    """Farm stations add up radiation and sunshine through each day."""
-    for name in SUNLIT:
+    """Farm stations add up radiation, sunshine and rain through each day."""
+    for name in (*SUNLIT, "precipitation"):
         if name not in figures.written or figures.conversions[name].per_seconds:
             continue
         written = figures.written[name]
         is_mark = marks(name, "daily", written, figures.conversions[name](written))
-        gains = differenced(keys, np.where(is_mark, np.nan, written), seconds)
+        values = np.where(is_mark, np.nan, written)
+        gains = differenced(keys, values, seconds, is_rain=name not in SUNLIT)
         if gains is not None:
             figures.written[name] = np.where(is_mark, written, gains)
             warn(

@@ -14,6 +14,8 @@ LEAST_SHARE_OF_HOUR = 0.8  # of its readings, as of a month's days
 # Light falls about as often as it rises, and is never at its height in the evening.
 MOST_FALLS, FEWEST_RISES = 0.1, 5  # falls for each rise
 MORNING, EVENING = 8, 17  # o'clock: the year's latest sunrise and earliest sunset in Korea
+# A total of rain stays at its height until midnight, and real rain soon lets up.
+LEAST_WET_HOURS, LEAST_SHARE_AT_HEIGHT = 6, 0.9
 
 
 def seconds_of_parts(file: str, keys: pd.DataFrame) -> Floats | None:
@@ -81,19 +83,22 @@ def in_hours(file: str, parts: pd.DataFrame, seconds: Floats) -> pd.DataFrame:
     return hours.round(6).reset_index()
 
 
-def differenced(keys: pd.DataFrame, values: Floats, seconds: Floats | float) -> Floats | None:
+def differenced(
+    keys: pd.DataFrame, values: Floats, seconds: Floats | float, *, is_rain: bool
+) -> Floats | None:
     """Each period's own amount, at the stations whose values add up through the day; else None."""
     evening = stamps(keys).view("int64") % 86400 >= EVENING * 3600
     if not (evening & (values > 0)).any():
         return None
-    rows = keys.assign(value=values, seconds=seconds)
+    is_read = values >= 0
+    rows = keys.assign(value=np.where(is_read, values, 0), seconds=seconds)
     gains, found = values.copy(), False
-    for _, own in rows[values >= 0].groupby("station", sort=False):
+    for _, own in rows[is_read | is_rain].groupby("station", sort=False):  # blank rain is dry
         readings = own.drop_duplicates("time", keep="last").set_index("time").sort_index()
-        if _adds_up(readings["value"]):
-            gained = _gains(readings["value"], readings["seconds"].iloc[0])
-            gains[own.index], found = gained.reindex(own["time"]), True
-    return gains if found else None
+        totals, period = readings["value"], readings["seconds"].iloc[0]
+        if _rain_adds_up(totals, period) if is_rain else _light_adds_up(totals):
+            gains[own.index], found = _gains(totals, period).reindex(own["time"]), True
+    return np.where(is_read, gains, values) if found else None
 
 
 def _days(readings: pd.Series) -> pd.DatetimeIndex:
@@ -101,7 +106,7 @@ def _days(readings: pd.Series) -> pd.DatetimeIndex:
     return (pd.DatetimeIndex(readings.index) - pd.Timedelta("1s")).normalize()
 
 
-def _adds_up(readings: pd.Series) -> bool:
+def _light_adds_up(readings: pd.Series) -> bool:
     lit = readings[readings > 0]
     changes = lit.groupby(_days(lit)).diff()
     rises, falls = (changes > 0).sum(), (changes < 0).sum()
@@ -109,6 +114,16 @@ def _adds_up(readings: pd.Series) -> bool:
         return False
     at_height = lit == lit.groupby(_days(lit)).transform("max")
     return bool(at_height[pd.DatetimeIndex(lit.index).hour >= EVENING].any())
+
+
+def _rain_adds_up(readings: pd.Series, seconds: float) -> bool:
+    readings = readings[readings.index != _days(readings) + pd.Timedelta("1D")]  # it may be reset
+    by_day = readings.groupby(_days(readings))
+    heights = by_day.cummax()
+    at_height = (readings == heights)[heights > 0]
+    if len(at_height) * seconds < LEAST_WET_HOURS * 3600:
+        return False
+    return bool(at_height.mean() >= LEAST_SHARE_AT_HEIGHT and (by_day.diff() > 0).any())
 
 
 def _gains(totals: pd.Series, seconds: float) -> pd.Series:
