@@ -20,13 +20,13 @@ CATALOGUES = Path(__file__).with_name("locale")
 # The page's fields, buttons and tabs, beyond the declared options.
 PAGE_LABELS = {
     "dem='auto'": "Fetch terrain",
-    "km.update": "Records",
-    "koradmap update": "Records",
+    "km.update": "Weather records",
+    "koradmap update": "Weather records",
     "lat": "Latitude",
     "lon": "Longitude",
     "elevation": "Height",
     "capacity_kw": "Capacity",
-    "built": "Built",
+    "built": "Built on",
     "capacity": "Capacity",
     "epsg": "EPSG",
     "layer_crs": "EPSG",

@@ -185,3 +185,10 @@ def test_a_key_is_hidden_at_any_depth():
     hidden = message.with_texts(lambda text: text.replace("SECRET", "***"))
     assert hidden == "***: key=*** is empty."
     assert b"SECRET" not in pickle.dumps(hidden)
+
+
+def test_every_cause_in_a_search_s_account_has_korean():
+    from koradmap.siting.usable_land import STATUSES
+
+    words = {word for status in STATUSES for word in status.split(": ")}
+    assert {word for word in words if (None, word) not in catalogue("ko")} == set()
