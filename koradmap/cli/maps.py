@@ -1,11 +1,11 @@
 """`map` and `validate`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Context, Option
 
+from koradmap._core.heap import share_one_heap
 from koradmap._core.language import chosen_language
 from koradmap.cli import options as o
 from koradmap.cli.console import in_words, say, show
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
     from koradmap.output.map_folder import Written
 
-_M_ARENA_MAX = -8  # as in malloc.h
 _MAP_FILES = (
     *("radiation.nc", "radiation.zarr", "monthly.nc"),
     *("stations.gpkg", "station_estimates.gpkg"),
@@ -98,7 +97,7 @@ def make(
       koradmap map my-downloads --units kWh
       koradmap map --years 2022 --step daily --out days
     """
-    _share_one_heap()
+    share_one_heap()
     if not no_validate:
         _prepare_validation(context)
     from koradmap.maps.pipeline import MapPlan
@@ -183,14 +182,6 @@ def validate(
     _say_scores(validation_scores(table))
     if pattern := long_term_in_words(table):
         say(pattern)
-
-
-def _share_one_heap() -> None:
-    """glibc gives each thread a heap, and what the kriging's threads freed would lie unused."""
-    import ctypes
-
-    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
-        libc.mallopt(_M_ARENA_MAX, 1)
 
 
 def _prepare_validation(context: Context) -> None:

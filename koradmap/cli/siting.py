@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import koradmap as km
 from koradmap._core.files import replacing, unused_name
+from koradmap._core.heap import share_one_heap
 from koradmap._core.language import chosen_language
 from koradmap.cli import options as o
 from koradmap.cli.console import in_words, padded, say, show
@@ -144,6 +145,7 @@ def search(
       koradmap search --boundary parcels.geojson --dem dem.tif --exclude lakes.gpkg --setback 50
       koradmap search --region 줄포면 --dem auto --max-slope 15 --report land.html
     """
+    share_one_heap()
     from koradmap.output.search_report import land_table, write_search
     from koradmap.siting.limits import Limits
     from koradmap.siting.search import Where, find_patches

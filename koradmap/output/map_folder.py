@@ -8,12 +8,12 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import xarray as xr
 from numpy.typing import NDArray
 
 from koradmap._core.arrays import nanmean
 from koradmap._core.files import check_space, publishing, size_text
+from koradmap._core.heap import release_records
 from koradmap.errors import note
 from koradmap.maps import dataset
 from koradmap.maps.calibration import Calibration
@@ -79,7 +79,7 @@ def check_disk(folder: Path, plan: MapPlan, contents: Contents) -> None:
 def write_folder(
     plan: MapPlan, calibration: Calibration, folder: Path, contents: Contents
 ) -> Written:
-    pa.default_memory_pool().release_unused()  # or it keeps 100 MB from reading the records
+    release_records()
     calibrator, land = plan.calibrator, plan.extent.land
     maps = plan.recipe(calibration).lazily()
     # The GeoTIFFs and the report are of months, even where the maps are finer.

@@ -12,7 +12,7 @@ import shapely
 import xarray as xr
 from pyproj import CRS
 from rasterio import features
-from scipy.sparse import coo_array, csgraph, csr_array
+from scipy.sparse import coo_array, csgraph, csr_array, vstack
 
 from koradmap import __version__
 from koradmap._core.arrays import Flags, Floats, Ints, ratio
@@ -187,10 +187,14 @@ def _parts(m2: csr_array, ground: pd.DataFrame, areas: csr_array, units: pd.Inde
 
     A cell on a border is shared as its land is.
     """
-    region, *of_units = areas.toarray()
-    shares = np.nan_to_num(ratio(np.array([region - sum(of_units), *of_units]), region)).clip(0).T
+    region, of_units = areas[[0]].toarray(), areas[1:]
+    elsewhere = csr_array((region - of_units.sum(axis=0)).clip(0))
+    shares = vstack([elsewhere, of_units]).multiply(np.nan_to_num(ratio(1, region)))
     weights = ground[["room", "output"]].assign(m2=1)
-    sums = {name: (m2 @ (shares * by.to_numpy()[:, None])).ravel() for name, by in weights.items()}
+    sums = {
+        name: (m2 @ shares.multiply(by.to_numpy()).T).toarray().ravel()
+        for name, by in weights.items()
+    }
     keys = [range(m2.shape[0]), [ELSEWHERE, *units]]
     parts = pd.DataFrame(sums, pd.MultiIndex.from_product(keys, names=["piece", "unit"]))
     return parts[parts["m2"] > SLIVER].reset_index()
