@@ -25,8 +25,8 @@ _SINGULAR = Message(
     "a small nugget."
 )
 
-CACHED_VALUES = 200_000  # sites times targets, which the processor's cache holds
-BAND = 16  # rows of a triangle in one product: fewer skip more zeros, but multiply less quickly
+CACHED_VALUES = 400_000  # sites times targets, which the processor's cache holds
+BAND = 48  # rows of a triangle in one product: fewer skip more zeros, but multiply less quickly
 
 BLOCK = 20_000  # PyKrige holds several arrays of targets by sites
 
@@ -181,7 +181,8 @@ class Batched:
 
     def _fill_block(self, targets: Floats, estimate: Floats, variance: Floats) -> None:
         right = np.empty((len(self.points) + 1, len(targets)))
-        self.variogram._negated_in_place(cdist(self.points, targets, out=right[:-1]))
+        squares = cdist(self.points, targets, "sqeuclidean", out=right[:-1])
+        self.variogram._negated_in_place(np.sqrt(squares, out=squares))  # quicker than cdist's root
         right[-1] = 1
         np.matmul(self.weights, right, out=estimate)
         shares = self.inverse[: self.gapped] @ right

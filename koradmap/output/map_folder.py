@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from koradmap._core.arrays import nanmean
 from koradmap._core.files import check_space, publishing, size_text
-from koradmap._core.heap import release_records
+from koradmap._core.heap import release_unused
 from koradmap.errors import note
 from koradmap.maps import dataset
 from koradmap.maps.calibration import Calibration
@@ -79,7 +79,7 @@ def check_disk(folder: Path, plan: MapPlan, contents: Contents) -> None:
 def write_folder(
     plan: MapPlan, calibration: Calibration, folder: Path, contents: Contents
 ) -> Written:
-    release_records()
+    release_unused()
     calibrator, land = plan.calibrator, plan.extent.land
     maps = plan.recipe(calibration).lazily()
     # The GeoTIFFs and the report are of months, even where the maps are finer.
@@ -97,6 +97,7 @@ def write_folder(
             from koradmap.output.map_report import Previews, Results, write_report, write_sheet
 
             _write_rasters(maps, monthly, drafts, contents)
+            release_unused()
             previews = Previews.read(drafts)
             if contents.resource:
                 write_resource(maps if monthly is None else monthly, drafts)
@@ -107,6 +108,7 @@ def write_folder(
                     monthly, contents.language, land=land, stations=stations, mapped=mapped
                 )
                 write_sheet(monthly, previews, setting, drafts, contents.sheet)
+            release_unused()
             table = validation()
         if table is not None:
             tables.write_csv(tables.rounded(table), drafts / "validation.csv")

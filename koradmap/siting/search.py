@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from koradmap import datasets
 from koradmap._core.arrays import Floats
-from koradmap._core.heap import release_records
+from koradmap._core.heap import release_unused
 from koradmap._core.options import accepts
 from koradmap.errors import InputError, Message, check_choice, listed, warn
 from koradmap.finance.terms import Terms
@@ -260,7 +260,7 @@ def find_patches(
     if where.boundary is not None and not heights and not classes:
         searched.warn_of_sea()
 
-    release_records()
+    release_unused()
     tiles = _tiles(rater, land, Zones.of(exclusions, land), units)
     drawn, ground, parts = joined(tiles, limits.min_area / rater.grid.cell_m**2)
     tiles = [tile._replace(pieces=None, parts=None) for tile in tiles]  # to free their outlines
