@@ -40,7 +40,10 @@ def workbook_sheets(source: Source) -> list[Sheet]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
         return [
-            _sheet(book.get_sheet_by_name(about.name), about.visible == SheetVisibleEnum.Visible)
+            _sheet(
+                book.get_sheet_by_name(about.name, load_merged_cells=True),
+                about.visible == SheetVisibleEnum.Visible,
+            )
             for about in book.sheets_metadata
             if about.typ == SheetTypeEnum.WorkSheet
         ]
@@ -54,7 +57,7 @@ def workbook_sheets(source: Source) -> list[Sheet]:
 
 def _sheet(sheet: Any, is_visible: bool) -> Sheet:
     rows = [list(map(_as_typed, row)) for row in sheet.to_python(skip_empty_area=False)]
-    ranges = sheet.merged_cell_ranges or []
+    ranges = sheet.merged_cell_ranges
     merges = [Merge(left, top, bottom) for (top, left), (bottom, _) in ranges if bottom > top]
     return Sheet(sheet.name, rows, merges, is_visible)
 
