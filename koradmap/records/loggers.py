@@ -91,13 +91,14 @@ def differenced(
     if not (evening & (values > 0)).any():
         return None
     is_read = values >= 0
-    rows = keys.assign(value=np.where(is_read, values, 0), seconds=seconds)
+    rows = keys.assign(value=np.where(is_read, values, 0), seconds=seconds)  # blank rain is dry
+    rows = rows[rows["station"].isin(_adding_up_rain(rows)) if is_rain else is_read]
     gains, found = values.copy(), False
-    for _, own in rows[is_read | is_rain].groupby("station", sort=False):  # blank rain is dry
+    for _, own in rows.groupby("station", sort=False):
         readings = own.drop_duplicates("time", keep="last").set_index("time").sort_index()
-        totals, period = readings["value"], readings["seconds"].iloc[0]
-        if _rain_adds_up(totals, period) if is_rain else _light_adds_up(totals):
-            gains[own.index], found = _gains(totals, period).reindex(own["time"]), True
+        if is_rain or _light_adds_up(readings["value"]):
+            gained = _gains(readings["value"], readings["seconds"].iloc[0])
+            gains[own.index], found = gained.reindex(own["time"]), True
     return np.where(is_read, gains, values) if found else None
 
 
@@ -116,14 +117,17 @@ def _light_adds_up(readings: pd.Series) -> bool:
     return bool(at_height[pd.DatetimeIndex(lit.index).hour >= EVENING].any())
 
 
-def _rain_adds_up(readings: pd.Series, seconds: float) -> bool:
-    readings = readings[readings.index != _days(readings) + pd.Timedelta("1D")]  # it may be reset
-    by_day = readings.groupby(_days(readings))
+def _adding_up_rain(rows: pd.DataFrame) -> pd.Index:
+    """The stations that do. Midnight's reading is passed over, as it may be the next day's."""
+    rows = rows.assign(day=stamps(rows).astype("datetime64[D]"))
+    rows = rows[rows["time"] != rows["day"]].sort_values("time", kind="stable")
+    by_day = rows.groupby(["station", "day"], sort=False)["value"]
     heights = by_day.cummax()
-    at_height = (readings == heights)[heights > 0]
-    if len(at_height) * seconds < LEAST_WET_HOURS * 3600:
-        return False
-    return bool(at_height.mean() >= LEAST_SHARE_AT_HEIGHT and (by_day.diff() > 0).any())
+    signs = rows.assign(at_height=rows["value"] == heights, rises=by_day.diff() > 0)
+    wet = signs[heights > 0].groupby("station")
+    holds = wet["at_height"].mean() >= LEAST_SHARE_AT_HEIGHT
+    is_long_enough = wet["seconds"].sum() >= LEAST_WET_HOURS * 3600
+    return holds.index[holds & is_long_enough & wet["rises"].any()]
 
 
 def _gains(totals: pd.Series, seconds: float) -> pd.Series:
