@@ -1,77 +1,120 @@
-"""Draw the manual's pictures: python docs/picture.py FOLDER
+"""Draw the manual's pictures from its own lines: python docs/picture.py HEIGHTS COVER
 
-FOLDER is where you followed researcher.md, analyst.md and developer.md, and ran `koradmap map`.
-It also holds the search's report in Korean, as buan.ko.html, and the check's, as check.ko.html.
-Printing the reports takes Chromium and pdftoppm. The atlas's pictures are screenshots.
+The two rasters of Buan take the place of `auto`. It needs Chromium and pdftoppm, and stops at any
+warning. `make benchmarks NAMES=plants` draws plants.png.
 """
 
+import io
+import os
+import re
+import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
+from contextlib import chdir
 from pathlib import Path
 
-import geopandas as gpd
 import matplotlib.pyplot as plt
 from PIL import Image
+from playwright.sync_api import expect, sync_playwright
 
 import koradmap as km
 
-DOCS = Path(__file__).parent
-CHROMIUM = [
-    "chromium",
-    "--headless",
-    "--no-sandbox",
-    "--disable-gpu",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-    "--no-pdf-header-footer",
-]
-REPORTS = {  # each picture's report, and how many of its pages are shown
-    "search-report.png": ("buan.html", 2),
-    "search-report.ko.png": ("buan.ko.html", 2),
-    "bank-report.png": ("bank.html", 2),
-    "check-report.png": ("check.html", 1),
-    "check-report.ko.png": ("check.ko.html", 1),
-}
+ROOT = Path(__file__).resolve().parents[1]
+HEIGHTS, COVER = (str(Path(name).resolve()) for name in sys.argv[1:])
+KORADMAP = [sys.executable, "-m", "koradmap"]
+VILLAGE = "부안군 변산면 마포리"
+TYPED = "finance=korea&contract_per_kwh=145"
 
 
-def save_small(picture, name):
+def blocks(page, language):
+    """Each block's file name, if it has one, and its text."""
+    text = (ROOT / page).read_text("utf-8")
+    return re.findall(rf'(?s)```{language}(?: title="([^"]+)")?\n(.*?)```', text)
+
+
+def run(page, word, language, *changes):
+    """The page's first command that holds this word."""
+    line = next(text for _, text in blocks(page, "sh") if word in text)
+    for old, new in changes:
+        line = line.replace(old, new)
+    command, settings = [*KORADMAP, *shlex.split(line)[1:]], os.environ | {"LANGUAGE": language}
+    said = subprocess.run(command, env=settings, capture_output=True, text=True, check=False)
+    if said.returncode or re.search("(?m)^(Warning|경고):", said.stderr):
+        sys.exit(line + said.stderr)
+
+
+def save(picture, name, language):
     """A palette makes the file about a third as large."""
-    picture.convert("RGB").quantize(255, dither=Image.Dither.NONE).save(DOCS / name, optimize=True)
+    file = ROOT / "docs" / f"{name}{'.ko' * (language == 'ko')}.png"
+    few = picture.convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=200)
+    few.save(file, optimize=True)
 
 
-def save_figure(figure, name, dpi):
-    figure.savefig(DOCS / name, dpi=dpi)
-    save_small(Image.open(DOCS / name), name)
+def drawn_by(page):
+    exec(blocks(page, "python")[0][1], {})
+    plt.savefig(picture := io.BytesIO(), dpi=100)
+    plt.close("all")
+    return Image.open(picture)
 
 
-def side_by_side(report, count):
-    with tempfile.TemporaryDirectory() as scratch:
-        pdf = f"{scratch}/report.pdf"
-        printing = [f"--user-data-dir={scratch}", f"--print-to-pdf={pdf}", report.as_uri()]
-        subprocess.run([*CHROMIUM, *printing], check=True, capture_output=True)
-        subprocess.run(["pdftoppm", "-png", "-r", "80", "-l", str(count), pdf, pdf], check=True)
-        pages = [Image.open(page) for page in sorted(Path(scratch).glob("report.pdf-*.png"))]
-        width, height = pages[0].size
-        picture = Image.new("RGB", ((width + 2) * count + 2, height + 4), "#ccc")
-        for number, page in enumerate(pages):
-            picture.paste(page, ((width + 2) * number + 2, 2))
+def printed(browser, report, count):
+    """Its first pages, side by side."""
+    page = browser.new_page()
+    page.goto(Path(report).resolve().as_uri())
+    page.pdf(path="report.pdf", prefer_css_page_size=True, print_background=True)
+    stem = Path(report).stem
+    subprocess.run(["pdftoppm", "-png", "-r", "80", "report.pdf", stem], check=True)
+    pages = [Image.open(file) for file in sorted(Path().glob(f"{stem}-*.png"))[:count]]
+    width, height = pages[0].size
+    picture = Image.new("RGB", ((width + 2) * count + 2, height + 4), "#ccc")
+    for number, one in enumerate(pages):
+        picture.paste(one, ((width + 2) * number + 2, 2))
     return picture
 
 
-folder = Path(sys.argv[1]).resolve()
-stations = gpd.read_file(folder / "maps/stations.gpkg")
-save_figure(km.plot.sheet(folder / "maps", scale="each", stations=stations), "map.png", 120)
-for language, name in (("en", "figure.png"), ("ko", "figure.ko.png")):
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 7), layout="constrained")
-    stations = gpd.read_file(folder / "paper/stations.gpkg")
-    km.plot.radiation(folder / "paper", ax=left, stations=stations, language=language)
-    km.plot.radiation(folder / "paper", ax=right, std=True, language=language)
-    save_figure(figure, name, 100)
-maps = km.krige_maps(km.station_estimates(years=2022, model="cubic"))
-for language, name in (("en", "months.png"), ("ko", "months.ko.png")):
-    save_figure(km.plot.months(maps, language=language)[0, 0].figure, name, 100)
-for name, (report, count) in REPORTS.items():
-    save_small(side_by_side(folder / report, count), name)
+def atlas(browser, language):
+    command = [*KORADMAP, "atlas", "--no-browser", "--dem", HEIGHTS, "--language", language]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            page = browser.new_page(viewport={"width": 1366, "height": 860})
+            page.goto(f"{server.stdout.readline().strip()}?{TYPED}")
+            expect(page.locator("#preparing")).to_be_hidden(timeout=120_000)
+            page.fill("#find input", VILLAGE)
+            page.press("#find input", "Enter")
+            page.wait_for_timeout(3000)
+            page.fill("#place [name=capacity]", "500")
+            page.mouse.click(330, 476)
+            page.wait_for_timeout(8000)  # the ground's yield comes tile by tile
+            page.locator("#place").evaluate("tab => tab.scrollIntoView()")
+            return Image.open(io.BytesIO(page.screenshot()))
+        finally:
+            server.terminate()
+
+
+def draw_all(browser, language, readme):
+    save(drawn_by(readme), "months", language)
+    run(readme, "koradmap map", language)
+    sheet = Image.open("paper/sheet.png")
+    save(sheet.resize((sheet.width * 2 // 5, sheet.height * 2 // 5)), "map", language)
+    own = ("--dem auto", f'--dem "{HEIGHTS}"'), ("-cover auto", f'-cover "{COVER}"')
+    run(readme, "koradmap search", language, *own)
+    save(printed(browser, "buan.html", 2), "search-report", language)
+    for name, text in blocks("docs/developer.md", r"\w+"):
+        if name:
+            Path(name).write_text(text, "utf-8")
+    run("docs/developer.md", "bank.html", language, ("--dem auto", ""))
+    save(printed(browser, "bank.html", 2), "bank-report", language)
+    run("docs/developer.md", "check.html", language)
+    save(printed(browser, "check.html", 1), "check-report", language)
+    save(atlas(browser, language), "atlas", language)
+
+
+warnings.simplefilter("error", km.KoradmapWarning)
+with tempfile.TemporaryDirectory() as folder, chdir(folder), sync_playwright() as playwright:
+    chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+    draw_all(chromium, "ko", "README.ko.md")
+    draw_all(chromium, "en", "README.md")
+    save(drawn_by("docs/researcher.md"), "figure", "en")

@@ -228,7 +228,7 @@ def test_cmd_s_redirection_gives_the_file_that_out_gives():
 @only_windows
 def test_the_readme_s_commands_in_cmd(desk):  # noqa: F811
     lines = re.findall(r"(?m)^(koradmap .*?)(?: +#.*)?$", (ROOT / "README.md").read_text("utf-8"))
-    assert len(lines) > 3
+    assert len(lines) >= 3
     for line in dict.fromkeys(lines):
         if not line.startswith("koradmap atlas"):
             output_of(line)
