@@ -21,6 +21,7 @@ from koradmap.io.tables import Layout, Table
 from koradmap.io.times import CLOCK, CLOCK_NAMES, YearlyRecords, stamps_of
 from koradmap.records.loggers import differenced, in_hours, seconds_of_parts
 from koradmap.records.plausibility import below_all_values, counted, marks
+from koradmap.records.rain_totals import rain_differenced
 from koradmap.records.schema import (
     DAY,
     HOUR,
@@ -324,8 +325,8 @@ def _difference_totals(
             continue
         written = figures.written[name]
         is_mark = marks(name, "daily", written, figures.conversions[name](written))
-        values = np.where(is_mark, np.nan, written)
-        gains = differenced(keys, values, seconds, is_rain=name not in SUNLIT)
+        difference = differenced if name in SUNLIT else rain_differenced
+        gains = difference(keys, np.where(is_mark, np.nan, written), seconds)
         if gains is not None:
             figures.written[name] = np.where(is_mark, written, gains)
             warn(

@@ -14,8 +14,6 @@ LEAST_SHARE_OF_HOUR = 0.8  # of its readings, as of a month's days
 # Light falls about as often as it rises, and is never at its height in the evening.
 MOST_FALLS, FEWEST_RISES = 0.1, 5  # falls for each rise
 MORNING, EVENING = 8, 17  # o'clock: the year's latest sunrise and earliest sunset in Korea
-# A total of rain stays at its height until midnight, and real rain soon lets up.
-LEAST_WET_HOURS, LEAST_SHARE_AT_HEIGHT = 6, 0.9
 
 
 def seconds_of_parts(file: str, keys: pd.DataFrame) -> Floats | None:
@@ -83,23 +81,19 @@ def in_hours(file: str, parts: pd.DataFrame, seconds: Floats) -> pd.DataFrame:
     return hours.round(6).reset_index()
 
 
-def differenced(
-    keys: pd.DataFrame, values: Floats, seconds: Floats | float, *, is_rain: bool
-) -> Floats | None:
+def differenced(keys: pd.DataFrame, values: Floats, seconds: Floats | float) -> Floats | None:
     """Each period's own amount, at the stations whose values add up through the day; else None."""
     evening = stamps(keys).view("int64") % 86400 >= EVENING * 3600
     if not (evening & (values > 0)).any():
         return None
-    is_read = values >= 0
-    rows = keys.assign(value=np.where(is_read, values, 0), seconds=seconds)  # blank rain is dry
-    rows = rows[rows["station"].isin(_adding_up_rain(rows)) if is_rain else is_read]
+    rows = keys.assign(value=values, seconds=seconds)
     gains, found = values.copy(), False
-    for _, own in rows.groupby("station", sort=False):
+    for _, own in rows[values >= 0].groupby("station", sort=False):
         readings = own.drop_duplicates("time", keep="last").set_index("time").sort_index()
-        if is_rain or _light_adds_up(readings["value"]):
+        if _adds_up(readings["value"]):
             gained = _gains(readings["value"], readings["seconds"].iloc[0])
             gains[own.index], found = gained.reindex(own["time"]), True
-    return np.where(is_read, gains, values) if found else None
+    return gains if found else None
 
 
 def _days(readings: pd.Series) -> pd.DatetimeIndex:
@@ -107,7 +101,7 @@ def _days(readings: pd.Series) -> pd.DatetimeIndex:
     return (pd.DatetimeIndex(readings.index) - pd.Timedelta("1s")).normalize()
 
 
-def _light_adds_up(readings: pd.Series) -> bool:
+def _adds_up(readings: pd.Series) -> bool:
     lit = readings[readings > 0]
     changes = lit.groupby(_days(lit)).diff()
     rises, falls = (changes > 0).sum(), (changes < 0).sum()
@@ -115,19 +109,6 @@ def _light_adds_up(readings: pd.Series) -> bool:
         return False
     at_height = lit == lit.groupby(_days(lit)).transform("max")
     return bool(at_height[pd.DatetimeIndex(lit.index).hour >= EVENING].any())
-
-
-def _adding_up_rain(rows: pd.DataFrame) -> pd.Index:
-    """The stations that do. Midnight's reading is passed over, as it may be the next day's."""
-    rows = rows.assign(day=stamps(rows).astype("datetime64[D]"))
-    rows = rows[rows["time"] != rows["day"]].sort_values("time", kind="stable")
-    by_day = rows.groupby(["station", "day"], sort=False)["value"]
-    heights = by_day.cummax()
-    signs = rows.assign(at_height=rows["value"] == heights, rises=by_day.diff() > 0)
-    wet = signs[heights > 0].groupby("station")
-    holds = wet["at_height"].mean() >= LEAST_SHARE_AT_HEIGHT
-    is_long_enough = wet["seconds"].sum() >= LEAST_WET_HOURS * 3600
-    return holds.index[holds & is_long_enough & wet["rises"].any()]
 
 
 def _gains(totals: pd.Series, seconds: float) -> pd.Series:

@@ -55,16 +55,23 @@ def test_only_the_stations_that_add_up_are_differenced():
     np.testing.assert_allclose(found["ghi"], np.tile(TRUTH, 2), atol=1e-6)
 
 
+RAIN = np.zeros(72)  # made up: a storm over midnight, and a shower that grows until it stops
+RAIN[[1, 2, 20, 22, 23, 24, 25]], RAIN[60:67] = [4, 11, 0.5, 3.5, 1, 0.5, 2], np.arange(1, 8)
+
+
 @pytest.mark.parametrize("dry", [0, np.nan])
-@pytest.mark.parametrize("is_total", [True, False])
-def test_rain_may_add_up_too(is_total, dry, recwarn):
-    """A made-up storm on the first night, a dry day, and a shower that grows until it stops."""
-    rain = np.zeros((3, 24))
-    rain[0, [0, 1, 2, 20]], rain[2, 12:19] = [4, 11, 0.5, 2], np.arange(1, 8)
-    written = (rain.cumsum(axis=1) if is_total else rain).ravel()
-    found = read(ENDS, ghi=TRUTH, precipitation=np.where(written > 0, written, dry))
-    np.testing.assert_allclose(found["precipitation"].fillna(0), rain.ravel())
-    assert any("precipitation adds up" in str(one.message) for one in recwarn) == is_total
+@pytest.mark.parametrize("restart", ["0h", "1h", "10h"])
+def test_rain_may_add_up_too(restart, dry):
+    totals = pd.Series(RAIN).groupby((ENDS - pd.Timedelta(restart)).date).cumsum()
+    with pytest.warns(km.KoradmapWarning, match="precipitation adds up"):
+        found = read(ENDS, ghi=TRUTH, precipitation=totals.where(totals > 0, dry))
+    np.testing.assert_allclose(found["precipitation"].fillna(0), RAIN)
+
+
+@pytest.mark.parametrize("hours", [slice(None), slice(48, 67)])
+def test_rain_that_grows_to_the_end_is_no_total(hours):
+    found = read(ENDS[hours], ghi=TRUTH[hours], precipitation=RAIN[hours])
+    np.testing.assert_allclose(found["precipitation"], RAIN[hours])
 
 
 def test_a_morning_is_no_running_total():
