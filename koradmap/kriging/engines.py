@@ -25,6 +25,8 @@ _SINGULAR = Message(
     "a small nugget."
 )
 
+LEAST_CONDITIONING = 1e-7  # 1 / the condition number; a Gaussian without a nugget has far less
+
 CACHED_VALUES = 400_000  # sites times targets, which the processor's cache holds
 BAND = 48  # rows of a triangle in one product: fewer skip more zeros, but multiply less quickly
 
@@ -55,14 +57,16 @@ class System:
 
     def __init__(self, covariance: Floats, means: Floats) -> None:
         self.size, count = means.shape
-        self.means = means
+        self.covariance, self.means = covariance, means
         scale = np.abs(covariance).max() or 1.0  # keeps the two kinds of row alike in size
         bordered = np.block(
             [[covariance, means * scale], [means.T * scale, np.zeros((count,) * 2)]]
         )
         factors, pivots, singular = lapack.dgetrf(bordered)
-        if singular or lapack.dgecon(factors, np.abs(bordered).sum(axis=0).max())[0] < 1e-14:
+        conditioning = lapack.dgecon(factors, np.abs(bordered).sum(axis=0).max())[0]
+        if singular or conditioning < 1e-14:
             raise InputError(_SINGULAR)
+        self.is_delicate = conditioning < LEAST_CONDITIONING  # that term would lose its digits
         self.inverse = lapack.dgetri(factors, pivots)[0]
         self.inverse[self.size :] *= scale
         self.inverse[:, self.size :] *= scale
@@ -77,6 +81,8 @@ class System:
         `values` is (sites, fields), NaN where missing. weight / precision is the error of
         predicting a site from the others, and 1 / precision is that error's variance.
         """
+        if self.is_delicate and np.isnan(values).any():
+            return self._solved_apart(values)
         weights = self.inverse[:, : self.size] @ np.nan_to_num(values)
         precision = np.repeat(self.inverse.diagonal()[: self.size, None], values.shape[1], axis=1)
         absent = np.isnan(values)
@@ -89,6 +95,18 @@ class System:
             precision[:, fields] -= (lost[:, : self.size] ** 2).T @ own
         weights[: self.size] *= ~absent
         return weights, np.where(absent, np.nan, precision)
+
+    def _solved_apart(self, values: Floats) -> tuple[Floats, Floats]:
+        weights = np.full((len(self.inverse), values.shape[1]), np.nan)
+        precision = np.full(values.shape, np.nan)
+        for sites, fields in _patterns(values):
+            if self.means[sites].any(axis=0).all():
+                own = System(self.covariance[np.ix_(sites, sites)], self.means[sites])
+                found = own.solve(values[np.ix_(sites, fields)])
+                rows = np.r_[sites, np.ones(self.means.shape[1], bool)]
+                weights[:, fields] = 0
+                weights[np.ix_(rows, fields)], precision[np.ix_(sites, fields)] = found
+        return weights, precision
 
     def gaps(self, absent: Flags) -> list[Gaps]:
         """`absent` is (sites, fields). A field that lacks no site is in no stack."""
@@ -126,6 +144,12 @@ class System:
         rows[:, count:] = numbers[:, None] == lacks.nonzero()[0]
         pattern = np.repeat(numbers, list(map(len, fields)))
         return Gaps(sites, np.concatenate(fields), pattern, whiten, rows)
+
+
+def _patterns(values: Floats) -> list[tuple[Flags, Flags]]:
+    """Each set of sites that some fields have, and those fields."""
+    sites, number = np.unique(np.isfinite(values.T), axis=0, return_inverse=True)
+    return [(own, number.ravel() == at) for at, own in enumerate(sites) if own.any()]
 
 
 def _whitening(matrices: Floats) -> Floats:
@@ -197,6 +221,24 @@ class Batched:
             by_pattern = rows @ np.square(lost, out=lost)
             by_pattern += with_all_sites
             variance[fields] = by_pattern[pattern]
+
+
+def batched(points: Floats, values: Floats, variogram: Variogram, error: Floats) -> Predictor:
+    """In a delicate system, each pattern of gaps is solved by itself."""
+    if np.isfinite(values).all() or not System.ordinary(points, variogram, error).is_delicate:
+        return Batched(points, values, variogram, error)
+    apart = [
+        (fields, Batched(points[sites], values[np.ix_(sites, fields)], variogram, error[sites]))
+        for sites, fields in _patterns(values)
+    ]
+
+    def predict(targets: Floats) -> tuple[Floats, Floats]:
+        estimate, variance = np.full((2, values.shape[1], len(targets)), np.nan)
+        for fields, own in apart:
+            estimate[fields], variance[fields] = own(targets)
+        return estimate, variance
+
+    return predict
 
 
 class Reference:

@@ -24,11 +24,12 @@ from koradmap.kriging.engines import (
     Predictor,
     Reference,
     System,
+    batched,
     neighbourhoods,
 )
 from koradmap.kriging.variogram import SHAPES, Variogram, empirical, fit_reml
 
-ENGINES: dict[str, Engine] = {"batched": Batched, "pykrige": Reference}
+ENGINES: dict[str, Engine] = {"batched": batched, "pykrige": Reference}
 
 BLOCK = 4096  # targets that a thread takes at a time
 FEWEST_STATIONS = 3

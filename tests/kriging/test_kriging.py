@@ -162,3 +162,16 @@ def test_pykrige_smooths_each_site_by_its_own_error(axes, at_the_sites):
     estimate, variance = engines.Reference(points, values, variogram, error)(targets)
     assert_allclose(estimate, values.T @ shares[:-1], atol=1e-10)
     assert_allclose(variance[0], 1 - (shares * right).sum(axis=0), atol=1e-10)
+
+
+def test_gaps_under_a_very_smooth_variogram():
+    """PyKrige solves each field by itself. Leaving a site out is checked against kriging it."""
+    xy = np.random.default_rng(0).uniform(0, 300_000, (95, 2))
+    values = np.sin(xy / [60_000, 90_000])
+    values[::2, 1] = np.nan
+    smooth = km.Variogram("gaussian", 1.0, 150_000)
+    ours, theirs = (km.ordinary_kriging(xy, values, xy + 900, smooth, one) for one in ENGINES)
+    assert_allclose(ours, theirs, atol=1e-4)
+    left_out = model.KrigingModel(xy, values, smooth, np.zeros(95)).left_out()[0]
+    alone = km.ordinary_kriging(xy[3::2], values[3::2, 1], xy[[1]], smooth, "pykrige")[0]
+    assert left_out[1, 1] == pytest.approx(alone[0], abs=1e-4)
