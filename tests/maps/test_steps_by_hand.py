@@ -190,11 +190,8 @@ def test_how_far_land_may_lie_from_the_stations():
 
 def test_a_resource_reaches_2_km_off_the_land_and_allows_for_few_years(maps):
     x, y = 1_002_000, 1_802_000
-    year = (
-        maps.sel(time="2022", x=[x], y=[y, y - 4000])
-        .isel(x=[0] * 5)
-        .assign_coords(x=x + 1000 * np.arange(5))
-    )
+    year = maps.sel(time="2022", x=[x], y=[y, y - 4000]).isel(x=[0] * 5)
+    year = year.assign_coords(x=x + 1000 * np.arange(5))
     year = year.where(year["x"] == x)
     found = resource(year, (x, y, x + 4000, y))
     assert np.isfinite(found.layers[0, 0]).tolist() == [True, True, True, False, False]
