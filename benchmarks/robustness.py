@@ -11,7 +11,7 @@ from benchmarks.common import DATA, have_data, latest_sites, show
 from koradmap import sun
 from koradmap.io.coordinates import project
 from koradmap.maps.calibration import Calibrator, mapping_network
-from koradmap.maps.covariates import korean_coast
+from koradmap.maps.coast import korean_coast
 from koradmap.models.scores import score
 
 SHOWN = ["n", "bias_percent", "mae_percent", "rmse_percent", "within_90"]

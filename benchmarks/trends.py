@@ -10,7 +10,7 @@ from benchmarks.common import DATA, have_data, latest_sites, show
 from koradmap._core.arrays import nanmean
 from koradmap.io.coordinates import KOREAN_CRS, project
 from koradmap.maps.calibration import Calibrator, mapping_network
-from koradmap.maps.covariates import korean_coast
+from koradmap.maps.coast import korean_coast
 from koradmap.maps.station_estimates import station_months, trends
 from koradmap.maps.validation import long_term_errors
 

@@ -14,7 +14,8 @@ from koradmap.errors import InputError, Message, captured_warnings, check_choice
 from koradmap.io.coordinates import KOREAN_CRS
 from koradmap.io.crs import CrsDecision
 from koradmap.kriging.model import FEWEST_STATIONS
-from koradmap.maps.covariates import Coast, Covariates, Term, korean_coast, read_covariates
+from koradmap.maps.coast import Coast, korean_coast
+from koradmap.maps.covariates import Covariates, Term, read_covariates
 from koradmap.maps.fields import BRIGHT_H0, Fields, Predictor, SiteSteps, fit_fields
 from koradmap.maps.station_estimates import (
     FITTED_HERE,

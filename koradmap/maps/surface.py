@@ -20,7 +20,8 @@ from koradmap.maps.anchoring import (
     with_nugget_as_error,
     with_site_errors,
 )
-from koradmap.maps.covariates import Coast, Term, weighed
+from koradmap.maps.coast import Coast
+from koradmap.maps.covariates import Term, weighed
 from koradmap.maps.uncertainty import ExtraVariance, Persistence
 from koradmap.records.network import Membership
 

@@ -18,7 +18,7 @@ from koradmap.io.columns import check_all_met
 from koradmap.io.coordinates import project
 from koradmap.kriging.model import Estimator, slopes
 from koradmap.maps.calibration import Calibration, Calibrator, default_calibration, mapping_network
-from koradmap.maps.covariates import Coast
+from koradmap.maps.coast import Coast
 from koradmap.maps.fields import Fields, Predictor, fitted_model, without_thin
 from koradmap.maps.summary import describe, warn_of_parting_years
 from koradmap.models.hourly import direct_and_diffuse
