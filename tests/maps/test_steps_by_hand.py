@@ -19,6 +19,7 @@ from koradmap.errors import captured_warnings
 from koradmap.io.coordinates import project
 from koradmap.kriging.model import KrigingModel
 from koradmap.maps import anchoring, areas, covariates, dataset, fields, summary, surface
+from koradmap.maps.coast import korean_coast
 from koradmap.maps.resource import resource
 from koradmap.maps.station_estimates import recorder_factors, trends
 from tests import synthetic
@@ -43,12 +44,12 @@ def test_a_covariate_s_slope_is_that_of_the_errors():
 def test_the_coast_tells_west_from_east_and_island_from_mainland():
     taean, pohang, daejeon, ulleung = range(4)
     xy = project(5179, [36.8, 35.5, 36.35, 37.5], [126.25, 129.4, 127.4, 130.87])
-    points, offshore = covariates.korean_coast().place(xy)
+    points, offshore = korean_coast().place(xy)
     assert points[taean, 2] > 20_000 > abs(points[daejeon, 2]) > -20_000 > points[pohang, 2]
     assert (offshore[daejeon], offshore[ulleung]) == pytest.approx(
         (0, 1 - np.exp(-135 / 30)), abs=0.005
     )
-    sea = covariates.korean_coast().sea_around(xy)
+    sea = korean_coast().sea_around(xy)
     assert sea[daejeon] < 0.01 < 0.5 < sea[ulleung]
 
 

@@ -220,3 +220,83 @@ def test_a_report_sums_one_district_by_township_and_several_by_district():
     districts = km.datasets.boundaries("district").geometry
     levels = [suitable_level(districts[:count]) for count in (1, 2)]
     assert [*levels, suitable_level(districts[:1].translate(5e6))] == ["township", "district", None]
+
+
+@pytest.mark.warned("were swapped")
+def test_swapped_points_in_a_layer_are_put_right(maps):
+    places = np.array([[127.1, 36.2], [128.6, 35.9], [126.9, 35.2]])
+    right, mixed = (
+        layer(*shapely.points(xy)).set_crs(4326, allow_override=True)
+        for xy in (places, np.r_[places[:2, ::-1], places[2:]])
+    )
+    expected, found = (km.rank(one, maps).drop(columns="note") for one in (right, mixed))
+    pd.testing.assert_frame_equal(found, expected)
+
+
+def test_an_empty_month_is_no_sea_and_a_little_sea_is_no_doubt(maps):
+    year = maps["ghi"].sel(time="2022").copy()
+    year[3] = np.nan
+    year.loc[{"x": X + 2000, "y": Y - 2000}] = np.nan
+    boxes = [shapely.box(X - 4000, Y - 4000, X + wet, Y) for wet in (200, 250)]  # 4.8% and 5.9%
+    with captured_warnings() as said:
+        found = km.extract(year, layer(*boxes))
+    assert [warning[:24] for warning in said] == ["1 of 2 places: partly at"]
+    np.testing.assert_allclose(found["ghi"][:12], year.sel(x=X - 2000, y=Y - 2000), rtol=1e-6)
+
+
+@pytest.mark.warned("no ground within")
+@pytest.mark.parametrize(("slope", "share"), [(4.9, 1), (5.1, 0)])
+def test_nearly_level_ground_faces_no_way(maps, slope, share):
+    dem = write_dem("a.tif", 100 + 30 * np.tan(np.radians(slope)) * np.mgrid[:40, :40][0])
+    found = km.rank(layer(FIELD), maps, dem=dem, aspect=(90, 270), system=SYSTEM)
+    assert found["usable_area_m2"].item() == share * found["area_m2"].item()
+
+
+@pytest.mark.warned("at sea")
+def test_a_candidate_in_no_township_has_a_row_of_its_own(maps):
+    at_sea = shapely.box(X - 250_000, Y, X - 249_000, Y + 500)
+    found = km.rank(layer(at_sea, FIELD), maps, system=SYSTEM, totals="township")
+    assert (found["township"] == "").tolist() == [False, True]
+    totals = pd.DataFrame(found.attrs["totals"])
+    assert totals["name"].tolist() == [found["township"][0], "outside any township", "total"]
+    assert totals["count"].tolist() == [1, 1, 2]
+    assert totals["usable_area_m2"][1] == 0 < totals["area_m2"][1]
+
+
+@pytest.mark.warned("without a known cover", "mountains are counted")
+def test_land_without_a_known_cover_is_unseen(maps):
+    columns = np.mgrid[:120, :120][1]
+    cover = write_dem(
+        "worldcover.tif", np.select([columns < 45, columns < 60], [0, 10], 40), cell=10
+    )
+    ranked = km.rank(layer(FIELD), maps, land_cover=cover, system=SYSTEM).iloc[0]
+    shares = ranked[["unseen_area_m2", "usable_area_m2"]] / ranked["area_m2"]
+    assert shares.tolist() == pytest.approx([0.25, 0.5], abs=0.001)
+    assert "without a known cover" in ranked["note"]
+    with pytest.warns(km.KoradmapWarning, match="no land cover for 25%"):
+        patches = km.search(None, maps, boundary=layer(FIELD), land_cover=cover, totals="district")
+    total = patches.attrs["totals"][-1]
+    assert total["unseen_area_m2"] == pytest.approx(ranked["unseen_area_m2"], rel=0.002)
+
+
+def test_a_user_s_columns_that_clash_with_ours_are_all_kept(maps):
+    own = {
+        "rank": ["a"],
+        "rank_input": ["b"],
+        "Note": ["c"],
+        "energy_mwh": ["d"],
+        "township": ["e"],
+    }
+    found = km.rank(layer(FIELD, **own), maps, system=SYSTEM).iloc[0]
+    kept = ["rank_input_input", "rank_input", "Note_input_input", "energy_mwh", "township"]
+    assert (found[kept].tolist(), found["rank"]) == (list("abcde"), 1)
+    assert found["energy_mwh_estimated"] == pytest.approx(
+        found["capacity_kw"] * found["pv_yield_p50"] / 1000, rel=1e-4
+    )
+
+
+def test_the_resource_maps_name_their_years_and_their_plant(maps):
+    found = km.resource_maps(maps.sel(x=slice(X, X + 9000), y=slice(Y, Y - 9000)), system=SYSTEM)
+    assert found.attrs["years"] == [2020, 2021, 2022, 2023]
+    assert '"tilt": 25' in found.attrs["system"]
+    assert "air_temperature" not in found.attrs["system"]
