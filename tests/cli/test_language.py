@@ -64,8 +64,8 @@ def test_a_refusal_in_korean_has_the_same_status(run, monkeypatch):
 
 @pytest.mark.warned("")
 def test_tables_and_json_are_the_same_in_both_languages(run, maps_folder, meter):
-    for line in (f"{SITE} --json", f"{PLANT} --measured {meter.as_posix()}"):
-        assert run(line, "--language", "ko").out == run(line, "--language", "en").out
+    for line in ((SITE, "--json"), (PLANT, "--measured", meter)):
+        assert run(*line, "--language", "ko").out == run(*line, "--language", "en").out
     assert "pv_yield_p50" in json.loads(run(SITE, "--json", "--language", "ko").out)
 
 

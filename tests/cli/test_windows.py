@@ -25,7 +25,7 @@ from koradmap.atlas.server import AtlasServer
 from koradmap.cli import console
 from koradmap.maps import dataset
 from koradmap.output import tables
-from tests.manual.test_docs import ROOT, desk, examples_files  # noqa: F401
+from tests.manual.test_docs import ROOT, commands, desk, examples_files  # noqa: F401
 
 REAL = sys.platform == "win32"
 only_windows = pytest.mark.skipif(not REAL, reason="needs cmd.exe and Windows' rules for files")
@@ -227,9 +227,9 @@ def test_cmd_s_redirection_gives_the_file_that_out_gives():
 
 @only_windows
 def test_the_readme_s_commands_in_cmd(desk):  # noqa: F811
-    lines = re.findall(r"(?m)^(koradmap .*?)(?: +#.*)?$", (ROOT / "README.md").read_text("utf-8"))
+    lines = [line for line in sorted(commands(ROOT / "README.md")) if line.startswith("koradmap")]
     assert len(lines) >= 3
-    for line in dict.fromkeys(lines):
+    for line in lines:
         if not line.startswith("koradmap atlas"):
             output_of(line)
             continue

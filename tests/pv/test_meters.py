@@ -41,7 +41,7 @@ def read(table, plants=PLANTS[:1], columns=None, name="a.csv"):
             name, index=False
         )
     else:
-        Path(name).write_text(table, "utf-8")
+        Path(name).write_text(table, "utf-8", newline="")
     with naming(columns):
         return read_meter(name, plants, 9).table.set_index("time")
 
