@@ -27,6 +27,8 @@ from tests.finance.test_appraisal import plants
         ({"capex_by_size": [[1, 1.5e6]]}, 0),
         ({"capex_by_size": [[100, 1.5e6]], "capex_per_kw": 1.4e6}, 1),
         ({"years": 10}, 0),
+        ({"inverter_year": 12}, 1),
+        ({"price_growth": "2%", "cost_growth": "-1.5 %"}, 0),
         ({"debt_share": 50, "debt_years": 5, "grace_years": 4}, 0),
         ({"grace_years": 15}, 1),
         ({"carry_losses": False, "grace_years": 0}, 0),
@@ -100,6 +102,7 @@ def test_the_default_weights_and_costs_by_size():
     assert roofs.rec_weight * sizes == pytest.approx([150, 1500, 4500, 7500, 21_500])
     assert ground.capex_per_kw[[0, 1, 2, 4]].tolist() == [1.45e6, 1.416e6, 1.296e6, 1.205e6]
     assert plants([100], "korea-2023", on_building=True, forest_share=1).rec_weight == 1.5
+    assert plants([100], {"rec_weight": 1.1}, on_building=True).rec_weight == 1.1
 
 
 def test_the_accounts_of_three_years():

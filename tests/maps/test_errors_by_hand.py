@@ -39,11 +39,11 @@ def test_the_correlations_of_made_errors_are_found():
 def test_means_weigh_days_and_skip_an_empty_month():
     ghi = np.arange(24.0)[:, None]
     ghi[0] = np.nan
-    means, errors = Averager(MONTHS, Persistence(0, 0, 0))(ghi, ghi * 0 + 2)[..., 0]
+    means, errors = Averager(MONTHS, Persistence(0, 0, 0))(ghi, 1 + 2 * (ghi // 12))[..., 0]
     assert_allclose(means[:3], [12, 7, 8])
     days = [31, 28.5, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
     assert means[12] == pytest.approx(np.average(means[:12], weights=days))
-    assert_allclose(errors[[0, 2]], [2, np.sqrt(2)])
+    assert_allclose(errors[[0, 2]], [3, np.sqrt(2)])
 
 
 def test_each_season_s_errors_set_its_scale():

@@ -17,9 +17,10 @@ from koradmap.errors import captured_warnings
 from koradmap.io.crs import CrsDecision
 from koradmap.maps import covariates, dataset, derived, summary
 from koradmap.maps.areas import area
-from koradmap.maps.calibration import mapping_network
+from koradmap.maps.calibration import Calibrator, mapping_network
 from koradmap.maps.point_tables import SitesByTimes
 from koradmap.maps.validation import long_term_in_words
+from tests import synthetic
 
 
 def test_a_region_may_be_named_in_any_column_of_a_boundary():
@@ -104,6 +105,7 @@ def test_a_covariate_is_smoothed_over_the_same_distance_on_any_cells(country, mo
         ([3, 12], "kW h m-2 day-1", "mean daily global horizontal irradiation", False),
         ([0, 12], "MJ m-2 day-1", "mean daily global horizontal irradiation", False),
         ([0, 49], "MJ m-2 day-1", "daily global horizontal irradiation", True),
+        ([0, 14], "kW h m-2 day-1", "daily global horizontal irradiation", False),
         ([0, 5.2], "MJ m-2 h-1", "hourly global horizontal irradiation", False),
         ([0.5, 2.5], "kWh/kWp", "PV yield, P50", False),
         ([-2, 2.5], "kWh/kWp", "My difference", True),
@@ -144,3 +146,26 @@ def test_the_long_term_pattern_needs_five_stations(count):
     table = table.eval("predicted = 100 + station").eval("national_mean = 100 + 2 * station")
     said = long_term_in_words(table.assign(inverse_distance=100))
     assert ("of 1.6%. With one national clearness it has 3.2%" in said) == (count == 5)
+
+
+def test_a_column_is_kriged_alike_in_any_crs():
+    lon, lat = np.random.default_rng(0).uniform([126, 34.5], [129.5, 38.5], (40, 2)).T
+    table = pd.DataFrame({"lat": lat, "lon": lon, "time": "2022", "a": lat + 2 * lon})
+    smooth = km.Variogram("matern", 9, 2e6)
+    found = km.krige_maps(table, "a", variogram=smooth, crs=5186, region="대전", resolution=2000)
+    place = pd.DataFrame({"lat": [36.35], "lon": 127.38})
+    assert km.extract(found, place)["a"].item() == pytest.approx(36.35 + 2 * 127.38, abs=0.04)
+
+
+def test_a_zero_at_noon_is_a_gap_and_darkens_no_hour():
+    hours = synthetic.hourly_year(2022).query("time < '2022-02'")
+    hours.loc[hours["time"] == "2022-01-10 13:00", "ghi"] = 0
+    with captured_warnings():
+        calibrator = Calibrator.of(
+            mapping_network(hours, None, None, 9), step="hourly", screen=False
+        )
+        steps = calibrator._site_steps(
+            calibrator.fine, calibrator.network, calibrator.station_months(), None
+        )
+    noon = np.flatnonzero(steps.timeline.stamps == np.datetime64("2022-01-10T13")).item()
+    assert np.isnan(steps.measured[0, noon - 1 : noon + 2]).tolist() == [False, True, False]

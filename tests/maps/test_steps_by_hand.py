@@ -21,7 +21,7 @@ from koradmap.kriging.model import KrigingModel
 from koradmap.maps import anchoring, areas, covariates, dataset, fields, summary, surface
 from koradmap.maps.coast import korean_coast
 from koradmap.maps.resource import resource
-from koradmap.maps.station_estimates import recorder_factors, trends
+from koradmap.maps.station_estimates import national_means, recorder_factors, trends
 from tests import synthetic
 
 XY = np.random.default_rng(0).uniform(0, 300_000, (30, 2))
@@ -150,7 +150,8 @@ def test_trends_and_the_advice_on_years_that_part():
             summary.warn_of_parting_years(part)
     assert len(said) == 2  # three years are 2% apart
     assert all(
-        words in said[0] for words in ("11.5% more in 2012 than in 2001", "+10.0%", "'2012'")
+        words in said[0]
+        for words in ("11.5% more in 2012 than in 2001", "+10.0% a decade by the pyr", "'2012'")
     )
     assert "'2007-2009'" in said[1]
     assert "trend" not in said[1]
@@ -203,3 +204,14 @@ def test_a_resource_reaches_2_km_off_the_land_and_allows_for_few_years(maps):
         dataset.persistence_of(maps).same_year
         == maps["ghi_std"].attrs["error_correlation_same_year"]
     )
+
+
+def test_a_dull_station_that_opens_is_no_change_of_climate():
+    months = np.arange("2020-01", "2022-01", dtype="datetime64[M]")
+    clearness = np.tile([0.5] * 19 + [0.3], (24, 1))
+    clearness[:12, -1] = np.nan
+    everyone = SimpleNamespace(kma=np.zeros(20), reference=np.ones(20, bool))
+    network = SimpleNamespace(months=months, membership=everyone, h0=np.full((24, 20), 30.0))
+    found = SimpleNamespace(estimated=clearness, measured=clearness, calibrated=clearness)
+    years = national_means(network, found, None)["sunshine"]
+    assert years[2021] == pytest.approx(years[2020], rel=0.002)  # their plain mean falls by 2%

@@ -7,6 +7,7 @@ import pytest
 from koradmap.pv.check import findings, outages, repairs, slow_losses
 from koradmap.pv.check.findings import Plant
 from koradmap.pv.check.peers import among_peers
+from koradmap.pv.check.plants import checked_months
 from tests.pv.test_check import DAYS, DUE, bills, changed, checked
 
 EVEN = pd.Series(400.0, DAYS[:365])  # of 100 kW
@@ -168,3 +169,21 @@ def test_a_clock_may_be_off_by_six_tenths_of_an_hour(late, expected):
     found = repairs.clock_findings(made, due)
     assert kinds(found) == expected
     assert all(one["hours"] == pytest.approx(0.7, abs=0.01) for one in found)
+
+
+def test_twelve_bills_get_the_range_of_a_year():
+    assert (
+        kinds(among_peers(days(0.76 * bills(EVEN), bills(EVEN)), Plant(100), 0, True))[-1] == "low"
+    )
+
+
+@pytest.mark.parametrize(("built", "trend"), [(None, 0), (DAYS[0], -0.5)])
+def test_only_ageing_that_was_expected_is_put_back_into_the_trend(built, trend):
+    assert checked(DUE, built=built, degradation=0.5)["trend"] == pytest.approx(trend, abs=0.02)
+
+
+def test_a_month_s_ratio_is_that_of_the_days_with_a_reading():
+    due = changed(EVEN["2019-06"], slice("2019-06-28", None), 100)
+    rows = days(0.9 * due[:27], due).assign(kwh_per_kwp=due / 100, outage_days=0)
+    rows = rows.assign(ratio=findings.ratio_of(rows)).reset_index(names="time")
+    assert checked_months(rows)["ratio"].item() == pytest.approx(0.9)

@@ -131,3 +131,9 @@ def test_silent_days_between_two_units_take_the_smaller_factor():
     factors, [found] = repairs.unit_factors(made, DUE[made.index], Plant(100), False)
     assert factors["2022-03-29":"2022-04-03"].tolist() == [1] * 5 + [1000]
     assert [found[key] for key in ("named", "meant", "whole")] == ["kWh", "MWh", False]
+
+
+def test_a_lifetime_counter_that_sleeps_at_zero_made_nothing_by_night():
+    shown = np.where(HOURS.ravel() > 0, 90_000 + HOURS.cumsum(), 0)
+    kwh, _ = read(time=ENDS, 누적발전량=shown)
+    assert kwh[ENDS[24:48]].tolist() == HOURS[1].tolist()

@@ -187,12 +187,12 @@ def test_a_candidate_s_units_and_words(header, cell, key, value):
 
 @pytest.mark.warned("more than fits", "money is for", "less than a house")
 def test_the_money_is_for_the_planned_size_or_else_for_what_fits(maps):
-    small = FIELD.buffer(-250)  # holds about 860 kW
+    small = FIELD.buffer(-250)
+    fits = km.rank(layer(small), maps, system=SYSTEM)["capacity_kw"].item()
     shapes = small, small, small, small, FIELD.centroid
-    given = layer(*shapes, name=list("abcde"), capacity_kw=[100, 1000, np.nan, 2, np.nan])
+    given = layer(*shapes, name=list("abcde"), capacity_kw=[100, 1.03 * fits, np.nan, 2, np.nan])
     found = km.rank(given, maps, system=SYSTEM, finance="korea").set_index("name").sort_index()
-    fits = found["capacity_kw_estimated"]["c"]
-    sizes = np.interp([100, 1000, fits, 2, 1000], [100, 1000], [1_450_000, 1_416_000])
+    sizes = np.interp([100, 1.03 * fits, fits, 2, 1000], [100, 1000], [1_450_000, 1_416_000])
     assert found["capex_per_kw"].tolist() == pytest.approx(sizes, abs=1)
     words = "^$", "more than fits", "for what fits", "less than a house", "1,000 kW"
     assert all(found["note"].str.contains(one).iloc[at] for at, one in enumerate(words))
@@ -267,13 +267,13 @@ def test_a_candidate_in_no_township_has_a_row_of_its_own(maps):
 def test_land_without_a_known_cover_is_unseen(maps):
     columns = np.mgrid[:120, :120][1]
     cover = write_dem(
-        "worldcover.tif", np.select([columns < 45, columns < 60], [0, 10], 40), cell=10
+        "worldcover.tif", np.select([columns < 33, columns < 60], [0, 10], 40), cell=10
     )
     ranked = km.rank(layer(FIELD), maps, land_cover=cover, system=SYSTEM).iloc[0]
     shares = ranked[["unseen_area_m2", "usable_area_m2"]] / ranked["area_m2"]
-    assert shares.tolist() == pytest.approx([0.25, 0.5], abs=0.001)
+    assert shares.tolist() == pytest.approx([0.05, 0.5], abs=0.001)
     assert "without a known cover" in ranked["note"]
-    with pytest.warns(km.KoradmapWarning, match="no land cover for 25%"):
+    with pytest.warns(km.KoradmapWarning, match="no land cover for 5%"):
         patches = km.search(None, maps, boundary=layer(FIELD), land_cover=cover, totals="district")
     total = patches.attrs["totals"][-1]
     assert total["unseen_area_m2"] == pytest.approx(ranked["unseen_area_m2"], rel=0.002)
