@@ -82,7 +82,7 @@ def test_an_outage_is_under_a_tenth_of_the_usual_on_a_day_worth_judging():
     [(31, 9, []), (31, 10, ["idle_since"]), (32, 0, ["unjudged"])],
 )
 def test_readings_beyond_the_weather(beyond, idle, expected):
-    both = days(changed(EVEN, EVEN.index[365 - idle :], 0), EVEN[:-beyond])
+    both = days(changed(EVEN, EVEN.index[365 - idle :], 0), EVEN.shift(-beyond))
     assert kinds(outages.weatherless_findings(both, 1, None, False)) == expected
 
 
@@ -184,6 +184,6 @@ def test_only_ageing_that_was_expected_is_put_back_into_the_trend(built, trend):
 
 def test_a_month_s_ratio_is_that_of_the_days_with_a_reading():
     due = changed(EVEN["2019-06"], slice("2019-06-28", None), 100)
-    rows = days(0.9 * due[:27], due).assign(kwh_per_kwp=due / 100, outage_days=0)
+    rows = days(0.9 * due.shift(3).shift(-3), due).assign(kwh_per_kwp=due / 100, outage_days=0)
     rows = rows.assign(ratio=findings.ratio_of(rows)).reset_index(names="time")
     assert checked_months(rows)["ratio"].item() == pytest.approx(0.9)
