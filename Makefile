@@ -43,7 +43,7 @@ messages: .venv/has-test
 benchmarks: .venv/has-dev
 	$(BIN)/python -m benchmarks $(NAMES)
 
-# Our files in EnergyPlus, SAM, DSSAT, Ladybug and QGIS. The last needs Debian's python3-qgis.
+# Our files in EnergyPlus, SAM, DSSAT, Ladybug, and Debian's python3-qgis and gnumeric.
 peers: .venv/has-peers
 	$(BIN)/python -m pytest tests/peers
 
