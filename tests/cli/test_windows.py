@@ -228,7 +228,7 @@ def test_cmd_s_redirection_gives_the_file_that_out_gives():
 @only_windows
 def test_the_readme_s_commands_in_cmd(desk):  # noqa: F811
     lines = [line for line in sorted(commands(ROOT / "README.md")) if line.startswith("koradmap")]
-    assert len(lines) >= 3
+    assert len(lines) > 3
     for line in lines:
         if not line.startswith("koradmap atlas"):
             output_of(line)
