@@ -1,6 +1,5 @@
 """Keep a large job's memory down."""
 
-import ctypes
 import sys
 
 _M_ARENA_MAX = -8  # as in malloc.h
@@ -20,5 +19,7 @@ def release_unused() -> None:
 
 
 def _ask_glibc(function: str, *arguments: int) -> None:
+    import ctypes  # --help does without
+
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), function):
         getattr(libc, function)(*arguments)

@@ -6,9 +6,10 @@ import pandas as pd
 from koradmap._core.arrays import Floats, Ints
 from koradmap.records.schema import stamps
 
-DAY = 86400  # seconds
+DAY_SECONDS = 86400
 # Real rain falls about as often as it rises, and hardly ever goes so many readings without that.
-MOST_FALLS, FEWEST_READINGS = 0.1, 18  # falls for each rise
+MOST_FALLS = 0.1  # for each rise
+FEWEST_READINGS = 18
 
 
 def rain_differenced(keys: pd.DataFrame, values: Floats, seconds: Floats | float) -> Floats | None:
@@ -29,8 +30,8 @@ def _gains(times: Ints, totals: Floats, period: int) -> Floats | None:
         return None
     change, follows = np.diff(totals), np.diff(times) < 1.5 * period
     ends = (totals > 0) & np.r_[(change < 0) | ~follows, True]
-    usual_restart = np.bincount((times[ends] + period) % DAY).argmax()
-    ways = [(times - restart) // DAY for restart in (usual_restart, period, 0)]
+    usual_restart = np.bincount((times[ends] + period) % DAY_SECONDS).argmax()
+    ways = [(times - restart) // DAY_SECONDS for restart in (usual_restart, period, 0)]
     days = min(ways, key=lambda days: (change[np.diff(days) == 0] < 0).sum())
 
     within = np.diff(days) == 0
